@@ -1,0 +1,1 @@
+"""MR-ARL: learn the optimal controller of a linear plant while it runs."""

@@ -1,0 +1,3 @@
+string[] dof_names
+float64[] values
+float64[] values_dot
