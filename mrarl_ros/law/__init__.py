@@ -1,0 +1,21 @@
+"""The control law. It knows no motor and no ROS.
+
+`controller` is the way in. `step` runs one sample through the parts: `actor`, `identifier`,
+`critic` and `command`. `continuous` is the paper's Algorithm 1, and `assumptions` checks its
+premises.
+
+The parts share these symbols, for a plant x' = Ax + Bu with n states and m inputs:
+
+=============  =======  ==========================================================
+h              s        sample period
+x              n        state; phi is its mean over the interval just ended
+r              n        (x - x_previous)/h - B u, which equals A phi for the true A
+A_hat          n x n    estimate of A
+K_a            m x n    adaptive gain of the actor
+A_eff          n x n    A_hat - B K_a: the plant as estimate and actor together see it
+Phi, Gamma     n x n,m  zero-order hold of a pair (A, B)
+P, K           n,m x n  the critic's value matrix and its gain, u = -K x
+e              n        distance from the reference model
+d              m        input of the reference model: dither and setpoint
+=============  =======  ==========================================================
+"""

@@ -1,0 +1,97 @@
+"""Objects whose fields Python and compiled code share.
+
+numba's own options do not fit: functions of a jitclass cannot be cached, and a StructRef needs a
+compiled accessor for every field that Python reads. A `Struct` is a row of 8-byte slots. Compiled
+code receives the row's address and reads its fields in place, for any size of the arrays.
+"""
+
+from __future__ import annotations
+
+import typing
+from typing import Annotated, Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mrarl_ros.law.jit import COMPILED
+
+Vector = Annotated[NDArray[np.float64], 1]
+Matrix = Annotated[NDArray[np.float64], 2]
+
+
+class Field(NamedTuple):
+    """Where a field lives. An array takes a slot for its address and one per dimension."""
+
+    slot: int
+    kind: type  # bool, int, float, np.ndarray or a Struct
+    ndim: int
+
+
+class Struct:
+    """Base of a record whose annotated fields are bool, int, float, Vector, Matrix or Struct.
+
+    Numbers start at zero. A struct owns its arrays: the first assignment fixes the shape, and
+    every assignment copies into the same memory, so a name bound to the field sees the new value.
+    """
+
+    fields: ClassVar[dict[str, Field]]
+    _size: ClassVar[int]
+    _numba_type_: ClassVar[Any]
+    _slots: NDArray[np.int64]
+    _address: int
+
+    def __init_subclass__(cls) -> None:
+        """Lay out the annotated fields."""
+        cls.fields, cls._size = {}, 0
+        for name, hint in typing.get_type_hints(cls, include_extras=True).items():
+            if name in Struct.__annotations__:
+                continue
+            ndim = hint.__metadata__[0] if hint in (Vector, Matrix) else 0
+            cls.fields[name] = Field(cls._size, np.ndarray if ndim else hint, ndim)
+            if hint in (bool, int, float):
+                setattr(cls, name, _number(cls._size, hint))
+            cls._size += 1 + ndim
+        if COMPILED:
+            from mrarl_ros.law.struct_numba import StructType
+
+            cls._numba_type_ = StructType(cls)
+
+    def __new__(cls, *_args: Any, **_kwargs: Any) -> Any:
+        """Give the instance its slots."""
+        self = super().__new__(cls)
+        slots = np.zeros(cls._size, dtype=np.int64)
+        vars(self).update(_slots=slots, _floats=slots.view(float), _address=slots.ctypes.data)
+        return self
+
+    if not typing.TYPE_CHECKING:  # so that mypy still reports a misspelt field
+
+        def __setattr__(self, name: str, value: Any) -> None:
+            """Store a value where compiled code finds it."""
+            slot, kind, ndim = self.fields[name]
+            own = vars(self)
+            if kind is float:
+                self._floats[slot] = value
+            elif kind is int or kind is bool:
+                self._slots[slot] = value
+            elif not ndim:
+                own[name], self._slots[slot] = value, value._address
+            elif name in own:
+                own[name][...] = value
+            else:
+                own[name] = array = np.array(value, dtype=float, order="C")
+                self._slots[slot : slot + 1 + ndim] = (array.ctypes.data, *array.shape)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Copy and pickle the values, never the addresses."""
+        return {name: getattr(self, name) for name in self.fields}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Take the values of `__getstate__`."""
+        for name, value in state.items():
+            setattr(self, name, value)
+
+
+def _number(slot: int, kind: type) -> property:
+    if kind is float:
+        return property(lambda self: self._floats[slot])
+    return property(lambda self: kind(self._slots[slot]))
