@@ -1,8 +1,8 @@
 """The control law. It knows no motor and no ROS.
 
 `controller` is the way in. `step` runs one sample through the parts: `actor`, `identifier`,
-`critic` and `command`. `continuous` is the paper's Algorithm 1, and `assumptions` checks its
-premises.
+`critic` (whose solution is the reference model), `dither` and `predictor`. `continuous` is the
+paper's Algorithm 1, and `assumptions` checks its premises.
 
 The parts share these symbols, for a plant x' = Ax + Bu with n states and m inputs:
 

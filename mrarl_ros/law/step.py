@@ -1,0 +1,139 @@
+"""One sample of the law: `learn` from the interval just ended, `command`, then `remember`."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mrarl_ros.law.actor import Actor, adapt, hand_over
+from mrarl_ros.law.critic import Critic, improve
+from mrarl_ros.law.dither import Dither, next_dither
+from mrarl_ros.law.identifier import Identifier, identify
+from mrarl_ros.law.jit import kernel
+from mrarl_ros.law.limit import HEADROOM, share_within
+from mrarl_ros.law.linalg import finite, solve, squared, trace
+from mrarl_ros.law.predictor import Predictor, believe, observe, predict, remember
+from mrarl_ros.law.sampling import hold, mean_state
+from mrarl_ros.law.struct import Matrix, Struct, Vector
+
+TOLERANCE = 0.1  # an interval within this share of h counts as h
+
+
+class Law(Struct):
+    """The parts of the law, and what they share."""
+
+    identifier: Identifier
+    critic: Critic
+    actor: Actor
+    dither: Dither
+    predictor: Predictor
+
+    h: float
+    B: Matrix
+    B_pinv: Matrix
+    B_null: Matrix  # I - B†B: the inputs that do nothing
+    limit: float
+    limit_size: int
+
+    Phi: Matrix  # the hold of (A_eff, B)
+    Gamma: Matrix
+    gain: Matrix
+    d_gain: Matrix
+    x_previous: Vector
+    started: bool
+    target: Vector  # the setpoint, as far as the limit can hold it
+    u: Vector
+    saturated: bool
+    failed: bool  # the command was not finite, and was replaced by zero
+
+
+@kernel
+def regular(elapsed: float, h: float) -> bool:
+    """Tell whether an interval counts as one sample period."""
+    return abs(elapsed - h) <= TOLERANCE * h
+
+
+@kernel
+def learn(law: Law, x: Vector, applied: Vector, elapsed: float) -> None:
+    """Run actor, identifier and critic on a regular interval. After any other, start afresh."""
+    actor, identifier, predictor = law.actor, law.identifier, law.predictor
+    usable = law.started and regular(elapsed, law.h) and finite(applied)
+    if usable:
+        dx = x - law.x_previous
+        r = dx / law.h - law.B @ applied
+
+        A_eff = identifier.A_hat - law.B @ actor.K_a
+        phi = mean_state(A_eff, law.h, x, dx)
+        adapt(actor, law.critic, phi, law.B_pinv @ (r - A_eff @ phi))
+
+        A_before = identifier.A_hat.copy()
+        identify(identifier, law.B, law.B_pinv, law.h, mean_state(A_before, law.h, x, dx), r)
+        hand_over(actor, law.B_pinv, identifier.A_hat - A_before)
+
+        improve(law.critic, identifier.A_hat, law.B, law.h)
+        match(law)
+    else:
+        actor.e = identifier.xi = identifier.eta = np.zeros(len(x))
+
+    if usable and predictor.variance > 0.0:
+        doubt = squared(identifier.eps) + squared(actor.K_a @ x)
+        observe(predictor, law.Phi, law.Gamma, x, applied, doubt)
+    else:
+        believe(predictor, x)
+    law.x_previous, law.started = x, True
+
+
+@kernel
+def match(law: Law) -> None:
+    """Find the gains that make the plant A_eff step like the reference model.
+
+    Phi - Gamma gain = Phi_m and Gamma d_gain = Gamma_m, solved as corrections to K and I.
+    """
+    critic = law.critic
+    Phi, Gamma = hold(law.identifier.A_hat - law.B @ law.actor.K_a, law.B, law.h)
+    gram = Gamma.T @ Gamma
+    Gamma_pinv = solve(gram + trace(gram) * law.B_null, Gamma.T.copy())
+    gain = critic.K + Gamma_pinv @ (Phi - Gamma @ critic.K - critic.Phi_m)
+    law.failed = not finite(gain)
+    if law.failed:
+        law.actor.K_a = np.zeros(gain.shape)
+    elif critic.failing:
+        law.Phi, law.Gamma = Phi, Gamma
+    else:
+        law.Phi, law.Gamma, law.gain = Phi, Gamma, gain
+        law.d_gain = Gamma_pinv @ critic.Gamma + law.B_null
+
+
+@kernel
+def holding_input(law: Law, reference: Vector) -> Vector:
+    """Return the input that holds the estimated plant at `reference`."""
+    return -(law.B_pinv @ (law.critic.A @ reference))
+
+
+@kernel
+def command(law: Law, reference: Vector) -> Vector:
+    """Return the command, before its limit: u = d_gain d - gain x_predicted."""
+    d = next_dither(law.dither)
+    law.target = reference
+    if squared(reference) > 0.0:
+        holding = holding_input(law, reference)
+        share = share_within(holding, HEADROOM * law.limit, law.limit_size)
+        law.target = share * reference
+        d = d + law.critic.K @ law.target + share * holding
+    u = law.d_gain @ d - law.gain @ predict(law.predictor, law.Phi, law.Gamma)
+    if finite(u):
+        return u
+    law.failed = True
+    return np.zeros(len(u))
+
+
+@kernel
+def step(law: Law, x: Vector, applied: Vector, reference: Vector, elapsed: float) -> bool:
+    """Run one sample and leave its command in `law.u`. Refuse a state that is not finite."""
+    if not (finite(x) and finite(reference)):
+        return False
+    learn(law, x, applied, elapsed)
+    u = command(law, reference)
+    share = share_within(u, law.limit, law.limit_size)
+    law.u, law.saturated = share * u, share < 1.0
+    remember(law.predictor, law.u)
+    return True
