@@ -4,6 +4,7 @@ import platform
 import subprocess
 import sys
 from dataclasses import dataclass
+from importlib.util import find_spec
 
 from mrarl_ros.errors import UserError
 from mrarl_ros.toolchain import probe
@@ -36,10 +37,10 @@ class LoadError(Exception):
 def main() -> int:
     """Print the report. Return 0 if the nodes can run, and 1 if they cannot."""
     findings = [Finding("Python", f"{platform.python_version()} at {sys.executable}"), _ros()]
-    if not findings[-1].stops_nodes:
-        findings += [_middleware(), _control_msgs(), *_missing_messages()]
-    else:
+    if findings[-1].stops_nodes:
         findings += [Finding(subject, "needs ROS 2") for subject in ("middleware", "control_msgs")]
+    else:
+        findings += [_middleware(), _control_msgs(), *_missing_messages()]
     findings += [_library(name, use) for name, use in OPTIONAL_LIBRARIES.items()]
 
     for finding in findings:
@@ -65,7 +66,7 @@ def _ros() -> Finding:
         advice = "It must not mix with this venv's ROS 2 wheels. Use a new shell or another venv."
         return Finding("ROS 2", found, advice, stops_nodes=True)
     try:
-        _try("import rclpy.node")
+        _try("import os; os.environ.pop('RMW_IMPLEMENTATION', None); import rclpy.node")
     except LoadError as error:
         advice = "Use the Python that this ROS 2 was built for. The wheels work only in a venv."
         return Finding("ROS 2", f"{found}, but {error}", advice, stops_nodes=True)
@@ -118,7 +119,7 @@ def _missing_messages() -> list[Finding]:
 
 
 def _library(name: str, use: str) -> Finding:
-    if not probe.location(name):
+    if not find_spec(name):
         return Finding(name, "missing", f"It is optional, and {use}: pip install {name}")
     try:
         version = _try(f"import {name}, importlib.metadata as m; print(m.version('{name}'))")
