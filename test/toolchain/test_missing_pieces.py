@@ -11,12 +11,7 @@ from mrarl_ros.errors import UserError
 from mrarl_ros.toolchain import doctor, probe
 from mrarl_ros.toolchain.prerequisites import check_prerequisites
 
-# -S hides site-packages, so ROS 2 is really absent. The package's __init__ needs NumPy: skip it.
-WITHOUT_SITE_PACKAGES = f"""
-import sys, types
-sys.modules["mrarl_ros"] = package = types.ModuleType("mrarl_ros")
-package.__path__ = [{str(Path(probe.__file__).parents[1])!r}]
-"""
+FIND_PACKAGE = f"import sys; sys.path.append({str(Path(probe.__file__).parents[2])!r}); "
 REQUIRE_ROS = "import runpy; runpy.run_module('mrarl_ros.toolchain')"
 DOCTOR = "from mrarl_ros.toolchain.doctor import main; sys.exit(main())"
 
@@ -26,9 +21,9 @@ needs_ros = pytest.mark.skipif(
 
 
 def run_bare(code, folder, **variables):
-    """Run code in a Python that sees only our package and what is in the folder."""
+    """Run code with site-packages hidden, so that ROS 2 and the libraries are really absent."""
     return subprocess.run(
-        [sys.executable, "-S", "-c", WITHOUT_SITE_PACKAGES + code],
+        [sys.executable, "-S", "-c", FIND_PACKAGE + code],
         cwd=folder,
         env={"PATH": os.defpath, **variables},
         capture_output=True,
