@@ -26,7 +26,11 @@ def kernel(function: Function) -> Function:
     """Mark a function as compiled. Division by zero gives inf or NaN, as it does in NumPy."""
     if not COMPILED:
         return function
-    compiled = numba.njit(error_model="numpy", no_cfunc_wrapper=True)(function)
+    from mrarl_ros.law.compiler.operators import Pipeline
+
+    compiled = numba.njit(error_model="numpy", no_cfunc_wrapper=True, pipeline_class=Pipeline)(
+        function
+    )
     if (folder := cache_folder()) is not None:
         config: Any = numba.config
         users_own, config.CACHE_DIR = config.CACHE_DIR, str(folder)
@@ -46,7 +50,7 @@ def cache_folder() -> Path | None:
     """
     package = Path(__file__).parents[1]
     digest = hashlib.sha256(f"{package} {sys.version} {numba.__version__}".encode())
-    for source in sorted([*package.glob("law/*.py"), *package.glob("motor/*.py")]):
+    for source in sorted([*package.glob("law/**/*.py"), *package.glob("motor/*.py")]):
         digest.update(source.read_bytes() + str(source.stat().st_mtime_ns).encode())
 
     user = os.getuid() if hasattr(os, "getuid") else 0

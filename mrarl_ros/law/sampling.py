@@ -28,11 +28,16 @@ def exponential(X: Matrix) -> tuple[Matrix, Matrix]:
     halvings = _halvings(size / _SERIES_REACH)
     s = 0.5**halvings
 
-    Psi = X
+    n = len(X)
+    Psi = np.zeros((n, n))
     for k in range(16, -1, -4):
-        c = _SERIES[k : k + 4]
-        terms = shifted(c[1] * s * X + c[2] * s**2 * X2 + c[3] * s**3 * X3, c[0])
-        Psi = terms if k == 16 else terms + s**4 * (X4 @ Psi)
+        if k < 16:
+            Psi = X4 @ Psi
+        c0, c1, c2, c3 = _SERIES[k], _SERIES[k + 1], _SERIES[k + 2], _SERIES[k + 3]
+        for i in range(n):
+            for j in range(n):
+                Psi[i, j] = s * (c1 * X[i, j] + s * (c2 * X2[i, j] + s * (c3 * X3[i, j] + s * Psi[i, j])))
+            Psi[i, i] += c0
     E = shifted(s * (X @ Psi), 1.0)
     for _ in range(halvings):
         Psi = 0.5 * (Psi + E @ Psi)
@@ -105,7 +110,11 @@ def sampled_problem(A: Matrix, B: Matrix, Q: Matrix, R: Matrix, h: float) -> tup
 @kernel
 def block(M: Matrix, top: int, bottom: int, left: int, right: int) -> Matrix:
     """Return a copy of M[top:bottom, left:right]."""
-    return M[top:bottom, left:right].copy()
+    part = np.empty((bottom - top, right - left))
+    for i in range(top, bottom):
+        for j in range(left, right):
+            part[i - top, j - left] = M[i, j]
+    return part
 
 
 @kernel

@@ -52,7 +52,7 @@ class Struct:
                 setattr(cls, name, _number(cls._size, hint))
             cls._size += 1 + ndim
         if COMPILED:
-            from mrarl_ros.law.struct_numba import StructType
+            from mrarl_ros.law.compiler.structs import StructType
 
             cls._numba_type_ = StructType(cls)
 

@@ -1,0 +1,143 @@
+"""Compile the array operators + - * / @ as calls of small loops.
+
+numba expands every array expression in place into a thousand lines of broadcasting code, and sends
+every product through BLAS. On 4 x 4 matrices the first makes compiling several times slower, and
+the second costs more than the arithmetic. With this, the law can be written as its equations are.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba import extending, types
+from numba.core import compiler, compiler_machinery, ir, ir_utils, untyped_passes
+
+_BLAS_FROM = 400  # multiplications in a product
+_OPTIONS = {"error_model": "numpy"}
+
+
+def _elementwise(operation: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    def call(a: Any, b: Any) -> Any:
+        return operation(a, b)
+
+    def other(a: Any, b: Any) -> Any:
+        return operation(a, b)
+
+    def array_array(a: Any, b: Any) -> Any:
+        if a.shape != b.shape:
+            raise ValueError("kernels do not broadcast")
+        result = np.empty(a.shape)
+        for i in range(a.size):
+            result.flat[i] = operation(a.flat[i], b.flat[i])
+        return result
+
+    def number_array(a: Any, b: Any) -> Any:
+        result = np.empty(b.shape)
+        for i in range(b.size):
+            result.flat[i] = operation(a, b.flat[i])
+        return result
+
+    def array_number(a: Any, b: Any) -> Any:
+        result = np.empty(a.shape)
+        for i in range(a.size):
+            result.flat[i] = operation(a.flat[i], b)
+        return result
+
+    def choose(a: Any, b: Any) -> Any:
+        if _dense(a) and _dense(b) and a.ndim == b.ndim:
+            return array_array
+        if isinstance(a, types.Number) and _dense(b):
+            return number_array
+        if _dense(a) and isinstance(b, types.Number):
+            return array_number
+        return other
+
+    for function in (other, array_array, number_array, array_number):
+        function.__qualname__ += operation.__name__  # cached code is linked by name
+    extending.overload(call, jit_options=_OPTIONS)(choose)
+    return call
+
+
+def _dense(kind: Any) -> bool:
+    return isinstance(kind, types.Array) and kind.layout == "C" and kind.dtype == types.float64
+
+
+def _product(a: Any, b: Any) -> Any:
+    return a @ b
+
+
+def _matrix_vector(a: Any, b: Any) -> Any:
+    rows, inner = a.shape
+    if inner != len(b) or rows * inner >= _BLAS_FROM:
+        return np.dot(a, b)
+    result = np.empty(rows)
+    for i in range(rows):
+        total = 0.0
+        for k in range(inner):
+            total += a[i, k] * b[k]
+        result[i] = total
+    return result
+
+
+def _matrix_matrix(a: Any, b: Any) -> Any:
+    (rows, inner), columns = a.shape, b.shape[1]
+    if inner != len(b) or columns != 4 or rows * inner * columns >= _BLAS_FROM:
+        return np.dot(a, b)
+    result = np.empty((rows, 4))
+    for i in range(rows):
+        s0 = s1 = s2 = s3 = 0.0
+        for k in range(inner):
+            c = a[i, k]
+            s0, s1, s2, s3 = s0 + c * b[k, 0], s1 + c * b[k, 1], s2 + c * b[k, 2], s3 + c * b[k, 3]
+        result[i, 0], result[i, 1], result[i, 2], result[i, 3] = s0, s1, s2, s3
+    return result
+
+
+def _choose_product(a: Any, b: Any) -> Any:
+    if a.ndim == 2:
+        return _matrix_vector if b.ndim == 1 else _matrix_matrix
+    return _product
+
+
+extending.overload(_product, jit_options=_OPTIONS)(_choose_product)
+
+_CALLS = {
+    operator.matmul: _product,
+    **{op: _elementwise(op) for op in (operator.add, operator.sub, operator.mul, operator.truediv)},
+}
+
+
+class _OperatorsToCalls(compiler_machinery.FunctionPass):  # type: ignore[misc]
+    _name = "mrarl_operators_to_calls"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        for block in state.func_ir.blocks.values():
+            for statement in list(block.find_insts(ir.Assign)):
+                old, at = statement.value, statement.loc
+                if isinstance(old, ir.Expr) and old.op == "binop" and old.fn in _CALLS:
+                    function = block.scope.redefine("$operator", at)
+                    load = ir.Assign(ir.Global("operator", _CALLS[old.fn], at), function, at)
+                    block.body.insert(block.body.index(statement), load)
+                    statement.value = ir.Expr.call(function, [old.lhs, old.rhs], (), at)
+        state.func_ir._definitions = ir_utils.build_definitions(state.func_ir.blocks)
+        return True
+
+
+compiler_machinery.register_pass(mutates_CFG=False, analysis_only=False)(_OperatorsToCalls)
+
+
+class Pipeline(compiler.CompilerBase):  # type: ignore[misc]
+    """numba's own passes, with the operators replaced first."""
+
+    def define_pipelines(self) -> list[Any]:
+        """Return the one list of passes."""
+        passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes.add_pass_after(_OperatorsToCalls, untyped_passes.IRProcessing)
+        passes.finalize()
+        return [passes]
