@@ -43,7 +43,9 @@ def test_a_killed_install_condemns_the_venv(venv):
 
 
 def test_a_refused_install_shows_its_log_and_keeps_the_venv(venv):
-    with pytest.raises(SetupError, match="No module named pip"):
+    replace_python(venv, "echo No matching distribution; exit 1")
+
+    with pytest.raises(SetupError, match="No matching distribution"):
         venv.install("dev")
     assert venv.is_made_for("wheels")
 
