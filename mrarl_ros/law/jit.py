@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import hashlib
 import logging
@@ -31,7 +32,7 @@ def kernel(function: Function) -> Function:
     compiled = numba.njit(error_model="numpy", no_cfunc_wrapper=True, pipeline_class=Pipeline)(
         function
     )
-    if (folder := cache_folder()) is not None:
+    if (folder := cache_folder(Path(function.__code__.co_filename).parent)) is not None:
         config: Any = numba.config
         users_own, config.CACHE_DIR = config.CACHE_DIR, str(folder)
         try:
@@ -42,33 +43,31 @@ def kernel(function: Function) -> Function:
 
 
 @functools.cache
-def cache_folder() -> Path | None:
-    """Return a writable folder for machine code, or None if there is none.
+def cache_folder(package: Path) -> Path | None:
+    """Return a writable folder for the machine code of a package, or None if there is none.
 
-    Its name is a digest of all sources with kernels. numba itself watches only the file that a
-    function stands in, and would run stale code after a change to a function that it calls.
+    Its name is a digest of the compiled sources, there and in the law. numba watches only the file
+    that a function stands in, and would run stale code after a change to a function that it calls.
     """
-    package = Path(__file__).parents[1]
     digest = hashlib.sha256(f"{package} {sys.version} {numba.__version__}".encode())
-    for source in sorted([*package.glob("law/**/*.py"), *package.glob("motor/*.py")]):
-        digest.update(source.read_bytes() + str(source.stat().st_mtime_ns).encode())
+    for source in sorted({*package.rglob("*.py"), *Path(__file__).parent.rglob("*.py")}):
+        text = source.read_bytes()
+        if b"@kernel" in text or b"numba" in text:
+            digest.update(text + str(source.stat().st_mtime_ns).encode())
 
     user = os.getuid() if hasattr(os, "getuid") else 0
     cache = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
-    for root in (
-        lambda: Path(cache or Path.home() / ".cache") / "mrarl_ros",
-        lambda: Path(tempfile.gettempdir()) / f"mrarl_ros-{user}",
-    ):
-        try:
-            root().mkdir(mode=0o700, parents=True, exist_ok=True)
-            if root().lstat().st_uid != user:  # never run code that someone else can replace
+    home = Path(cache or os.path.expanduser("~/.cache"))  # noqa: PTH111 (Path's raises with no home)
+    for root in (home / "mrarl_ros", Path(tempfile.gettempdir()) / f"mrarl_ros-{user}"):
+        folder = root / digest.hexdigest()[:16]
+        with contextlib.suppress(OSError):
+            if str(root).startswith("~"):
                 continue
-            folder = root() / digest.hexdigest()[:16]
-            folder.mkdir(exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except (OSError, RuntimeError):
-            continue
-        return folder
+            root.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if root.lstat().st_uid == user:  # never run code that someone else can replace
+                folder.mkdir(exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+                return folder
     return None
 
 

@@ -36,7 +36,9 @@ def exponential(X: Matrix) -> tuple[Matrix, Matrix]:
         c0, c1, c2, c3 = _SERIES[k], _SERIES[k + 1], _SERIES[k + 2], _SERIES[k + 3]
         for i in range(n):
             for j in range(n):
-                Psi[i, j] = s * (c1 * X[i, j] + s * (c2 * X2[i, j] + s * (c3 * X3[i, j] + s * Psi[i, j])))
+                Psi[i, j] = s * (
+                    c1 * X[i, j] + s * (c2 * X2[i, j] + s * (c3 * X3[i, j] + s * Psi[i, j]))
+                )
             Psi[i, i] += c0
     E = shifted(s * (X @ Psi), 1.0)
     for _ in range(halvings):

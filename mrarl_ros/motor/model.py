@@ -77,6 +77,16 @@ class Motor:
         """The derivatives of A by R1, R2 and omega_r."""
         return np.array([self._matrix(*unit) - self.offset for unit in np.eye(3)])
 
+    @cached_property
+    def basis_pinv(self) -> Array:
+        """What takes A - offset, flattened, to the nearest parameters."""
+        return np.asarray(np.linalg.pinv(self.basis.reshape(3, 16)), float)
+
+    @property
+    def torque_constant(self) -> float:
+        """The factor of i1v i2u - i1u i2v in the torque."""
+        return 1.5 * self.pole_pairs * self.Lm
+
     def A(self, parameters: ArrayLike) -> Array:
         """Return A for (R1, R2, omega_r), or one A for each row of them."""
         entries = np.asarray(parameters, float) @ self.basis.reshape(3, 16)
@@ -84,7 +94,7 @@ class Motor:
 
     def parameters(self, A: Array) -> Array:
         """Return the (R1, R2, omega_r) whose matrix is nearest to A, or to each of several."""
-        return np.asarray((A - self.offset).reshape(*A.shape[:-2], 16) @ self._basis_pinv)
+        return np.asarray((A - self.offset).reshape(*A.shape[:-2], 16) @ self.basis_pinv)
 
     def radius(self, bounds: ArrayLike) -> float:
         """Return the radius of the smallest Frobenius ball that holds the box of these bounds."""
@@ -93,21 +103,17 @@ class Motor:
 
     def torque(self, x: Array) -> Array:
         """Return the torque in N m for a state, or for each row of states."""
-        return 1.5 * self.pole_pairs * self.Lm * (x[..., 1] * x[..., 2] - x[..., 0] * x[..., 3])
+        return self.torque_constant * (x[..., 1] * x[..., 2] - x[..., 0] * x[..., 3])
 
     def currents(self, torque: float, flux: float) -> Array:
         """Return the smallest currents that give this torque, with this stator flux along u."""
-        if torque and not flux:
-            raise UserError(f"a torque of {torque:g} N m needs a flux above zero")
+        if flux < 0 or (torque and not flux):
+            raise UserError(f"a torque of {torque:g} N m needs a flux above zero, not {flux:g}")
         i1v = torque / (1.5 * self.pole_pairs * flux) if torque else 0.0
         magnetising = flux / (self.L1**2 + self.Lm**2)
         return np.array(
             [self.L1 * magnetising, i1v, self.Lm * magnetising, -self.L1 / self.Lm * i1v]
         )
-
-    @cached_property
-    def _basis_pinv(self) -> Array:
-        return np.asarray(np.linalg.pinv(self.basis.reshape(3, 16)), float)
 
     def _matrix(self, R1: float, R2: float, omega_r: float) -> Array:
         printed = self.model == "printed"  # the paper flips omega_0, and then entry (2, 4)

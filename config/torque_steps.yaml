@@ -1,0 +1,14 @@
+# The machine is magnetised and follows steps of torque. The load alone teaches it: no dither.
+/**/mrarl_controller:
+  ros__parameters:
+    autostart: true
+    timeout: 0.0  # a stall is harmless in lockstep; mode:=realtime turns the watchdog back on
+    dither: {amplitude: 0.0}
+    reference:
+      times: [0.0, 2.0, 3.0, 4.0, 5.0]
+      torque: [0.0, 30.0, 60.0, -30.0, 20.0]
+      flux: [0.5]
+
+/**/dfim_plant:
+  ros__parameters:
+    duration: 6.0

@@ -1,0 +1,12 @@
+# The matrix as the paper prints it. It is unstable, and the first gain does not stabilise it.
+/**/mrarl_controller:
+  ros__parameters:
+    autostart: true
+    timeout: 0.0  # a stall is harmless in lockstep; mode:=realtime turns the watchdog back on
+    motor: {model: printed}
+
+/**/dfim_plant:
+  ros__parameters:
+    duration: 6.0
+    motor: {model: printed}
+    initial_state: [5.0, 0.0, 0.0, 0.0]

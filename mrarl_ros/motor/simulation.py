@@ -1,0 +1,87 @@
+"""Plant and control loop in one process: the lockstep run of the nodes, without ROS."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from mrarl_ros.law.jit import kernel
+from mrarl_ros.law.struct import Matrix, Struct, Vector
+from mrarl_ros.motor import loop_step, plant_step
+from mrarl_ros.motor.loop import ControlLoop
+from mrarl_ros.motor.model import Array
+from mrarl_ros.motor.plant import BLOCK, Plant
+from mrarl_ros.motor.records import ESTIMATE, TRUTH
+
+
+class Rows(NamedTuple):
+    """What controller and plant report over a stretch of a run."""
+
+    times: Array
+    estimates: Array
+    truths: Array | None
+
+
+class Referee(Struct):
+    """What a comparison of controllers adds to a run."""
+
+    tell_truth: bool  # hand the controller the true A at every sample
+    count_cost: bool
+    cost: float  # ∫ xᵀQx + uᵀRu, with x and u taken from the setpoint and its holding voltage
+    L: Matrix
+
+
+def simulate(loop: ControlLoop, plant: Plant, referee: Referee | None = None) -> Iterator[Rows]:
+    """Run to the end, or until the currents diverge, and yield the reports as they come."""
+    referee = referee or Referee()
+    referee.L = plant.motor.L
+    if referee.tell_truth:
+        loop.controller.warm_start(plant.A(0.0))
+    times = np.empty(BLOCK)
+    estimates, truths = np.empty((BLOCK, len(ESTIMATE))), np.empty((BLOCK, len(TRUTH)))
+    while True:
+        rows = _run_block(loop.state, plant.rig, referee, times, estimates, truths)
+        if rows:
+            yield Rows(times[:rows].copy(), estimates[:rows].copy(), truths[:rows].copy())
+        if plant.rig.finished:
+            return
+        plant.advance()
+
+
+@kernel
+def _run_block(
+    loop: loop_step.Loop,
+    rig: plant_step.Rig,
+    referee: Referee,
+    times: Vector,
+    estimates: Matrix,
+    truths: Matrix,
+) -> int:
+    """Run until the plant needs new random numbers. Return the count of rows filled."""
+    rows = 0
+    while True:
+        if referee.tell_truth:
+            loop.law.identifier.A_hat = plant_step.state_matrix(rig, rig.stamp / 1e9)
+        if rig.visible:
+            loop_step.sample(loop, rig.stamp, rig.signals, rig.visible)
+            plant_step.receive(rig, rig.k, loop.command)
+        if referee.count_cost:
+            referee.cost += rig.h * _stage_cost(loop, rig, referee.L)
+        if rig.report_due:
+            times[rows] = rig.stamp / 1e9
+            loop_step.report(loop, estimates[rows])
+            plant_step.report(rig, truths[rows])
+            rows += 1
+        if rig.finished or (rig.k + 1) % len(rig.luck) == 0:
+            return rows
+        plant_step.advance(rig)
+
+
+@kernel
+def _stage_cost(loop: loop_step.Loop, rig: plant_step.Rig, L: Matrix) -> float:
+    setpoint, critic = loop.ramp * loop.setpoint, loop.law.critic
+    x = rig.x - setpoint
+    u = rig.u + L @ (plant_step.state_matrix(rig, rig.stamp / 1e9) @ setpoint)
+    return float(x @ (critic.Q @ x) + u @ (critic.R @ u))

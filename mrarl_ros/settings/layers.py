@@ -1,0 +1,109 @@
+"""The settings of a run: defaults, then a scenario or a bag, then a file, then arguments."""
+
+from __future__ import annotations
+
+import contextlib
+import sysconfig
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from mrarl_ros.errors import UserError
+from mrarl_ros.settings import files, yaml_text
+from mrarl_ros.settings.parameter import Values, unknown
+from mrarl_ros.settings.tables import CONTROLLER, PLANT, TABLES, defaults
+
+SCENARIOS = ("drift", "constant", "unstable", "torque_steps", "paper_example_1", "paper_example_2")
+
+
+def config_file(name: str) -> Path:
+    """Return a file of `config/`, in a checkout, a colcon workspace or an installed wheel."""
+    package = Path(__file__).resolve().parents[1]
+    prefixes = [*package.parents, Path(sysconfig.get_path("data"))]
+    for folder in (package.parent, *(prefix / "share" / "mrarl_ros" for prefix in prefixes)):
+        if (folder / "config" / name).is_file():
+            return folder / "config" / name
+    raise UserError(f"config/{name} is missing from this installation of mrarl_ros")
+
+
+class Settings:
+    """Values for our nodes. Each layer replaces what the earlier ones gave."""
+
+    def __init__(self, namespace: str | None = None) -> None:
+        self.files: list[Path] = []  # every file that was read
+        self._namespace = namespace
+        self._given: dict[str, Values] = {node: {} for node in TABLES}
+        self._users_own: set[tuple[str, str]] = set()
+        self._users_files: list[str] = []
+
+    def __getitem__(self, node: str) -> Values:
+        """Return all values of a node. The plant keeps the controller's time unless it is told."""
+        values = defaults(node)
+        if node == PLANT:
+            timing = ("sample_period", "delay_steps")
+            values |= {k: v for k, v in self._given[CONTROLLER].items() if k in timing}
+        return values | self._given[node]
+
+    def add_scenario(self, name: str) -> None:
+        """Lay one of our scenarios over the defaults."""
+        if name not in SCENARIOS:
+            raise UserError(f"{unknown('scenario', name, SCENARIOS)}. All: {', '.join(SCENARIOS)}")
+        self.add_config(f"{name}.yaml")
+
+    def add_config(self, name: str) -> None:
+        """Lay a file of `config/` over the defaults."""
+        self.files.append(config_file(name))
+        for node, values in files.read(self.files[-1]).items():
+            self.suggest(node, values)
+
+    def add_file(self, path: str | Path, aliases: Mapping[str, str] | None = None) -> None:
+        """Lay the user's parameter file on top."""
+        self.files.append(Path(path).expanduser())
+        self._users_files.append(str(path))
+        for node, values in files.read(self.files[-1], self._namespace, aliases).items():
+            for name, value in values.items():
+                self.set(node, name, value)
+
+    def add_assignment(self, text: str) -> None:
+        """Take one NODE.PARAMETER=VALUE."""
+        key, equals, value = text.partition("=")
+        node, dot, name = key.rstrip(":").lstrip("/").partition(".")
+        try:
+            if not (equals and dot):
+                raise UserError("expected NODE.PARAMETER=VALUE")
+            if node not in TABLES:
+                raise unknown("node", node, TABLES)
+            self.set_text(node, name, value)
+        except UserError as error:
+            raise UserError(f"--set {text}: {error}") from None
+
+    def set_text(self, node: str, name: str, text: str) -> None:
+        """Set a value as it was typed on a command line."""
+        parameter = TABLES[node].get(name)
+        is_list = parameter is not None and isinstance(parameter.default, list)
+        self.set(node, name, yaml_text.parse(text) if is_list else text.strip())
+
+    def set(self, node: str, name: str, value: Any) -> None:
+        """Set a value for the user."""
+        if name not in TABLES[node]:
+            raise unknown(f"parameter of {node}:", name, TABLES[node])
+        self._given[node][name] = TABLES[node][name].read(value)
+        self._users_own.add((node, name))
+
+    def suggest(self, node: str, values: Values) -> None:
+        """Set values, except those that the user has set."""
+        for name, value in values.items():
+            if not self.is_users(node, name):
+                self._given[node][name] = TABLES[node][name].read(value)
+
+    def is_users(self, node: str, name: str) -> bool:
+        """Tell whether the user set a value."""
+        return (node, name) in self._users_own
+
+    @contextlib.contextmanager
+    def blaming(self, node: str) -> Iterator[Values]:
+        """Give a node's values, and name it and the user's files in an error about them."""
+        try:
+            yield self[node]
+        except UserError as error:
+            raise UserError(": ".join([*self._users_files, node, str(error)])) from None
