@@ -1,0 +1,141 @@
+"""How to plot: panels onto matplotlib's axes, and figures into SVG or PNG."""
+
+from __future__ import annotations
+
+import io
+import re
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+
+from mrarl_ros import outputs
+from mrarl_ros.errors import UserError
+from mrarl_ros.report.panels import GREY, INK, Curve, Panel
+
+IMAGES = (".png", ".svg")
+DECADES = 14  # the most that a logarithmic axis spans
+
+_STYLE: dict[str, Any] = {
+    "font.size": 9,
+    "text.color": INK,
+    "axes.edgecolor": "#c3cbd6",
+    "axes.labelcolor": GREY,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "axes.titleweight": "bold",
+    "grid.color": "#e8ecf1",
+    "xtick.color": GREY,
+    "ytick.color": GREY,
+    "xtick.major.size": 0,
+    "ytick.major.size": 0,
+    "legend.frameon": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "mrarl",
+}
+
+
+def style() -> AbstractContextManager[None]:
+    """Return the context to draw in. It shuts out the user's matplotlibrc, and then restores it."""
+    return matplotlib.style.context(["default", _STYLE])
+
+
+def draw(axes: Axes, panel: Panel, end: float) -> None:
+    """Draw a panel's curves from time zero to `end`."""
+    values = np.concatenate([[], *(side for c in panel.curves for side in (c.low, c.high))])
+    floor = -np.inf
+    if panel.log and len(positive := values[values > 0]):
+        floor = max(positive.min(), positive.max() / 10**DECADES)
+        _log_axis(axes, floor, positive.max())
+    else:
+        axes.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], min_n_ticks=3))
+    for curve in panel.curves:
+        _envelope(axes, curve, floor)
+    axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(FuncFormatter(_tick))
+    axes.set_xlim(0, end or 1)
+    axes.set_xlabel("time (s)")
+
+
+def draw_titled(axes: Axes, panel: Panel, end: float) -> None:
+    """Draw a panel with its title and unit, for an image that stands alone."""
+    draw(axes, panel, end)
+    axes.set_title(f"{panel.title} ({panel.unit})")
+
+
+def legend(panel: Panel) -> list[Line2D]:
+    """Return the handles of a panel's legend."""
+    return [Line2D([], [], color=c.colour, linewidth=2, label=c.label) for c in panel.curves]
+
+
+def last_time(panels: Sequence[Panel]) -> float:
+    """Return the latest time in these panels."""
+    return max((float(curve.times[-1]) for p in panels for curve in p.curves), default=0.0)
+
+
+def inline_svg(figure: Figure, name: str) -> str:
+    """Return a figure as an element of a page. `name` keeps its ids apart from other figures'."""
+    text = _render(figure, "svg").decode()
+    text = re.sub(r"<(metadata|style).*?</\1>", "", text[text.index("<svg") :], flags=re.DOTALL)
+    text = re.sub(r'( id="|url\(#|href="#)', rf"\1{name}-", text)
+    return re.sub(r' d="[^"]*"', lambda path: re.sub(r"(\.\d\d)\d+", r"\1", path[0]), text)
+
+
+def save(figure: Figure, given: str | Path) -> None:
+    """Write a figure as PNG or SVG, by the suffix of the path."""
+    path = Path(given).expanduser()
+    suffix = path.suffix.lower()
+    if suffix not in IMAGES:
+        raise UserError(f"the plot {given} must end in {' or '.join(IMAGES)}")
+    image = _render(figure, suffix[1:])
+    if suffix == ".svg":
+        outputs.write(given, image.decode())
+        return
+    try:
+        path.write_bytes(image)
+    except OSError as error:
+        raise UserError(f"{given} cannot be written: {error.strerror}") from None
+
+
+def _render(figure: Figure, kind: str) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=kind, dpi=130, metadata={"Date": None})
+    return buffer.getvalue()
+
+
+def _tick(value: float, _position: int) -> str:
+    text = f"{value:.0f}" if 1e4 <= abs(value) < 1e6 else f"{value:.5g}"
+    return re.sub(r"e\+?(-?)0?", r"e\1", text).replace("-", "−")
+
+
+def _log_axis(axes: Axes, least: float, most: float) -> None:
+    bottom, top = int(np.floor(np.log10(least) - 0.02)), int(np.ceil(np.log10(most) + 0.02))
+    axes.set_yscale("log")
+    axes.set_yticks(10.0 ** np.arange(top, bottom - 1, -(1 + (top - bottom) // 7)))
+    axes.yaxis.set_minor_locator(NullLocator())
+    axes.set_ylim(10.0**bottom, 10.0**top)
+
+
+def _envelope(axes: Axes, curve: Curve, floor: float) -> None:
+    times, colour = curve.times, curve.colour
+    low, high = np.maximum(curve.low, floor), np.maximum(curve.high, floor)
+    if curve.dashed:
+        axes.plot(times, (low + high) / 2, color=colour, linewidth=1, dashes=(4, 3), zorder=3)
+    else:
+        axes.fill_between(times, low, high, facecolor=(colour + "55"), edgecolor=colour, lw=1.1)
+    present = np.pad(np.isfinite(low + high), 1)
+    if (alone := present[1:-1] & ~present[:-2] & ~present[2:]).any():
+        for side in (low, high):
+            axes.plot(times[alone], side[alone], ".", color=colour, clip_on=False)

@@ -1,0 +1,45 @@
+"""Numbers and tables as people read them."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Sequence
+
+UNKNOWN = "-"
+WIDTH = 80  # columns of a terminal
+UNITS = {"R1": "ohm", "R2": "ohm", "omega_r": "rad/s"}
+
+
+def number(value: float | None, unit: str = "", digits: int = 3) -> str:
+    """Return a value with its unit. Up to a million it has no exponent."""
+    if value is None:
+        return UNKNOWN
+    plain = 10**digits - 1 <= abs(value) < 1e6
+    return f"{value:{'.0f' if plain else f'.{digits}g'}} {unit}".rstrip()
+
+
+def percent(share: float | None) -> str:
+    """Return a share as a percentage."""
+    return UNKNOWN if share is None else number(100 * share, "%", 2)
+
+
+def seconds(time: float | None) -> str:
+    """Return an instant of a run."""
+    return number(time, "s", 6)
+
+
+def listing(names: Sequence[str]) -> str:
+    """Return "a", "a and b" or "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def paragraph(words: str) -> str:
+    """Wrap a text for a terminal, and keep each percentage whole."""
+    return textwrap.fill(words.replace(" %", "\0%"), WIDTH).replace("\0", " ")
+
+
+def columns(rows: Sequence[Sequence[str]]) -> str:
+    """Lay out a table for a terminal: the first column to the left, the others to the right."""
+    first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
+    lines = ([row[0].ljust(first), *map(str.rjust, row[1:], others)] for row in rows)
+    return "\n".join(f"  {'  '.join(cells)}".rstrip() for cells in lines)
