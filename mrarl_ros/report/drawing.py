@@ -56,8 +56,8 @@ def draw(axes: Axes, panel: Panel, end: float) -> None:
     values = np.concatenate([[], *(side for c in panel.curves for side in (c.low, c.high))])
     floor = -np.inf
     if panel.log and len(positive := values[values > 0]):
-        floor = max(positive.min(), positive.max() / 10**DECADES)
-        _log_axis(axes, floor, positive.max())
+        _log_axis(axes, max(positive.min(), positive.max() / 10**DECADES), positive.max())
+        floor = axes.get_ylim()[0]  # where zero is drawn
     else:
         axes.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], min_n_ticks=3))
     for curve in panel.curves:
@@ -65,7 +65,7 @@ def draw(axes: Axes, panel: Panel, end: float) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(FuncFormatter(_tick))
-    axes.set_xlim(0, end or 1)
+    axes.set_xlim(0, 1.002 * end or 1)  # a last bin's middle lies just short of the last tick
     axes.set_xlabel("time (s)")
 
 
@@ -116,8 +116,7 @@ def _render(figure: Figure, kind: str) -> bytes:
 
 
 def _tick(value: float, _position: int) -> str:
-    text = f"{value:.0f}" if 1e4 <= abs(value) < 1e6 else f"{value:.5g}"
-    return re.sub(r"e\+?(-?)0?", r"e\1", text).replace("-", "−")
+    return re.sub(r"e\+?(-?)0?", r"e\1", f"{value:.5g}").replace("-", "−")
 
 
 def _log_axis(axes: Axes, least: float, most: float) -> None:

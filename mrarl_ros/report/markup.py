@@ -65,7 +65,7 @@ def plot_grid(name: str, panels: Sequence[Panel], end: float) -> str:
     cards = []
     with drawing.style():
         for k, panel in enumerate(panels):
-            width, height = (3.7, 2.3) if thirds else (4.7, 2.4)
+            width, height = (3.7, 2.3) if thirds else (4.3, 2.3)
             figure = Figure(figsize=(width, height))
             left, bottom = 0.6 / width, 0.42 / height
             drawing.draw(figure.add_axes((left, bottom, 0.965 - left, 0.96 - bottom)), panel, end)

@@ -33,9 +33,11 @@ def listing(names: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
-def paragraph(words: str) -> str:
+def paragraph(words: str, bullet: str = "") -> str:
     """Wrap a text for a terminal, and keep each percentage whole."""
-    return textwrap.fill(words.replace(" %", "\0%"), WIDTH).replace("\0", " ")
+    glued = bullet + words.replace(" %", "\0%")
+    lines = textwrap.wrap(glued, WIDTH, subsequent_indent=" " * len(bullet), break_on_hyphens=False)
+    return "\n".join(lines).replace("\0", " ")
 
 
 def columns(rows: Sequence[Sequence[str]]) -> str:

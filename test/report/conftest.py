@@ -1,0 +1,40 @@
+import pytest
+
+from mrarl_ros.motor.evaluation import Evaluation
+from mrarl_ros.motor.loop import ControlLoop
+from mrarl_ros.motor.plant import Plant
+from mrarl_ros.motor.simulation import simulate
+from mrarl_ros.settings.layers import Settings
+from mrarl_ros.settings.tables import CONTROLLER, PLANT
+
+
+@pytest.fixture(scope="session")
+def scenario():
+    """Give a function from a scenario, and changes to it, to the values of controller and plant."""
+
+    def values(name, controller=(), plant=()):
+        settings = Settings()
+        settings.add_scenario(name)
+        return settings[CONTROLLER] | dict(controller), settings[PLANT] | dict(plant)
+
+    return values
+
+
+@pytest.fixture(scope="session")
+def evaluate(scenario):
+    """Give a function that runs a scenario, with or without its truth."""
+
+    def run(name, controller=(), plant=(), *, truth=True):
+        controller, plant = scenario(name, controller, plant)
+        loop = ControlLoop(controller)
+        evaluation = Evaluation(loop.design)
+        for rows in simulate(loop, Plant(plant)):
+            evaluation.add(rows if truth else rows._replace(truths=None))
+        return evaluation
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def drift(evaluate):
+    return evaluate("drift")
