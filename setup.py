@@ -65,7 +65,9 @@ setup(
         "mcap",
         "numba",
         "rosbags>=0.11",
+        "ruamel.yaml",
         "tqdm",
+        "zstandard",
     ],
     extras_require={
         "ros": [f"{wheel}; {WHERE_WHEELS_EXIST}" for wheel in ROS_WHEELS],

@@ -10,6 +10,7 @@ from mrarl_ros.law.linalg import finite, outer, shifted, solve_vector, squared, 
 from mrarl_ros.law.struct import Matrix, Struct, Vector
 
 LEAK = 1.005  # per sample: hands the work back to the estimate
+DEAD_ZONE = 3.0  # e at which the actor has half its gain, in multiples of the noise in it
 
 
 class Actor(Struct):
@@ -27,18 +28,21 @@ class Actor(Struct):
 
 
 @kernel
-def adapt(actor: Actor, critic: Critic, phi: Vector, mismatch: Vector) -> None:
+def adapt(actor: Actor, critic: Critic, phi: Vector, mismatch: Vector, noise: float) -> None:
     """Take one step of the reference model and of K_a' = -mu BᵀP e xᵀ.
 
     `mismatch` is B†(r - A_eff phi): the input that would explain where the plant went. The step
     is implicit, so it cannot overshoot. mu is normalised by `state_scale`, never by |phi|², which
-    would blow up on sensor noise at rest.
+    would blow up on sensor noise at rest. `noise` is the |e|² that sensor noise alone would cause.
+    Below it mu fades, so that the actor does not chase the noise.
     """
     e = critic.Phi_m @ actor.e + critic.Gamma @ mismatch
     Gamma_P = critic.Gamma.T @ critic.P
     G = critic.Gamma @ Gamma_P
     if actor.enabled and trace(G) > 0.0:
         mu = 1.0 / (trace(G) * actor.state_scale**2)
+        if noise > 0.0:
+            mu *= squared(e) / (squared(e) + DEAD_ZONE**2 * noise)
         e = solve_vector(shifted(mu * squared(phi) * G, 1.0), e)
         K_a = actor.K_a - mu * outer(Gamma_P @ e, phi)
         if finite(K_a):

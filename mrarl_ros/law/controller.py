@@ -83,11 +83,13 @@ class Controller:
             raise UserError(f"delay_steps must be a whole number from 0, not {delay_steps!r}")
         if identifier not in IDENTIFIERS:
             raise UserError(f"identifier must be one of {IDENTIFIERS}, not {identifier!r}")
-        region, self._bounds = _region(n, radius, basis, bounds)
-        self._limit_function = input_limit if callable(input_limit) else None
+        region, bounds = _region(n, radius, basis, bounds)
+        self._bounds: Vector | None = bounds
+        self._limit_function: Any = input_limit if callable(input_limit) else None
         say_if_slow()
 
-        self.law = law = law_step.Law()
+        law = law_step.Law()
+        self.law: law_step.Law = law
         law.h, law.B, law.B_pinv = h, B, np.linalg.pinv(B)
         law.B_null = np.eye(m) - law.B_pinv @ B if np.linalg.matrix_rank(B) < m else 0 * R
         law.limit, law.limit_size = _vector_limit(input_limit, m)
@@ -101,7 +103,7 @@ class Controller:
         law.critic = critic.Critic()
         law.Phi, law.Gamma, law.gain, law.d_gain = A, B, B.T, R  # shapes only; `retune` fills them
         law.x_previous, law.target, law.u = np.zeros(n), np.zeros(n), np.zeros(m)
-        self._zero = np.zeros(n)
+        self._zero: Vector = np.zeros(n)
         self._solve(Q, R)
         self._compile()
 

@@ -65,7 +65,7 @@ class Identifier(Struct):
         self.radius = 0.0 if self.box else float(region)
         self.ball_scale = self.radius * float(np.linalg.norm(B_pinv, 2))
         self.directions = edges.reshape(len(edges), n * n)
-        self.directions_pinv = np.linalg.pinv(self.directions)
+        self.directions_pinv = np.asarray(np.linalg.pinv(self.directions), dtype=float)
         self.regressors = (B_pinv @ edges).reshape(-1, n)
 
         self.A_nominal, self.A_hat, self.t = A_nominal, A_nominal, np.zeros(len(edges))

@@ -63,7 +63,8 @@ def learn(law: Law, x: Vector, applied: Vector, elapsed: float) -> None:
 
         A_eff = identifier.A_hat - law.B @ actor.K_a
         phi = mean_state(A_eff, law.h, x, dx)
-        adapt(actor, law.critic, phi, law.B_pinv @ (r - A_eff @ phi))
+        noise = predictor.variance * squared(law.Phi)
+        adapt(actor, law.critic, phi, law.B_pinv @ (r - A_eff @ phi), noise)
 
         A_before = identifier.A_hat.copy()
         identify(identifier, law.B, law.B_pinv, law.h, mean_state(A_before, law.h, x, dx), r)

@@ -56,14 +56,14 @@ class Struct:
 
             cls._numba_type_ = StructType(cls)
 
-    def __new__(cls, *_args: Any, **_kwargs: Any) -> Any:
-        """Give the instance its slots."""
-        self = super().__new__(cls)
-        slots = np.zeros(cls._size, dtype=np.int64)
-        vars(self).update(_slots=slots, _floats=slots.view(float), _address=slots.ctypes.data)
-        return self
-
     if not typing.TYPE_CHECKING:  # so that mypy still reports a misspelt field
+
+        def __new__(cls, *_args: Any, **_kwargs: Any) -> Any:
+            """Give the instance its slots."""
+            self = super().__new__(cls)
+            slots = np.zeros(cls._size, dtype=np.int64)
+            vars(self).update(_slots=slots, _floats=slots.view(float), _address=slots.ctypes.data)
+            return self
 
         def __setattr__(self, name: str, value: Any) -> None:
             """Store a value where compiled code finds it."""

@@ -69,6 +69,7 @@ class ControlLoop:
         self.state = state = loop_step.Loop()
         state.law, state.counts = self.controller.law, loop_step.Counts()
         state.current_limit, state.soft_start = values["current_limit"], values["soft_start"]
+        state.echo_limit = 10 * values["voltage_limit"]
         state.to_parameters, state.A_offset = design.motor.basis_pinv.T, design.motor.offset
         state.schedule = _schedule(values, design.motor)
         state.setpoint = state.x = state.command = state.overdue = np.zeros(4)

@@ -15,22 +15,23 @@ from mrarl_ros.law.step import Law, regular, step
 from mrarl_ros.law.struct import Matrix, Struct, Vector
 from mrarl_ros.motor.records import REPORT_PERIOD, put
 
+Stamps = NDArray[np.int64]
+
 GOOD, REPORT_DUE, REPEATED, INVALID, BACKWARD = range(5)  # the first two are good states
 MAX_HELD = 10  # odd states in a row that are answered with the last command; then zero volts
-ABSURD = 10.0  # an echoed voltage beyond this many limits is a sensor's fault
 
 
 class Counts(Struct):
     """How often each thing has happened."""
 
     samples: int
-    invalid: int
-    repeated: int
-    backward: int
+    invalid_states: int
+    repeated_stamps: int
+    backward_stamps: int
     gaps: int
     bad_echoes: int
     unechoed: int
-    late: int
+    late_commands: int
     saturated: int
     faults: int
 
@@ -41,6 +42,7 @@ class Loop(Struct):
     law: Law
     counts: Counts
     current_limit: float
+    echo_limit: float  # an echoed voltage beyond this is a sensor's fault
     soft_start: float
     to_parameters: Matrix  # (R1, R2, omega_r) = to_parameters (A - A_offset), flattened
     A_offset: Matrix
@@ -71,7 +73,7 @@ def sample(loop: Loop, stamp: int, signals: Vector, echoed: bool) -> int:
     """Take four currents and four applied voltages, and leave the answer in `loop.command`."""
     counts, x = loop.counts, signals[:4]
     if not finite(x):
-        counts.invalid += 1
+        counts.invalid_states += 1
         _hold(loop)
         return INVALID
     if not loop.tripped and longest(x, 2) > loop.current_limit:
@@ -79,10 +81,10 @@ def sample(loop: Loop, stamp: int, signals: Vector, echoed: bool) -> int:
         loop.tripped_at = loop.time + max(0.0, _elapsed(loop, stamp))
         rest(loop)
     if stamp == loop.stamp:
-        counts.repeated += 1
+        counts.repeated_stamps += 1
         return REPEATED
     if stamp < loop.stamp:
-        counts.backward += 1
+        counts.backward_stamps += 1
         loop.stamp, loop.law.started = stamp, False
         _hold(loop)
         return BACKWARD
@@ -129,16 +131,16 @@ def rest(loop: Loop) -> None:
 @kernel
 def _applied(loop: Loop, echo: Vector, echoed: bool) -> Vector:
     """Return the voltage to learn from, or NaN if the interval must teach nothing."""
-    expected = loop.law.predictor.sent[0].copy()
+    expected: Vector = loop.law.predictor.sent[0].copy()
     overdue = loop.overdue.copy()
     loop.overdue = expected
     if not echoed:
         loop.counts.unechoed += 1
         return expected
-    if not norm(echo) <= ABSURD * loop.law.limit:
+    if not norm(echo) <= loop.echo_limit:
         loop.counts.bad_echoes += 1
         return np.nan * expected
-    loop.counts.late += squared(echo - overdue) < squared(echo - expected)
+    loop.counts.late_commands += squared(echo - overdue) < squared(echo - expected)
     return echo
 
 
@@ -178,14 +180,12 @@ def report(loop: Loop, row: Vector) -> None:
 
 
 @kernel
-def feed(
-    loop: Loop, stamps: NDArray[np.int64], signals: Matrix, times: Vector, estimates: Matrix
-) -> int:
-    """Take recorded states. Fill a time and an estimate for each report due, and count them."""
+def feed(loop: Loop, stamps: Stamps, signals: Matrix, reported: Stamps, estimates: Matrix) -> int:
+    """Take recorded states. Fill a stamp and an estimate for each report due, and count them."""
     rows = 0
     for k in range(len(stamps)):
-        if sample(loop, stamps[k], signals[k], np.bool_(True)) == REPORT_DUE:
-            times[rows] = loop.time
+        if sample(loop, stamps[k], signals[k], signals.shape[1] == 8) == REPORT_DUE:
+            reported[rows] = stamps[k]
             report(loop, estimates[rows])
             rows += 1
     return rows

@@ -90,7 +90,7 @@ class Motor:
     def A(self, parameters: ArrayLike) -> Array:
         """Return A for (R1, R2, omega_r), or one A for each row of them."""
         entries = np.asarray(parameters, float) @ self.basis.reshape(3, 16)
-        return self.offset + entries.reshape(*entries.shape[:-1], 4, 4)
+        return np.asarray(self.offset + entries.reshape(*entries.shape[:-1], 4, 4))
 
     def parameters(self, A: Array) -> Array:
         """Return the (R1, R2, omega_r) whose matrix is nearest to A, or to each of several."""

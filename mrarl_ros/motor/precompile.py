@@ -51,7 +51,7 @@ def _simulation() -> None:
 
 def _replay() -> None:
     state, stamps = ControlLoop(defaults(CONTROLLER)).state, np.zeros(1, dtype=np.int64)
-    loop_step.feed(state, stamps, np.zeros((1, 8)), np.zeros(1), np.zeros((1, len(ESTIMATE))))
+    loop_step.feed(state, stamps, np.zeros((1, 8)), stamps, np.zeros((1, len(ESTIMATE))))
 
 
 _EXERCISES = {

@@ -77,9 +77,9 @@ def _sections(tree: Any, key: str, names: Mapping[str, str]) -> Iterator[tuple[s
             yield from found
         else:
             raise UserError(f"{key}: {child} must stand under `{MARKER}:`, which is missing")
-    if MARKER not in tree and name not in names and nearest(name, names, NEAR_MISS):
-        if not any(isinstance(child, dict) and MARKER in child for child in tree.values()):
-            raise unknown("node", name, names)
+    holds_nodes = any(isinstance(child, dict) and MARKER in child for child in tree.values())
+    if not (ours or MARKER in tree or holds_nodes) and nearest(name, names, NEAR_MISS):
+        raise unknown("node", name, names)
 
 
 def _reaches(pattern: str, namespace: str | None) -> bool:

@@ -6,6 +6,7 @@ Scalars stay text, because only a parameter's declaration knows what `400` or `5
 from __future__ import annotations
 
 import codecs
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -64,7 +65,7 @@ class _Builder:
     """Builds from the parser's events, so that a limit stops it before any work is wasted."""
 
     def __init__(self, text: str) -> None:
-        self._events = yaml.parse(text, Loader=yaml.SafeLoader)
+        self._events: Iterator[Any] = yaml.parse(text, Loader=yaml.SafeLoader)
         self._anchors: dict[str, tuple[Any, int, int]] = {}  # value, size, height
         self._count = 0
         self._deepest = 0
@@ -112,6 +113,7 @@ class _Builder:
 
     def _mapping(self, depth: int) -> dict[str, Any]:
         own: dict[str, Any] = {}
+        event: Any
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
             line = f"line {event.start_mark.line + 1}"
             key = self._value(event, depth + 1)

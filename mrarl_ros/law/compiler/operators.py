@@ -46,14 +46,11 @@ def _elementwise(operation: Callable[[Any, Any], Any]) -> Callable[[Any, Any], A
             result.flat[i] = operation(a.flat[i], b)
         return result
 
+    loops = {("array", "array"): array_array, ("number", "array"): number_array}
+    loops["array", "number"] = array_number
+
     def choose(a: Any, b: Any) -> Any:
-        if _dense(a) and _dense(b) and a.ndim == b.ndim:
-            return array_array
-        if isinstance(a, types.Number) and _dense(b):
-            return number_array
-        if _dense(a) and isinstance(b, types.Number):
-            return array_number
-        return other
+        return loops.get(_kinds(a, b), other)
 
     for function in (other, array_array, number_array, array_number):
         function.__qualname__ += operation.__name__  # cached code is linked by name
@@ -61,8 +58,15 @@ def _elementwise(operation: Callable[[Any, Any], Any]) -> Callable[[Any, Any], A
     return call
 
 
-def _dense(kind: Any) -> bool:
-    return isinstance(kind, types.Array) and kind.layout == "C" and kind.dtype == types.float64
+def _kinds(a: Any, b: Any) -> tuple[str, str]:
+    """Tell numbers and dense arrays from all that numba's own operators are left to handle."""
+
+    def kind(of: Any) -> str:
+        dense = isinstance(of, types.Array) and of.layout == "C" and of.dtype == types.float64
+        return "array" if dense else "number" if isinstance(of, types.Number) else "other"
+
+    unlike = kind(a) == kind(b) == "array" and a.ndim != b.ndim
+    return ("other", "other") if unlike else (kind(a), kind(b))
 
 
 def _product(a: Any, b: Any) -> Any:
@@ -110,7 +114,7 @@ _CALLS = {
 }
 
 
-class _OperatorsToCalls(compiler_machinery.FunctionPass):  # type: ignore[misc]
+class _OperatorsToCalls(compiler_machinery.FunctionPass):
     _name = "mrarl_operators_to_calls"
 
     def __init__(self) -> None:
@@ -132,7 +136,7 @@ class _OperatorsToCalls(compiler_machinery.FunctionPass):  # type: ignore[misc]
 compiler_machinery.register_pass(mutates_CFG=False, analysis_only=False)(_OperatorsToCalls)
 
 
-class Pipeline(compiler.CompilerBase):  # type: ignore[misc]
+class Pipeline(compiler.CompilerBase):
     """numba's own passes, with the operators replaced first."""
 
     def define_pipelines(self) -> list[Any]:

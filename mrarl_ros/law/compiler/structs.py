@@ -13,7 +13,7 @@ from numba.np.arrayobj import populate_array
 _NUMBERS = {bool: types.boolean, int: types.int64, float: types.float64}
 
 
-class StructType(types.Type):  # type: ignore[misc]
+class StructType(types.Type):
     """The numba type of one `Struct` class. Its value is the address of the slots."""
 
     def __init__(self, cls: Any) -> None:
@@ -29,13 +29,13 @@ class StructType(types.Type):  # type: ignore[misc]
 
 
 @extending.register_model(StructType)
-class _Model(extending.models.PrimitiveModel):  # type: ignore[misc]
+class _Model(extending.models.PrimitiveModel):
     def __init__(self, manager: Any, struct: StructType) -> None:
         super().__init__(manager, struct, cgutils.intp_t)
 
 
 @infer_getattr
-class _Attributes(AttributeTemplate):  # type: ignore[misc]
+class _Attributes(AttributeTemplate):
     key = StructType
 
     def generic_resolve(self, struct: StructType, name: str) -> Any:

@@ -1,0 +1,10 @@
+"""A bag, played into the controller and the monitor. `--show-args` lists the arguments."""
+
+from typing import Any
+
+from mrarl_ros.graph.ros2_launch import launch_description
+
+
+def generate_launch_description() -> Any:
+    """Return the graph that `mrarl launch dfim_replay` starts too."""
+    return launch_description("dfim_replay")

@@ -1,0 +1,1 @@
+"""The `mrarl` command. Each subcommand is imported only when it runs, so help is quick."""

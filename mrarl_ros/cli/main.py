@@ -1,0 +1,100 @@
+"""Parse the command line, run the subcommand, and turn a user's mistake into one message."""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+import sys
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from mrarl_ros import process
+from mrarl_ros.errors import UserError
+from mrarl_ros.graph.arguments import ARGUMENTS
+
+_SCENARIO = "drift, constant, unstable, torque_steps, paper_example_1 or paper_example_2"
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "--duration": {"metavar": "S", "help": "simulated seconds (default: the scenario's)"},
+    "--params-file": {
+        "metavar": "F",
+        "action": "append",
+        "default": [],
+        "help": "a ROS 2 parameter file; later ones are laid over earlier ones",
+    },
+    "--set": {
+        "metavar": "NODE.PARAMETER=VALUE",
+        "action": "extend",
+        "nargs": "+",
+        "default": [],
+        "help": "such as dfim_plant.motor.R1=0.05; laid over the files",
+    },
+    "--continuous": {"action": "store_true", "help": "run the paper's continuous Algorithm 1"},
+    "--topic": {"help": "the states topic, where the bag has several"},
+    "--summary": {"metavar": "F", "help": "write the result as JSON"},
+    "--report": {"metavar": "F", "help": "write the HTML report"},
+    "--plot": {"metavar": "F", "help": "write the gain error's plot, as .png or .svg"},
+    "--checkpoint": {"metavar": "F", "help": "save what was learned, for checkpoint.load"},
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UserError(f"{message} (see `{self.prog} --help`)")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="mrarl",
+        description="Learn the optimal current controller of a doubly fed induction motor.",
+    )
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def add(name: str, module: str, text: str, *options: str) -> argparse.ArgumentParser:
+        command = commands.add_parser(
+            name, help=text, description=text, formatter_class=argparse.RawDescriptionHelpFormatter
+        )
+        command.set_defaults(module=module)
+        for option in options:
+            command.add_argument(option, **_OPTIONS[option])
+        return command
+
+    settings, results = ("--params-file", "--set"), ("--summary", "--report")
+    launch = add("launch", "launch", "start the nodes, as `ros2 launch` does", "--set")
+    launch.add_argument("graph", choices=ARGUMENTS)
+    launch.add_argument("arguments", nargs="*", default=[], metavar="NAME:=VALUE")
+    launch.epilog = "\n".join(
+        f"{graph}:\n" + "".join(f"  {name + ':=':18}{text}\n" for name, text in arguments.items())
+        for graph, arguments in ARGUMENTS.items()
+    )
+    add(
+        *("simulate", "simulate", "run a scenario in one process, with no ROS"),
+        *("--duration", *settings, "--continuous", *results, "--plot", "--checkpoint"),
+    ).add_argument("scenario", help=_SCENARIO)
+    add(
+        *("compare", "simulate", "run a scenario with MR-ARL and with its alternatives"),
+        *("--duration", *settings, *results),
+    ).add_argument("scenario", help=_SCENARIO)
+    add(
+        *("replay", "bags", "learn the motor from a bag"),
+        *("--topic", *settings, *results, "--checkpoint"),
+    ).add_argument("bag")
+    report = add("report", "bags", "write the HTML report of a bag", "--topic")
+    report.add_argument("bag")
+    report.add_argument("-o", "--output", metavar="FILE.html", required=True)
+    add("doctor", "launch", "say what is installed, and what to do about what is not")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run `mrarl`, and return its exit status: 2 for a user's mistake, 1 for a failed run."""
+    process.prepare("mrarl")
+    try:
+        arguments = _parser().parse_args(argv)
+        module = importlib.import_module(f"mrarl_ros.cli.{arguments.module}")
+        return int(getattr(module, arguments.command)(arguments))
+    except UserError as error:
+        print(f"mrarl: error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("mrarl: interrupted", file=sys.stderr)
+        return 130

@@ -1,0 +1,1 @@
+"""The node graphs: described once, and started by `mrarl launch` or by `ros2 launch`."""

@@ -1,0 +1,215 @@
+"""From launch arguments to a checked list of processes. A mistake stops here, before any starts."""
+
+from __future__ import annotations
+
+import logging
+import re
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from mrarl_ros import outputs
+from mrarl_ros.bags import require_libraries
+from mrarl_ros.errors import UserError
+from mrarl_ros.graph import recording
+from mrarl_ros.graph.arguments import ARGUMENTS
+from mrarl_ros.messages import topics
+from mrarl_ros.motor import checkpoint, precompile
+from mrarl_ros.motor.loop import Design
+from mrarl_ros.motor.model import Motor
+from mrarl_ros.motor.plant import Plant
+from mrarl_ros.settings import files
+from mrarl_ros.settings.layers import Settings
+from mrarl_ros.settings.parameter import unknown
+from mrarl_ros.settings.tables import CONTROLLER, MONITOR, PLANT, PLAYER, RECORDER, defaults
+from mrarl_ros.toolchain.ros import require_ros
+
+# The launch arguments that are simply a node's parameter.
+_PARAMETERS = {
+    **{name: (PLANT, name) for name in ("duration", "mode", "speed")},
+    **{name: (PLAYER, name) for name in ("bag", "topic", "rate", "loop")},
+    **{name: (MONITOR, name) for name in ("summary", "report")},
+    "record": (RECORDER, "folder"),
+    "checkpoint": (CONTROLLER, "checkpoint.save"),
+}
+_DRIVE_TOPICS = (topics.STATES, topics.COMMANDS, topics.TRUTH)
+
+
+@dataclass(frozen=True)
+class Process:
+    """A program of the graph, and what its exit means."""
+
+    name: str
+    command: list[str]
+    may_finish: bool = False  # status 0 is no death
+    ends_run: bool = False  # and then the others are stopped
+    essential: bool = True  # its death stops the others
+
+    def fault(self, status: int) -> str | None:
+        """Return what to tell the user of an exit that nobody asked for, if it is a fault."""
+        if self.may_finish and status == 0:
+            return None
+        how = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
+        return (
+            f"{self.name} {how}; {'stopping the others' if self.essential else 'control goes on'}"
+        )
+
+
+@dataclass
+class Graph:
+    """What to start. The nodes' cleaned parameter file is in `folder`."""
+
+    settings: Settings
+    namespace: str
+    folder: Path
+    nodes: list[str] = field(default_factory=lambda: [CONTROLLER, MONITOR])
+    remaps: dict[str, str] = field(default_factory=dict)
+    processes: list[Process] = field(default_factory=list)
+
+
+def describe(
+    name: str, arguments: Mapping[str, str], folder: Path, assignments: Sequence[str] = ()
+) -> Graph:
+    """Return the graph of this name. It writes its files into `folder`, which must outlive it."""
+    for key in arguments:
+        if key not in ARGUMENTS[name]:
+            raise unknown(f"argument of {name}:", key, ARGUMENTS[name])
+    given = {key: value for key, value in arguments.items() if value}
+    namespace = "/" + given.get("namespace", "").strip("/")
+    if not re.fullmatch(r"/|(/[A-Za-z_]\w*)+", namespace, re.ASCII):
+        raise UserError(
+            f"namespace:={given['namespace']} must be names of letters, digits and _, "
+            "joined by /, none beginning with a digit"
+        )
+
+    graph = Graph(Settings(namespace), namespace, folder)
+    _take_users_settings(graph.settings, given, assignments)
+    {"dfim_sim": _simulation, "dfim_hardware": _hardware, "dfim_replay": _replay}[name](
+        graph, given
+    )
+    _check_outputs(graph.settings)
+    with graph.settings.blaming(CONTROLLER) as values:
+        Design(values)  # these faults need no compiler to be found
+    require_ros()
+    precompile.fill_cache("controller", "monitor", *(["plant"] if PLANT in graph.nodes else []))
+    _check_design(graph)
+    _list_processes(graph)
+    return graph
+
+
+def _take_users_settings(
+    settings: Settings, given: Mapping[str, str], assignments: Sequence[str]
+) -> None:
+    if "params_file" in given:
+        settings.add_file(given["params_file"])
+    for assignment in assignments:
+        settings.add_assignment(assignment)
+    for key in given.keys() & _PARAMETERS.keys():
+        try:
+            settings.set_text(*_PARAMETERS[key], given[key])
+        except UserError as error:
+            raise UserError(f"{key}:={given[key]}: {error}") from None
+
+
+def _simulation(graph: Graph, given: Mapping[str, str]) -> None:
+    settings, scenario = graph.settings, given.get("scenario", "drift")
+    settings.add_scenario(scenario)
+    settings.suggest(MONITOR, {"title": f"Scenario {scenario}"})
+    with settings.blaming(PLANT) as values:
+        Motor.from_settings(values)
+    if values["mode"] == "realtime":
+        settings.suggest(CONTROLLER, {"timeout": defaults(CONTROLLER)["timeout"]})
+    graph.nodes.append(PLANT)
+
+
+def _hardware(graph: Graph, _given: Mapping[str, str]) -> None:
+    graph.settings.add_config("dfim_hardware.yaml")
+    graph.settings.suggest(MONITOR, {"title": "Hardware run"})
+
+
+def _replay(graph: Graph, _given: Mapping[str, str]) -> None:
+    """The drive's topics are moved aside: no drive hears us, and no controller hears the bag."""
+    settings = graph.settings
+    path = settings[PLAYER]["bag"]
+    if not path:
+        raise UserError("dfim_replay needs bag:=FOLDER")
+    require_libraries()
+    from mrarl_ros.bags.recording import Recording
+
+    with Recording(path, settings[PLAYER]["topic"] or None) as bag:
+        bag.require_voltages()
+        settings.suggest(CONTROLLER, bag.settings()[CONTROLLER])
+        settings.files += bag.bag.files
+        first = bag.first_announcement()
+    harmless = {"autostart": True, "timeout": 0.0, "current_limit": 1e9}
+    if first and first.checkpoint:
+        start = str(graph.folder / "checkpoint.json")
+        checkpoint.write(start, first.checkpoint)
+        settings.suggest(CONTROLLER, {"checkpoint.load": start})
+    settings.suggest(CONTROLLER, harmless)
+    settings.suggest(MONITOR, {"title": f"Replay of {Path(path).name}"})
+    graph.nodes.append(PLAYER)
+    graph.remaps = {topic: topic.replace("dfim/", "replay/") for topic in _DRIVE_TOPICS}
+
+
+def _check_outputs(settings: Settings) -> None:
+    controller, monitor = settings[CONTROLLER], settings[MONITOR]
+    results = {name: monitor[name] for name in ("summary", "report")}
+    outputs.check(results | {"checkpoint": controller["checkpoint.save"]}, settings.files)
+    outputs.check(results, [controller["checkpoint.load"], settings[RECORDER]["folder"]])
+    if settings[RECORDER]["folder"]:
+        outputs.check_new_folder("record", settings[RECORDER]["folder"])
+
+
+def _check_design(graph: Graph) -> None:
+    with graph.settings.blaming(CONTROLLER) as values:
+        loop, _ = checkpoint.start_loop(values)
+    if PLANT in graph.nodes:
+        with graph.settings.blaming(PLANT) as values:
+            A_true = Plant(values).A(0.0)
+        known = loop.assumptions().failures  # the controller logs these itself
+        for failure in loop.assumptions(A_true).failures:
+            if failure not in known:
+                logging.getLogger("mrarl_ros").warning(failure)
+
+
+def _list_processes(graph: Graph) -> None:
+    settings, hardware = graph.settings, len(graph.nodes) == 2
+    bag, recorder = settings[RECORDER]["folder"], []
+    if bag and recording.ros2_bag_exists():
+        recorder = [recording.NODE]
+        names = [_absolute(graph, graph.remaps.get(topic, topic)) for topic in topics.TYPES]
+        command = recording.command(bag, dict(zip(topics.TYPES, names, strict=True)), graph.folder)
+        graph.processes.append(Process("ros2_bag", command, essential=False))
+    elif bag:
+        require_libraries()
+        recorder = [RECORDER]
+
+    # Whoever sends first waits for those who must hear it. A real drive waits for nobody.
+    if not hardware:
+        source = graph.nodes[-1]
+        settings.suggest(source, {"wait_for": " ".join([CONTROLLER, MONITOR, *recorder])})
+        settings.suggest(CONTROLLER, {"wait_for": " ".join([source, MONITOR, *recorder])})
+        settings.suggest(MONITOR, {"wait_for": " ".join(recorder)})
+
+    nodes = graph.nodes + [node for node in recorder if node == RECORDER]
+    cleaned = graph.folder / "parameters.yaml"
+    files.write(cleaned, {node: settings[node] for node in nodes})
+    ros = ["--ros-args", "--params-file", str(cleaned), "-r", f"__ns:={graph.namespace}"]
+    ros += [word for old, new in graph.remaps.items() for word in ("-r", f"{old}:={new}")]
+    last = {PLANT: MONITOR, PLAYER: PLAYER}.get(graph.nodes[-1])
+    graph.processes += [
+        Process(
+            node,
+            [sys.executable, "-m", "mrarl_ros.nodes", node, *ros],
+            may_finish=node in (PLANT, last),
+            ends_run=node == last,
+            essential=not (hardware and node == RECORDER),
+        )
+        for node in nodes
+    ]
+
+
+def _absolute(graph: Graph, topic: str) -> str:
+    return topic if topic.startswith("/") else f"{graph.namespace.rstrip('/')}/{topic}"

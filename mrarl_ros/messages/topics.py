@@ -1,0 +1,30 @@
+"""Every topic of the graph. Names are relative to its namespace, but for the diagnostics."""
+
+GROUP_VALUES = "control_msgs/msg/DynamicInterfaceGroupValues"
+STRING = "std_msgs/msg/String"
+
+STATES = "dfim/gpio_states"
+COMMANDS = "dfim/commands"
+TRUTH = "dfim/truth"
+PLANT_SETTINGS = "dfim/settings"
+ESTIMATE = "mrarl/estimate"
+ERRORS = "mrarl/errors"
+REFERENCE = "mrarl/reference"
+CONTROLLER_STATE = "mrarl/controller_state"
+SETTINGS = "mrarl/settings"
+DIAGNOSTICS = "/diagnostics"
+
+TYPES = {
+    STATES: GROUP_VALUES,
+    COMMANDS: GROUP_VALUES,
+    TRUTH: GROUP_VALUES,
+    PLANT_SETTINGS: STRING,
+    ESTIMATE: GROUP_VALUES,
+    ERRORS: GROUP_VALUES,
+    REFERENCE: "control_msgs/msg/MultiDOFCommand",
+    CONTROLLER_STATE: "control_msgs/msg/MultiDOFStateStamped",
+    SETTINGS: STRING,
+    DIAGNOSTICS: "diagnostic_msgs/msg/DiagnosticArray",
+}
+LATCHED = (SETTINGS, PLANT_SETTINGS)
+RECORDING_DEPTH = 10_000  # messages that a recorder may fall behind, on each topic

@@ -1,0 +1,157 @@
+"""`mrarl_monitor`: publishes the errors of a run, and writes its summary and report."""
+
+from __future__ import annotations
+
+import functools
+import math
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rclpy.node import Node
+
+from mrarl_ros import outputs
+from mrarl_ros.errors import UserError
+from mrarl_ros.messages import topics
+from mrarl_ros.messages.announcement import Announcement
+from mrarl_ros.messages.cdr import Packer, Unpacker
+from mrarl_ros.messages.pairing import BACKLOG, Clock, Pairing
+from mrarl_ros.motor import health, precompile
+from mrarl_ros.motor.evaluation import Evaluation
+from mrarl_ros.motor.loop import Design
+from mrarl_ros.motor.records import BLIND_ERRORS, ERRORS, ESTIMATE, TRUTH
+from mrarl_ros.nodes.base import Base
+from mrarl_ros.report.delivery import deliver
+from mrarl_ros.settings.parameter import Values
+from mrarl_ros.settings.tables import CONTROLLER, MONITOR, PLANT, defaults
+
+BATCH = 0.1  # s; rows are judged together, which leaves the processor to the control loop
+LAST_CALL = 3.0  # s to wait for the estimate of a run's last sample
+PROGRESS_LINES = 10
+
+
+class MonitorNode(Base, Node):
+    """Compares the controller's estimate with the plant's truth, where there is one."""
+
+    LINGER = 0.2
+
+    def __init__(self, values: Values, inputs: Sequence[Path]) -> None:
+        outputs.check({name: values[name] for name in ("summary", "report")}, inputs)
+        precompile.load("monitor")
+        super().__init__(MONITOR, values)
+
+        self._evaluation = Evaluation(Design(defaults(CONTROLLER)))
+        self._settings: dict[str, Values] = {}
+        self._pairing = Pairing(Clock())
+        self._estimates, self._truths = Unpacker(ESTIMATE), Unpacker(TRUTH)
+        self._packers = {
+            layout: Packer.for_groups(layout.groups) for layout in (ERRORS, BLIND_ERRORS)
+        }
+        self._has_truth = False
+        self._last_stamp: int | None = None
+        self._judged_stamp = -1
+        self._batch_at = self._diagnose_at = 0.0
+        self._progress = 0
+        self._source: str | None = None
+
+        self._send_errors = self.offer(topics.ERRORS)
+        self.offer(topics.DIAGNOSTICS)
+
+    def tick(self, now: float) -> float:
+        """Judge the rows that have come, and end with the run."""
+        if now < self._batch_at:
+            return self._batch_at - now
+        self._batch_at = now + BATCH
+        if self._source is None:  # the others wait for us, and so for our listeners too
+            if self.heard_by_all(now):
+                self._subscribe()
+            return BATCH
+        self._judge()
+        quiet = now - self.heard_at
+        if self._last_stamp is not None and (
+            self._judged_stamp == self._last_stamp or quiet > LAST_CALL
+        ):
+            self.status = 0
+        if now >= self._diagnose_at:
+            self._diagnose_at = now + 1.0
+            self._diagnose(now, waiting=quiet > 2.0 or self._judged_stamp < 0)
+        return BATCH
+
+    def finish(self) -> None:
+        """Write and print the result. A run that diverged ends with status 1."""
+        self._judge()
+        self.flush(1.0)
+        if self._judged_stamp < 0:
+            self.log.info("no estimate came, so there is nothing to sum up")
+            return
+        self.status = deliver(
+            self._evaluation,
+            title=self.values["title"],
+            settings=self._settings,
+            summary_path=self.values["summary"],
+            report_path=self.values["report"],
+        )
+
+    def _subscribe(self) -> None:
+        for topic, node in ((topics.SETTINGS, CONTROLLER), (topics.PLANT_SETTINGS, PLANT)):
+            self.listen(topic, functools.partial(self._on_settings, node), raw=False)
+        self.listen(topics.TRUTH, self._on_truth, depth=BACKLOG)
+        self._source = self.listen(topics.ESTIMATE, self._on_estimate, depth=BACKLOG).topic_name
+
+    def _on_settings(self, node: str, message: Any) -> None:
+        try:
+            self._settings[node] = Announcement.from_json(message.data, node).parameters
+            if node == CONTROLLER:
+                self._evaluation.design = Design(self._settings[node])
+        except UserError as error:
+            self.log.error(str(error))
+
+    def _on_estimate(self, data: bytes) -> None:
+        stamp, row = self._estimates.unpack(data)
+        if not self._estimates.missing:
+            self._pairing.estimates.append((stamp, row))
+            self.heard_at = time.monotonic()
+
+    def _on_truth(self, data: bytes) -> None:
+        stamp, row = self._truths.unpack(data)
+        if not self._truths.missing:
+            self._has_truth, self.heard_at = True, time.monotonic()
+            self._pairing.add_truth(stamp, row)
+            if row[TRUTH.columns.index(("run", "last"))]:
+                self._last_stamp = stamp
+
+    def _judge(self) -> None:
+        with_truth = self._has_truth or PLANT in self._settings
+        taken = self._pairing.take(with_truth=with_truth) if CONTROLLER in self._settings else None
+        if taken is None:
+            return
+        stamps, rows = taken
+        layout = ERRORS if with_truth else BLIND_ERRORS
+        for stamp, errors in zip(stamps, self._evaluation.add(rows), strict=True):
+            self._send_errors(self._packers[layout].pack(stamp, errors[: len(layout)]))
+        self._judged_stamp = stamps[-1]
+        if PLANT in self._settings and rows.truths is not None:
+            self._log_progress(rows.times[-1], rows.truths[-1])
+
+    def _log_progress(self, t: float, truth: Any) -> None:
+        line = math.floor(PROGRESS_LINES * t / self._settings[PLANT]["duration"])
+        if line > self._progress:
+            self._progress = line
+            self.log.info(
+                f"{t:6.1f} s  {TRUTH.column(truth, 'motor', 'temperature'):5.1f} °C  "
+                f"{TRUTH.column(truth, 'parameters', 'omega_r'):5.1f} rad/s  "
+                f"gain error {self._evaluation.summary()['gain_error'] or np.nan:.1e}"
+            )
+
+    def _diagnose(self, now: float, *, waiting: bool) -> None:
+        summary = self._evaluation.summary()
+        figures = {
+            k: f"{summary[k]:.3g}" for k in ERRORS.groups["errors"] if summary[k] is not None
+        }
+        if waiting:
+            self.remind(now, text := f"waiting for estimates on {self._source}")
+            self.diagnose(health.WARN, text, figures)
+        else:
+            self.diagnose(health.OK, "with truth" if self._has_truth else "no truth", figures)

@@ -1,0 +1,40 @@
+"""The end of every run, live or not: write its files, and print its result."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from mrarl_ros import outputs
+from mrarl_ros.motor.evaluation import Evaluation
+from mrarl_ros.report import verdict
+from mrarl_ros.settings.parameter import Values
+
+
+def deliver(
+    evaluation: Evaluation,
+    *,
+    title: str,
+    settings: Mapping[str, Values],
+    summary_path: str | None,
+    report_path: str | None,
+    notes: Sequence[str] = (),
+    summary: dict[str, Any] | None = None,
+) -> int:
+    """Return the exit status: 1 for a run that diverged."""
+    summary = summary or evaluation.summary()
+    lines = [verdict.as_text(summary).rstrip(), ""]
+    try:
+        if summary_path:
+            outputs.write(summary_path, json.dumps(summary, indent=1) + "\n")
+            lines.append(f"Summary: {Path(summary_path).expanduser().absolute()}")
+        if report_path:
+            from mrarl_ros.report import page
+
+            page.write(report_path, title, evaluation, settings, notes, summary)
+            lines.append(f"Report: {Path(report_path).expanduser().absolute()}")
+    finally:
+        print("\n".join(lines).rstrip(), flush=True)
+    return int(summary["diverged_at"] is not None)
