@@ -1,4 +1,4 @@
-# The matrix as the paper prints it. It is unstable, and the first gain does not stabilise it.
+# The matrix as the paper prints it. It is unstable, and so is the nominal LQR around it.
 /**/mrarl_controller:
   ros__parameters:
     autostart: true

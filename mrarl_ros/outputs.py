@@ -43,18 +43,19 @@ def check_new_folder(label: str, given: str) -> None:
         raise UserError(f"{label} {given} cannot be written: {error.strerror}") from None
 
 
-def write(given: str | Path, text: str) -> None:
+def write(given: str | Path, content: str | bytes) -> None:
     """Write a file so that a crash or a full disk leaves the old one as it was."""
     path = Path(given).expanduser()
+    data = content.encode(errors="replace") if isinstance(content, str) else content
     try:
         if _is_device(path):
-            path.write_text(text, "utf-8")
+            path.write_bytes(data)
             return
         path = path.resolve()
         draft = path.with_name(f".{path.name[:100]}.{os.getpid()}.tmp")
         try:
-            with draft.open("w", encoding="utf-8", errors="replace") as file:
-                file.write(text)
+            with draft.open("wb") as file:
+                file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(path)

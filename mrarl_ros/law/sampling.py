@@ -151,6 +151,6 @@ def optimal_gain(A: Matrix, B: Matrix, Q: Matrix, R: Matrix, h: float) -> Matrix
         W_Phi = W @ Phi
         gained = Phi.T @ (P @ W_Phi)
         P, G, Phi = P + gained, G + Phi @ (W @ G) @ Phi.T, Phi @ W_Phi
-        if norm(gained) <= 1e-10 * norm(P):  # the next pass would add this, squared
+        if norm(gained) <= 1e-10 * norm(P) < math.inf:  # the next pass would add this, squared
             return greedy(F, C, P)[0]
     return np.nan * K

@@ -110,6 +110,7 @@ class ContinuousRun:
         volts = self._lam * np.linalg.norm(eps @ motor.L, axis=1)
         parameters = np.array([plant_step.parameters(drift, t) for t in times])
         temperature = np.array([AMBIENT + plant_step.warming(drift, t) for t in times])
+        e_high = np.maximum.reduceat(np.linalg.norm(block.e, axis=1), starts)
         estimates = ESTIMATE.rows(
             parameters=self.design.motor.parameters(A_hat),
             A_hat=A_hat,
@@ -119,7 +120,7 @@ class ContinuousRun:
             low=np.minimum.reduceat(signals, starts),
             high=np.maximum.reduceat(signals, starts),
             setpoint=0 * x,
-            run=np.column_stack([samples, peaks, volts, zeros - 1]),
+            run=np.column_stack([samples, peaks, volts, zeros - 1, e_high]),
         )
         truths = TRUTH.rows(
             parameters=parameters,

@@ -53,7 +53,10 @@ class Evaluation:
             self._tripped_at = float(trips[trips >= 0][0])
 
         motor, setpoint = self.design.motor, ESTIMATE.group(estimates, "setpoint")
-        self.trace("errors", times, ERRORS.group(errors, "errors"))
+        worst = errors.copy()
+        e_high = ESTIMATE.column(estimates, "run", "e_high")
+        ERRORS.column(worst, "errors", "tracking_error")[:] = e_high
+        self.trace("errors", times, ERRORS.group(errors, "errors"), ERRORS.group(worst, "errors"))
         self.trace("estimates", times, ESTIMATE.group(estimates, "parameters"))
         self.trace("signals", times, *(ESTIMATE.group(estimates, end) for end in ("low", "high")))
         self.trace("setpoint", times, setpoint)

@@ -65,6 +65,7 @@ class Loop(Struct):
     report_slot: int
     low: Vector
     high: Vector
+    e_high: float
     peak: float
 
 
@@ -123,7 +124,7 @@ def _hold(loop: Loop) -> None:
 def rest(loop: Loop) -> None:
     """Go to zero volts, drop pending commands and rearm the soft start. Keep what was learned."""
     law = loop.law
-    loop.command = loop.overdue = law.target = np.zeros(4)
+    loop.command = loop.overdue = law.target = law.actor.e = law.identifier.eps = np.zeros(4)
     law.predictor.sent = np.zeros(law.predictor.sent.shape)
     law.started, loop.ramp = False, 0.0
 
@@ -159,6 +160,7 @@ def _reference(loop: Loop) -> Vector:
 @kernel
 def _track_extremes(loop: Loop) -> None:
     loop.peak = max(loop.peak, norm(loop.x))
+    loop.e_high = max(loop.e_high, norm(loop.law.actor.e))
     for i in range(8):
         value = loop.x[i] if i < 4 else loop.command[i - 4]
         loop.low[i], loop.high[i] = min(loop.low[i], value), max(loop.high[i], value)
@@ -176,6 +178,7 @@ def report(loop: Loop, row: Vector) -> None:
     row[at], row[at + 1] = loop.counts.samples, loop.peak
     row[at + 2] = norm(law.identifier.eps)
     row[at + 3] = loop.tripped_at if loop.tripped else -1.0
+    row[at + 4], loop.e_high = loop.e_high, 0.0
     loop.low = loop.high = row[signals : signals + 8]
 
 

@@ -59,7 +59,7 @@ ESTIMATE = Layout(
         "low": [f"{name}_low" for name in CURRENTS + VOLTAGES],  # since the row before
         "high": [f"{name}_high" for name in CURRENTS + VOLTAGES],
         "setpoint": [f"{name}_setpoint" for name in CURRENTS],
-        "run": ("samples", "peak_state", "prediction_error", "tripped_at"),
+        "run": ("samples", "peak_state", "prediction_error", "tripped_at", "e_high"),
     }
 )
 TRUTH = Layout(

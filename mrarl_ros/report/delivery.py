@@ -25,7 +25,7 @@ def deliver(
 ) -> int:
     """Return the exit status: 1 for a run that diverged."""
     summary = summary or evaluation.summary()
-    lines = [verdict.as_text(summary).rstrip(), ""]
+    lines = [verdict.as_text(summary | {"course": verdict.course(evaluation)}).rstrip(), ""]
     try:
         if summary_path:
             outputs.write(summary_path, json.dumps(summary, indent=1) + "\n")

@@ -99,14 +99,7 @@ def save(figure: Figure, given: str | Path) -> None:
     suffix = path.suffix.lower()
     if suffix not in IMAGES:
         raise UserError(f"the plot {given} must end in {' or '.join(IMAGES)}")
-    image = _render(figure, suffix[1:])
-    if suffix == ".svg":
-        outputs.write(given, image.decode())
-        return
-    try:
-        path.write_bytes(image)
-    except OSError as error:
-        raise UserError(f"{given} cannot be written: {error.strerror}") from None
+    outputs.write(given, _render(figure, suffix[1:]))
 
 
 def _render(figure: Figure, kind: str) -> bytes:

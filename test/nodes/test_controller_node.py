@@ -1,0 +1,196 @@
+"""The controller node, against a drive that shares no code with it."""
+
+import json
+import signal
+
+import numpy as np
+import pytest
+from control_msgs.msg import MultiDOFCommand, MultiDOFStateStamped
+from rcl_interfaces.srv import DescribeParameters
+from std_srvs.srv import Trigger
+
+from mrarl_ros.settings.tables import CONTROLLER, TABLES
+from support import truth
+from support.bench import Drive, group, group_values, stamp_of, volts
+from support.truth import CURRENTS, I4, LOAD, NOMINAL, TRUE
+
+pytestmark = pytest.mark.ros
+
+
+def controller(bench, **parameters):
+    return bench.start(CONTROLLER, **{"autostart": True, "timeout": 0} | parameters)
+
+
+def test_learns_a_foreign_plant_and_the_monitor_needs_no_truth(bench):
+    errors, drive = bench.listen("mrarl/errors"), Drive(bench)
+    monitor = bench.start("mrarl_monitor", summary="s.json")
+    assert bench.diagnosis("waiting for estimates on /mrarl/estimate")["level"] == 1
+    controller(bench)
+    drive.run(4000)
+    np.testing.assert_allclose(drive.parameters(), TRUE, rtol=1e-3)
+    assert 200 <= len(drive.estimates) < 230
+
+    bench.until(lambda: errors and stamp_of(errors[-1]) == stamp_of(drive.estimates[-1]))
+    assert list(group(errors[-1], "errors")) == ["tracking_error", "prediction_error"]
+    monitor.send_signal(signal.SIGINT)
+    assert monitor.wait(20) == 0
+    summary = json.loads((bench.folder / "s.json").read_text())
+    assert summary["gain_error"] is summary["model_error"] is None
+    assert truth.relative(summary["A_hat"], truth.physical()[0]) < 1e-5
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_gives_zero_volts_and_a_checkpoint(bench, number):
+    node, drive = controller(bench, **{"checkpoint.save": "c.json"}), Drive(bench)
+    assert drive.run(100).any()
+    node.send_signal(number)
+    assert node.wait(10) == 0
+    assert drive.stopped()
+    assert "Traceback" not in node.output
+    assert json.loads((bench.folder / "c.json").read_text())["parameters"]["R1"] != NOMINAL[0]
+
+
+def test_silence_and_endless_nan_give_zero_volts_and_control_resumes(bench):
+    node, drive = controller(bench, timeout=0.3), Drive(bench)
+    assert bench.diagnosis("waiting for good states on /dfim/gpio_states")
+    assert drive.run(100).any()
+    assert drive.stopped()
+    assert bench.diagnosis("zero volts")["level"] == 2
+    assert drive.run(100).any()
+    nan = dict.fromkeys(CURRENTS, np.nan)
+    answers = [drive.ask(group_values(drive.stamp + k, dfim=nan)) for k in range(12)]
+    assert not answers[-1].any()
+    drive.stamp += 10**6
+    assert drive.run(5).any()
+    assert np.isfinite([volts(command) for command in drive.commands]).all()
+    assert node.poll() is None
+
+
+def test_a_trip_latches_until_it_is_reset(bench):
+    controller(bench, current_limit=50)
+    drive = Drive(bench)
+    drive.run(50)
+    drive.x = np.array([0, 0, 40.0, -40])
+    assert not drive.run(1).any()
+    drive.x = np.ones(4)
+    assert not drive.run(50).any()
+    assert bench.diagnosis("over-current")["tripped"] == "True"
+    assert bench.transition("deactivate")
+    assert bench.transition("activate")
+    assert not drive.run(5).any()
+    assert bench.call(Trigger, "reset_trip").success
+    assert drive.run(5).any()
+
+
+def test_the_lifecycle(bench):
+    bench.start(CONTROLLER, timeout=0)
+    drive = Drive(bench)
+    assert bench.state() == "unconfigured"
+    assert not bench.transition("activate")
+    assert bench.transition("configure")
+    drive.publisher.publish(drive.message())
+    bench.spin(0.3)
+    assert not drive.commands
+    assert bench.transition("activate")
+    drive.run(500)
+    learned = drive.parameters()
+
+    assert bench.transition("deactivate")
+    assert drive.stopped()
+    assert bench.transition("activate")
+    drive.run(1)
+    np.testing.assert_array_equal(drive.parameters(), learned)
+
+    assert all(
+        bench.transition(name) for name in ("deactivate", "cleanup", "configure", "activate")
+    )
+    drive.run(1)
+    np.testing.assert_allclose(drive.parameters(), NOMINAL)
+
+
+def test_odd_messages_are_counted_and_named(bench):
+    node, drive = controller(bench), Drive(bench, h=2e-3, echo=False)
+    last = drive.run(100)
+    for odd in ({"dfim": {"i1u": 1}}, {"other": dict.fromkeys(CURRENTS, 1)}, {}):
+        drive.stamp += 1
+        np.testing.assert_array_equal(drive.ask(group_values(drive.stamp, **odd)), last)
+    for _ in range(2):
+        drive.stamp -= 10**9
+        drive.run(3)
+    bench.spin(0.6)
+    figures = bench.diagnosis("states come at 500 Hz, but sample_period asks for 1000 Hz")
+    assert (figures["invalid_states"], figures["backward_stamps"]) == ("3", "2")
+    np.testing.assert_allclose(drive.parameters(), NOMINAL)
+    assert node.output.count("echo no applied voltages") == 1
+    assert node.output.count("time jumped back") == 1
+
+
+def test_setpoints_by_currents_and_by_torque(bench):
+    node = controller(bench, soft_start=0.3, voltage_limit=300, **{"dither.amplitude": 0})
+    drive, states = Drive(bench), bench.listen("mrarl/controller_state", MultiDOFStateStamped)
+    publisher = bench.probe.create_publisher(MultiDOFCommand, "mrarl/reference", 10)
+    bench.until(publisher.get_subscription_count)
+
+    def ask_for(**named):
+        publisher.publish(MultiDOFCommand(dof_names=list(named), values=list(named.values())))
+        bench.spin(0.2)
+        drive.run(500)
+
+    ask_for(**dict(zip(CURRENTS[::-1], LOAD[::-1], strict=True)))
+    ask_for(torque=float("nan"), flux=0.5)
+    np.testing.assert_allclose(drive.x, LOAD, atol=0.1)
+    assert "setpoint refused" in node.output
+    axes = states[-1].dof_states
+    assert [axis.name for axis in axes] == CURRENTS
+    found = [[a.reference, a.feedback + a.error, a.output] for a in axes]
+    np.testing.assert_allclose(found, np.column_stack([LOAD, LOAD, drive.next]), atol=0.1)
+
+    ask_for(flux=0.5, torque=40.0)
+    i1u, i1v, i2u, i2v = drive.x
+    assert 1.5 * 3 * 0.0257 * (i1v * i2u - i1u * i2v) == pytest.approx(40, abs=0.1)
+    ask_for(flux=2.0, torque=0.0)
+    assert (
+        260
+        < max(np.linalg.norm(volts(c).reshape(2, 2), axis=1).max() for c in drive.commands)
+        <= 300
+    )
+
+
+def test_parameters_change_whole_or_not_at_all_and_checkpoints_restart(bench):
+    node, drive = controller(bench), Drive(bench)
+    drive.run(2500)
+    described = bench.call(
+        DescribeParameters, "describe_parameters", names=list(TABLES[CONTROLLER])
+    )
+    assert all(descriptor.description for descriptor in described.descriptors)
+
+    assert not bench.set(sample_period=0.002).successful
+    refusal = bench.set(Q=[9, 9, 9, 9], R=[1.0, 1.0, 0.0, 1.0])
+    assert "R must be positive definite" in refusal.reason
+    assert bench.set(R=[2, 2, 2, 2], learning=False, **{"dither.amplitude": 5}).successful
+    frozen = drive.parameters()
+    drive.run(100)
+    np.testing.assert_array_equal(drive.parameters(), frozen)
+    gain = np.reshape(list(group(drive.estimates[-1], "gain").values()), (4, 4))
+    assert truth.relative(gain, truth.sampled_lqr(*truth.physical(), I4, 2 * I4, 1e-3)) < 1e-3
+
+    assert "checkpoint.save" in bench.call(Trigger, "save_checkpoint").message
+    assert not bench.set(**{"checkpoint.save": "missing/c.json"}).successful
+    assert bench.set(**{"checkpoint.save": "c.json"}).successful
+    assert bench.call(Trigger, "save_checkpoint").success
+    node.kill()
+    controller(bench, **{"checkpoint.load": "c.json"})
+    drive.run(1)
+    np.testing.assert_allclose(drive.parameters(), frozen)
+
+
+def test_the_executable_reads_files_as_everything_else_does(bench):
+    text = "/**:\n  ros__parameters:\n    Q: [1, 1.0, 5e-1, %s]\n    autoconfigure: true\n"
+    (bench.folder / "good.yaml").write_text(text % 1, "utf-16")
+    (bench.folder / "bad.yaml").write_text(text % -1)
+    bad = bench.start(CONTROLLER, "--params-file", "bad.yaml")
+    assert bad.wait(30) == 2
+    assert bad.output.count("\n") == 1
+    assert "bad.yaml: /**: Q must be positive semidefinite" in bad.output
+    bench.start(CONTROLLER, "--params-file", "good.yaml")
+    assert bench.state() == "inactive"

@@ -1,0 +1,213 @@
+"""A test bench: our processes on a DDS domain of their own, and a probe among them.
+
+The probe is written with plain rclpy and message objects, and none of the package's code.
+"""
+
+import subprocess
+import sys
+import time
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+import rclpy
+from control_msgs.msg import DynamicInterfaceGroupValues, InterfaceValue
+from diagnostic_msgs.msg import DiagnosticArray
+from lifecycle_msgs.srv import ChangeState, GetState
+from rcl_interfaces.srv import SetParametersAtomically
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
+from rclpy.qos import qos_profile_sensor_data
+from rclpy.signals import SignalHandlerOptions
+
+from support import truth
+from support.truth import CURRENTS, VOLTAGES
+
+LIMIT = 90  # s that any process may live
+
+
+def group_values(stamp, **groups):
+    message = DynamicInterfaceGroupValues(interface_groups=list(groups))
+    message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp, 10**9)
+    message.interface_values = [
+        InterfaceValue(interface_names=list(named), values=[float(v) for v in named.values()])
+        for named in groups.values()
+    ]
+    return message
+
+
+def stamp_of(message):
+    return message.header.stamp.sec * 10**9 + message.header.stamp.nanosec
+
+
+def group(message, name):
+    found = message.interface_values[list(message.interface_groups).index(name)]
+    return dict(zip(found.interface_names, found.values, strict=True))
+
+
+def volts(message):
+    return np.array([group(message, "dfim")[name] for name in VOLTAGES])
+
+
+class Child(subprocess.Popen):
+    """A process whose output goes to a file, and which an alarm ends if nobody else does."""
+
+    def __init__(self, command, log, **options):
+        self.log = log
+        alarm = (
+            f"import os, signal, sys; signal.alarm({LIMIT}); os.execvp(sys.argv[1], sys.argv[1:])"
+        )
+        with log.open("w") as file:
+            super().__init__(
+                [sys.executable, "-c", alarm, *map(str, command)],
+                stdout=file, stderr=subprocess.STDOUT, cwd=log.parent, **options,
+            )  # fmt: skip
+
+    @property
+    def output(self):
+        return self.log.read_text()
+
+    def node(self, name):
+        """Return the id of the launched node with this name, or None."""
+        for pid in Path(f"/proc/{self.pid}/task/{self.pid}/children").read_text().split():
+            if name.encode() in Path(f"/proc/{pid}/cmdline").read_bytes().split(b"\0"):
+                return int(pid)
+        return None
+
+
+class Bench:
+    def __init__(self, folder, domain):
+        self.folder, self.children = folder, []
+        self.heard = defaultdict(list)
+        self.context = rclpy.Context()
+        rclpy.init(
+            context=self.context, domain_id=domain, signal_handler_options=SignalHandlerOptions.NO
+        )
+        self.probe = rclpy.create_node("probe", context=self.context)
+        self.executor = SingleThreadedExecutor(context=self.context)
+        self.executor.add_node(self.probe)
+
+    def close(self):
+        for child in self.children:
+            child.terminate()
+        for child in self.children:
+            try:
+                child.wait(10)
+            except subprocess.TimeoutExpired:
+                child.kill()
+            print(child.output)
+        self.executor.shutdown()
+        self.probe.destroy_node()
+        rclpy.shutdown(context=self.context)
+
+    def spawn(self, *command, **options):
+        self.children.append(Child(command, self.folder / f"{len(self.children)}.log", **options))
+        return self.children[-1]
+
+    def mrarl(self, *arguments, **options):
+        return self.spawn(sys.executable, "-m", "mrarl_ros", *arguments, **options)
+
+    def start(self, node, *ros_arguments, **parameters):
+        assignments = [word for k, v in parameters.items() for word in ("-p", f"{k}:={v}")]
+        command = (sys.executable, "-m", "mrarl_ros.nodes", node, "--ros-args")
+        return self.spawn(*command, *ros_arguments, *assignments)
+
+    def listen(self, topic, kind=DynamicInterfaceGroupValues):
+        self.probe.create_subscription(kind, topic, self.heard[topic].append, 1000)
+        return self.heard[topic]
+
+    def spin(self, seconds):
+        end = time.monotonic() + seconds
+        self.until(lambda: time.monotonic() > end)
+
+    def until(self, condition, seconds=60):
+        deadline = time.monotonic() + seconds
+        while not (found := condition()):
+            assert time.monotonic() < deadline, "timed out"
+            self.executor.spin_once(timeout_sec=0.01)
+        return found
+
+    def call(self, kind, service, **fields):
+        client = self.probe.create_client(kind, f"mrarl_controller/{service}")
+        assert client.wait_for_service(60)
+        future = client.call_async(kind.Request(**fields))
+        self.until(future.done, 20)
+        self.probe.destroy_client(client)
+        return future.result()
+
+    def transition(self, name):
+        transition = ChangeState.Request().transition
+        transition.id = {"configure": 1, "cleanup": 2, "activate": 3, "deactivate": 4}[name]
+        return self.call(ChangeState, "change_state", transition=transition).success
+
+    def state(self):
+        return self.call(GetState, "get_state").current_state.label
+
+    def set(self, **values):
+        parameters = [Parameter(k, value=v).to_parameter_msg() for k, v in values.items()]
+        service = "set_parameters_atomically"
+        return self.call(SetParametersAtomically, service, parameters=parameters).result
+
+    def diagnosis(self, text):
+        """Wait for a new status with this text in its message, and return its figures."""
+        if "/diagnostics" not in self.heard:
+            self.listen("/diagnostics", DiagnosticArray)
+        arrays = self.heard["/diagnostics"]
+        status = self.until(lambda: [s for a in arrays for s in a.status if text in s.message], 20)
+        arrays.clear()
+        return {"level": status[-1].level[0]} | {v.key: v.value for v in status[-1].values}
+
+
+class Drive:
+    """Somebody else's plant: best effort, time-of-day stamps, and its own order of names."""
+
+    def __init__(self, bench, h=1e-3, *, echo=True):
+        self.bench, self.h, self.echo = bench, h, echo
+        self.publisher = bench.probe.create_publisher(
+            DynamicInterfaceGroupValues, "dfim/gpio_states", qos_profile_sensor_data
+        )
+        self.commands, self.estimates = (
+            bench.listen("dfim/commands"),
+            bench.listen("mrarl/estimate"),
+        )
+        self.stamp = 1_800_000_000 * 10**9
+        self.x, self.applied, self.next = np.zeros((3, 4))
+        self.change_motor(truth.TRUE)
+
+    def change_motor(self, parameters):
+        self._step = truth.hold(*truth.physical(parameters), self.h)
+
+    def message(self):
+        signals = dict(zip(CURRENTS[::-1], self.x[::-1], strict=True)) | {"u_dc": 700}
+        signals |= dict(zip(VOLTAGES, self.applied, strict=True)) if self.echo else {}
+        return group_values(self.stamp, brake={"i1u": 1e4}, dfim=signals)
+
+    def ask(self, message):
+        """Send a state until it is answered, and return the voltages."""
+        count, again = len(self.commands), 0.0
+
+        def answers():
+            nonlocal again
+            if time.monotonic() > again:
+                self.publisher.publish(message)
+                again = time.monotonic() + 0.5
+            return [c for c in self.commands[count:] if stamp_of(c) == stamp_of(message)]
+
+        return volts(self.bench.until(answers)[0])
+
+    def run(self, samples):
+        for _ in range(samples):
+            self.applied, self.next = self.next, self.ask(self.message())
+            self.x = self._step[0] @ self.x + self._step[1] @ self.applied
+            self.stamp += round(self.h * 1e9)
+        return self.next
+
+    def parameters(self):
+        """Return the estimate of the last sample."""
+        last = self.stamp - round(self.h * 1e9)
+        self.bench.until(lambda: self.estimates and stamp_of(self.estimates[-1]) == last)
+        return np.array(list(group(self.estimates[-1], "parameters").values()))
+
+    def stopped(self):
+        """Wait for zero volts to be the last command."""
+        return self.bench.until(lambda: not volts(self.commands[-1]).any(), 10)

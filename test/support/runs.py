@@ -1,0 +1,39 @@
+"""Run the package's own simulation from a test."""
+
+from types import SimpleNamespace
+
+import numpy as np
+
+from mrarl_ros.motor.evaluation import Evaluation
+from mrarl_ros.motor.loop import ControlLoop
+from mrarl_ros.motor.plant import Plant
+from mrarl_ros.motor.records import ERRORS, TRUTH
+from mrarl_ros.motor.simulation import simulate
+from mrarl_ros.settings.layers import Settings
+from mrarl_ros.settings.tables import CONTROLLER, PLANT
+
+
+def build(scenario="constant", controller=None, plant=None):
+    settings = Settings()
+    settings.add_scenario(scenario)
+    for node, values in ((CONTROLLER, controller), (PLANT, plant)):
+        for name, value in (values or {}).items():
+            settings.set(node, name, value)
+    return ControlLoop(settings[CONTROLLER]), Plant(settings[PLANT])
+
+
+def run(scenario="constant", controller=None, plant=None):
+    loop, motor = build(scenario, controller, plant)
+    evaluation, rows = Evaluation(loop.design), list(simulate(loop, motor))
+    errors = np.vstack([evaluation.add(block) for block in rows])
+    times, estimates, truths = (np.concatenate(part) for part in zip(*rows, strict=True))
+    return SimpleNamespace(
+        loop=loop,
+        summary=evaluation.summary(),
+        times=times,
+        estimates=estimates,
+        truths=truths,
+        x=TRUTH.group(truths, "currents"),
+        gain_error=ERRORS.column(errors, "errors", "gain_error"),
+        fixed_error=ERRORS.column(errors, "errors", "fixed_gain_error"),
+    )
