@@ -187,7 +187,9 @@ def _list_processes(graph: Graph) -> None:
         recorder = [RECORDER]
 
     # Whoever sends first waits for those who must hear it. A real drive waits for nobody.
-    if not hardware:
+    if hardware:
+        settings.suggest(CONTROLLER, {"wait_for": " ".join(recorder)})
+    else:
         source = graph.nodes[-1]
         settings.suggest(source, {"wait_for": " ".join([CONTROLLER, MONITOR, *recorder])})
         settings.suggest(CONTROLLER, {"wait_for": " ".join([source, MONITOR, *recorder])})

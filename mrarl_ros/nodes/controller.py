@@ -32,7 +32,7 @@ from mrarl_ros.nodes.base import Base
 from mrarl_ros.nodes.saver import Saver
 from mrarl_ros.nodes.status import Status
 from mrarl_ros.settings.parameter import Values
-from mrarl_ros.settings.tables import CONTROLLER, PLANT, TABLES
+from mrarl_ros.settings.tables import CONTROLLER, PLANT, PLAYER, TABLES
 
 CHORES = 0.05  # s between rounds of everything that is not control
 ZERO_REPEATS = 3  # the drive subscribes best effort, and would repeat an old command forever
@@ -51,9 +51,10 @@ class ControllerNode(Base, LifecycleNode):
         self._configured = self._active = False
         self._running = False  # the law has taken a state since the activation or the last trip
         self._silent = False
-        self._autostart: bool = values["autostart"]
+        self._starting: bool = values["autoconfigure"] or values["autostart"]
         self._chores_at = 0.0
         self._reported = -1  # the stamp of the last estimate
+        self._listeners = 0  # to the estimate
         self._watched = False  # someone listens to the controller's state
         self._signals, self._axes = np.zeros(8), np.full((4, 7), math.nan)
         self._states, self._commands = Unpacker(STATE), Packer.for_groups(COMMAND.groups)
@@ -73,8 +74,7 @@ class ControllerNode(Base, LifecycleNode):
         self.create_service(Trigger, "~/save_checkpoint", self._on_save)
         self.add_on_set_parameters_callback(self._on_parameters)
         self._status = Status(self, self.loop)
-        if values["autoconfigure"] or self._autostart:
-            self.trigger_configure()
+        self._start_by_itself(time.monotonic())
 
     # Control
 
@@ -138,15 +138,16 @@ class ControllerNode(Base, LifecycleNode):
     # Reports
 
     def _chores(self, now: float) -> None:
-        if self._autostart and self.heard_by_all(now) and self._alone_with_simulator(now):
-            self.trigger_activate()
+        self._start_by_itself(now)
         self._watched = self.outlets[topics.CONTROLLER_STATE].get_subscription_count() > 0
         self.saver.poll(self.log)
         quiet = now - self.heard_at
-        if quiet > CHORES:
-            self._report()  # the last sample of a run
+        listeners = self.outlets[topics.ESTIMATE].get_subscription_count()
+        if quiet > CHORES:  # the last sample of a run; again for a monitor that comes late
+            self._report(again=listeners > self._listeners)
+        self._listeners = listeners
         problem = None
-        run_is_over = self.awaited and not self.count_publishers(self._source)
+        run_is_over = {PLANT, PLAYER} & {*self.awaited} and not self.count_publishers(self._source)
         if self._active and (self._silent or quiet > 1.0) and not run_is_over:
             lacks = [name for name in self._states.missing if name in CURRENTS]
             text = f"waiting for good states on {self._source}"
@@ -155,6 +156,12 @@ class ControllerNode(Base, LifecycleNode):
             problem = health.Finding(health.ERROR if self._silent else health.WARN, "silence", text)
         idle = "inactive" if self._configured else "unconfigured"
         self._status.update(now, "active" if self._active else idle, problem)
+
+    def _start_by_itself(self, now: float) -> None:
+        if self._starting and self.heard_by_all(now) and self._alone_with_simulator(now):
+            self.trigger_configure()
+            if self.values["autostart"]:
+                self.trigger_activate()
 
     def _alone_with_simulator(self, now: float) -> bool:
         """A simulation starts by itself, so it must never share its topics with a real drive."""
@@ -169,9 +176,9 @@ class ControllerNode(Base, LifecycleNode):
         self.remind(now, f"waiting for {PLANT} to publish {self._source}")
         return senders == [PLANT]
 
-    def _report(self) -> None:
+    def _report(self, *, again: bool = False) -> None:
         state = self.loop.state
-        if state.stamp != self._reported and state.counts.samples:
+        if (again or state.stamp != self._reported) and state.stamp >= 0:
             self._reported = state.stamp
             self._send_estimate(self._estimates.pack(state.stamp, self.loop.report()))
 
@@ -202,7 +209,7 @@ class ControllerNode(Base, LifecycleNode):
         for failure in assessment.failures:
             self.log.warning(failure)
         self.log.info(assessment.verdict)
-        self._configured = True
+        self._configured, self._starting = True, False
         self._announce(running=False)
         return Outcome.SUCCESS
 
@@ -210,7 +217,7 @@ class ControllerNode(Base, LifecycleNode):
         """Start to answer states, with a soft start."""
         self.loop.rest()
         self.loop.state.stamp = -1
-        self._active, self._silent, self._autostart = True, False, False
+        self._active, self._silent = True, False
         self.heard_at = time.monotonic()
         return Outcome.SUCCESS
 
@@ -221,7 +228,7 @@ class ControllerNode(Base, LifecycleNode):
 
     def on_cleanup(self, _state: Any) -> Outcome:
         """Give up what was learned, and any trip."""
-        self._configured = self._autostart = False
+        self._configured = self._starting = False
         return Outcome.SUCCESS
 
     def on_shutdown(self, state: Any) -> Outcome:

@@ -28,7 +28,7 @@ from mrarl_ros.settings.parameter import Values
 from mrarl_ros.settings.tables import CONTROLLER, MONITOR, PLANT, defaults
 
 BATCH = 0.1  # s; rows are judged together, which leaves the processor to the control loop
-LAST_CALL = 3.0  # s to wait for the estimate of a run's last sample
+LAST_CALL = 8.0  # s to wait for the estimate of a run's last sample
 PROGRESS_LINES = 10
 
 

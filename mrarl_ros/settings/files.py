@@ -73,7 +73,9 @@ def _sections(tree: Any, key: str, names: Mapping[str, str]) -> Iterator[tuple[s
             if ours and not isinstance(subtree, dict) and subtree != "":
                 raise UserError(f"{key}: {MARKER} must hold `name: value` lines")
             yield key, subtree or {}
-        elif (found := list(_sections(subtree, f"{key}/{child}".lstrip("/"), names))) or not ours:
+        elif (
+            found := list(_sections(subtree, f"{key}/{child}" if key else child, names))
+        ) or not ours:
             yield from found
         else:
             raise UserError(f"{key}: {child} must stand under `{MARKER}:`, which is missing")

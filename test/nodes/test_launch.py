@@ -86,7 +86,7 @@ def test_the_lockstep_plant_resends_and_takes_only_the_matching_answer(bench):
 def running_simulation(bench, launch):
     errors = bench.listen("mrarl/errors")
     graph = launch("dfim_sim", "speed:=1", "duration:=60", "summary:=s.json")
-    bench.until(lambda: errors)
+    bench.until(lambda: len(errors) > 1)
     return graph, {name: graph.node(name) for name in NODES}
 
 

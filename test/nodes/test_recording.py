@@ -66,13 +66,14 @@ def test_replay_follows_a_bench_run_through_its_pauses(bench, echo):
     drive.change_motor(truth.TRUE * [2, 2, 1.1])
     graph = bench.mrarl("launch", "dfim_hardware", *arguments)
     bench.until(lambda: drive.publisher.get_subscription_count() == 2)
+    bench.until(lambda: bench.state() == "inactive")
     assert bench.transition("activate")
     drive.run(100)
     assert bench.set(learning=False).successful
     drive.run(50)
     assert bench.set(learning=True).successful
     drive.run(50)
-    drive.x += 500
+    drive.x += [150, 150, -150, -150]
     drive.run(300)
     assert bench.call(Trigger, "reset_trip").success
     drive.run(50)

@@ -1,0 +1,70 @@
+"""The cost of `Controller.step`, while it learns."""
+
+import functools
+import time
+import timeit
+
+import control
+import numpy as np
+
+from benchmarks.timing import in_units, show, unit
+from mrarl_ros import Controller
+from mrarl_ros.law.sampling import hold
+from mrarl_ros.motor.loop import Design
+from mrarl_ros.motor.model import Array
+from mrarl_ros.motor.plant import Plant
+from mrarl_ros.settings.tables import CONTROLLER, PLANT, defaults
+
+
+def step() -> None:
+    """Time the paper's motor, beside python-control's way to the same kind of gain."""
+    A = Plant(defaults(PLANT)).A(0.0)
+    show("one unit, -K @ x", unit() * 1e6, "µs")
+    for uncertainty, noise in (("parameters", 0.0), ("ball", 0.0), ("parameters", 0.05)):
+        design = Design(defaults(CONTROLLER) | {"uncertainty": uncertainty})
+        controller = Controller(
+            design.A, design.B, design.Q, design.R, **design.region,
+            sample_period=1e-3, state_scale=30, dither_amplitude=10, noise_std=noise,
+        )  # fmt: skip
+        label = f"Controller.step, {uncertainty}{', Kalman filter' if noise else ''}"
+        costs = np.concatenate([_times(controller, A, 4000) / unit() for _ in range(5)])
+        show(f"{label}: mean", float(costs.mean()), "units", "15")
+        show(f"{label}: p99", float(np.percentile(costs, 99)), "units", "60")
+
+    def theirs() -> None:
+        sampled = control.ss(A, design.B, np.eye(4), 0).sample(1e-3)
+        control.dlqr(sampled.A, sampled.B, design.Q, design.R)
+
+    cost = in_units(lambda: timeit.timeit(theirs, number=100) / 100)
+    show("python-control, sample and dlqr", cost, "units")
+
+
+def sizes() -> None:
+    """Time random plants with n states and n/2 inputs, learned within a ball."""
+    for n in (2, 4, 8, 12, 16, 24, 32):
+        random, m = np.random.default_rng(n), n // 2
+        A, B = random.standard_normal((n, n)) / np.sqrt(n), random.standard_normal((n, m))
+        offset = B @ random.standard_normal((m, n)) / n
+        controller = Controller(
+            A - offset, B, np.eye(n), np.eye(m), radius=1.3 * float(np.linalg.norm(offset)),
+            sample_period=0.01, state_scale=1, dither_amplitude=2,
+        )  # fmt: skip
+        cost = in_units(functools.partial(_mean_time, controller, A))
+        show(f"Controller.step, n = {n}, m = {m}: mean", cost, "units")
+
+
+def _mean_time(controller: Controller, A: Array) -> float:
+    return float(_times(controller, A, 1200).mean())
+
+
+def _times(controller: Controller, A: Array, samples: int) -> Array:
+    """Close the loop, and return the seconds of each step."""
+    Phi, Gamma = hold(A, controller.law.B, controller.law.h)
+    x, acting, times = np.zeros(len(A)), np.zeros(Gamma.shape[1]), np.empty(samples)
+    controller.restart()
+    for k in range(samples):
+        start = time.perf_counter()
+        u = controller.step(x)
+        times[k] = time.perf_counter() - start
+        x, acting = Phi @ x + Gamma @ acting, u
+    return times

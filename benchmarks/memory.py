@@ -1,0 +1,68 @@
+"""The memory of the nodes over ten simulated minutes, and of an hour's bag. Needs Linux."""
+
+import re
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+from benchmarks.offline import write_bag
+from benchmarks.timing import MRARL, show
+from mrarl_ros.motor import precompile
+
+
+def memory() -> None:
+    """Measure both."""
+    precompile.fill_cache("controller", "plant", "monitor", "replay")
+    with tempfile.TemporaryDirectory() as folder:
+        _nodes(Path(folder))
+        _bags(Path(folder))
+
+
+def _megabytes(pid: int | str, field: str) -> float:
+    found = re.search(rf"{field}:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
+    return int(found[1]) * 1024 / 1e6 if found else 0.0
+
+
+def _nodes(folder: Path) -> None:
+    """The monitor logs each tenth of the run, so its first line comes at 67 s and its ninth at 603."""
+    command = [*MRARL, "launch", "dfim_sim", "duration:=670", f"record:={folder / 'run'}"]
+    resident: dict[str, list[float]] = {}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as graph:
+        assert graph.stdout
+        children = Path(f"/proc/{graph.pid}/task/{graph.pid}/children")
+        lines = (line for line in graph.stdout if b"monitor" in line and b"gain error" in line)
+        for _ in zip(range(9), lines, strict=False):
+            for pid in children.read_text().split():
+                name = Path(f"/proc/{pid}/cmdline").read_text().split("\0")[3]
+                resident.setdefault(name, []).append(_megabytes(pid, "VmRSS"))
+        graph.communicate()
+    for name, sizes in resident.items():
+        show(f"{name} after 603 s", sizes[-1], "MB", "300")
+        show(f"{name}, growth since 67 s", sizes[-1] - sizes[0], "MB", "5")
+
+
+def _bags(folder: Path) -> None:
+    short, long = write_bag(folder / "short", 360), write_bag(folder / "long", 3600)
+    for verb, option in (("replay", "--report"), ("report", "-o")):
+        runs = [_run(verb, str(bag), option, str(folder / "r.html")) for bag in (short, long)]
+        show(f"mrarl {verb}, an hour at 1 kHz", runs[1][1], "MB", "300")
+        show(
+            f"mrarl {verb}, time of an hour / of six minutes",
+            runs[1][0] / runs[0][0],
+            "times",
+            "10",
+        )
+
+
+def _run(*arguments: str) -> tuple[float, float]:
+    """Return the seconds and the peak megabytes of a command."""
+    start, peak = time.perf_counter(), 0.0
+    quiet = subprocess.DEVNULL
+    with subprocess.Popen([*MRARL, *arguments], stdout=quiet, stderr=quiet) as child:
+        while child.poll() is None:
+            peak = max(peak, _megabytes(child.pid, "VmHWM"))
+            time.sleep(0.01)
+    if child.returncode:
+        raise subprocess.CalledProcessError(child.returncode, child.args)
+    return time.perf_counter() - start, peak
