@@ -1,4 +1,4 @@
-"""Usage: python -m benchmarks [PART ...]
+"""Run `python -m benchmarks [PART ...]` from the project's root.
 
 Every time is a ratio to something else that is timed in the same run, turn by turn.
 """

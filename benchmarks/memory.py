@@ -25,7 +25,7 @@ def _megabytes(pid: int | str, field: str) -> float:
 
 
 def _nodes(folder: Path) -> None:
-    """The monitor logs each tenth of the run, so its first line comes at 67 s and its ninth at 603."""
+    """The monitor logs each tenth of the run: its first line at 67 s, its ninth at 603 s."""
     command = [*MRARL, "launch", "dfim_sim", "duration:=670", f"record:={folder / 'run'}"]
     resident: dict[str, list[float]] = {}
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as graph:

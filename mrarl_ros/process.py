@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import os
 
@@ -16,6 +17,7 @@ def prepare(program: str) -> None:
     """
     if not any(name in os.environ for name in _THREADS):
         os.environ.update(dict.fromkeys(_THREADS, "1"))
+    gc.set_threshold(100_000)  # importing makes many objects and no garbage
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter(f"{program}: %(message)s"))
     log = logging.getLogger("mrarl_ros")

@@ -1,6 +1,6 @@
 """Make a venv with this checkout installed in it. Run as a script, it makes .venv.
 
-Three stamps inside the venv record the finished steps. Each is written after its step, so an
+Stamps inside the venv record the finished steps. Each is written after its step, so an
 interrupted set-up is picked up by the next one.
 """
 
@@ -93,6 +93,19 @@ class Environment:
             self._set_stamp("ros", "ready")
         return True
 
+    @contextmanager
+    def compiling(self) -> Iterator[None]:
+        """Compile the control law on another core meanwhile, the first time."""
+        if self._stamp("compiled"):
+            yield
+            return
+        say("Compiling the control law ...")
+        command = [str(self.python), "-m", "mrarl_ros.motor.precompile"]
+        quiet = subprocess.DEVNULL  # if this fails, the first run compiles and shows why
+        with subprocess.Popen(command, cwd=ROOT, env=self.variables, stderr=quiet):
+            yield
+        self._set_stamp("compiled", "once")
+
     def _run(self, *command: str | Path) -> int:
         with self.log.open("w") as log:
             return subprocess.call(
@@ -180,8 +193,9 @@ def main() -> None:
             set_up_on_sourced_ros(venv, distribution)
         else:
             set_up_on_wheels(venv)
-        if not venv.complete_ros():
-            say("Going on without ROS 2: everything but the nodes works.")
+        with venv.compiling():
+            if not venv.complete_ros():
+                say("Going on without ROS 2: everything but the nodes works.")
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import re
 import sys
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -33,6 +34,7 @@ _PARAMETERS = {
     "record": (RECORDER, "folder"),
     "checkpoint": (CONTROLLER, "checkpoint.save"),
 }
+START_UP = 10.0  # s
 _DRIVE_TOPICS = (topics.STATES, topics.COMMANDS, topics.TRUTH)
 
 
@@ -44,7 +46,13 @@ class Process:
     command: list[str]
     may_finish: bool = False  # status 0 is no death
     ends_run: bool = False  # and then the others are stopped
-    essential: bool = True  # its death stops the others
+    expendable: bool = False  # once it has started well, the others go on without it
+    born: float = field(default_factory=time.monotonic)
+
+    @property
+    def essential(self) -> bool:
+        """Whether its death, now, stops the others. They would wait for one that never came up."""
+        return not self.expendable or time.monotonic() < self.born + START_UP
 
     def fault(self, status: int) -> str | None:
         """Return what to tell the user of an exit that nobody asked for, if it is a fault."""
@@ -181,7 +189,7 @@ def _list_processes(graph: Graph) -> None:
         recorder = [recording.NODE]
         names = [_absolute(graph, graph.remaps.get(topic, topic)) for topic in topics.TYPES]
         command = recording.command(bag, dict(zip(topics.TYPES, names, strict=True)), graph.folder)
-        graph.processes.append(Process("ros2_bag", command, essential=False))
+        graph.processes.append(Process("ros2_bag", command, expendable=True))
     elif bag:
         require_libraries()
         recorder = [RECORDER]
@@ -207,7 +215,7 @@ def _list_processes(graph: Graph) -> None:
             [sys.executable, "-m", "mrarl_ros.nodes", node, *ros],
             may_finish=node in (PLANT, last),
             ends_run=node == last,
-            essential=not (hardware and node == RECORDER),
+            expendable=hardware and node == RECORDER,
         )
         for node in nodes
     ]

@@ -37,6 +37,9 @@ def _actions(context: Any, name: str) -> list[Any]:
     folder = Path(tempfile.mkdtemp(prefix="mrarl_"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     arguments = {key: context.launch_configurations[key] for key in ARGUMENTS[name]}
+    pushed = context.launch_configurations.get("ros_namespace", "")  # by a file around us
+    if not arguments["namespace"].startswith("/"):
+        arguments["namespace"] = f"{pushed}/{arguments['namespace']}"
     try:
         _refuse_misspelt(name, context.launch_configurations)
         graph = describe(name, arguments, folder)

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from mrarl_ros.law.jit import kernel
-from mrarl_ros.law.linalg import norm, shifted, solve, squared
+from mrarl_ros.law.jit import COMPILED, kernel
+from mrarl_ros.law.linalg import norm, shifted, solve
 from mrarl_ros.law.struct import Matrix, Vector
 
 _SERIES = np.array([1 / math.factorial(k + 1) for k in range(20)])
@@ -24,27 +24,29 @@ def exponential(X: Matrix) -> tuple[Matrix, Matrix]:
     X2 = X @ X
     X3 = X2 @ X
     X4 = X2 @ X2
-    size = max(squared(X3) ** (1 / 6), squared(X4) ** (1 / 8))
+    size = max(norm(X3) ** (1 / 3), math.sqrt(math.sqrt(norm(X4))))
     halvings = _halvings(size / _SERIES_REACH)
     s = 0.5**halvings
 
-    n = len(X)
-    Psi = np.zeros((n, n))
+    Psi = np.zeros(X.shape)
     for k in range(16, -1, -4):
-        if k < 16:
-            Psi = X4 @ Psi
-        c0, c1, c2, c3 = _SERIES[k], _SERIES[k + 1], _SERIES[k + 2], _SERIES[k + 3]
-        for i in range(n):
-            for j in range(n):
-                Psi[i, j] = s * (
-                    c1 * X[i, j] + s * (c2 * X2[i, j] + s * (c3 * X3[i, j] + s * Psi[i, j]))
-                )
-            Psi[i, i] += c0
+        Psi = _four_terms(X4 @ Psi if k < 16 else Psi, X, X2, X3, s, k)
     E = shifted(s * (X @ Psi), 1.0)
     for _ in range(halvings):
         Psi = 0.5 * (Psi + E @ Psi)
         E = E @ E
     return E, Psi
+
+
+@kernel
+def _four_terms(rest: Matrix, X: Matrix, X2: Matrix, X3: Matrix, s: float, k: int) -> Matrix:
+    """Return s⁴ rest plus terms k to k + 3 of the series in sX, in the memory of `rest`."""
+    c1, c2, c3 = s * _SERIES[k + 1], s * s * _SERIES[k + 2], s * s * s * _SERIES[k + 3]
+    if not COMPILED:
+        return shifted(s**4 * rest + c1 * X + c2 * X2 + c3 * X3, _SERIES[k])
+    for i in range(X.size):
+        rest.flat[i] = s**4 * rest.flat[i] + c1 * X.flat[i] + c2 * X2.flat[i] + c3 * X3.flat[i]
+    return shifted(rest, _SERIES[k])
 
 
 @kernel

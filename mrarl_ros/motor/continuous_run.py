@@ -71,13 +71,16 @@ class ContinuousRun:
         self._lam, self._samples, self._peak = values["gains.lambda"], 0, 0.0
 
     def assumptions(self, A_true: Array) -> Assessment:
-        """Check the paper's assumptions, but for its dither, whose inputs share frequencies."""
-        design = self.design
-        silent = None if self._dithered else paper_dither_frequencies(4)[:, :0]
+        """Check the paper's assumptions. Its own dither fails one: the inputs share frequencies."""
+        design, frequencies = self.design, paper_dither_frequencies(4)
         return check_assumptions(
-            design.A, design.B, design.Q, radius=design.radius, dither_frequencies=silent,
+            design.A,
+            design.B,
+            design.Q,
+            radius=design.radius,
+            dither_frequencies=frequencies if self._dithered else frequencies[:, :0],
             A_true=A_true,
-        )  # fmt: skip
+        )
 
     def rows(self) -> Iterator[Rows]:
         """Run to the end, or until the loop diverges, and yield the reports as they come."""

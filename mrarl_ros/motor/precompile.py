@@ -80,7 +80,8 @@ def fill_cache(*parts: str) -> None:
         if not missing:
             return
         logging.getLogger("mrarl_ros").info("compiling the control law, once: under a minute")
-        code = f"import sys; sys.path = {sys.path!r}; import {__name__} as p; p._compile({missing})"
+        code = f"import sys; sys.path = {sys.path!r}; import {__package__}.precompile as p; "
+        code += f"p._compile({missing})"
         child = subprocess.run([sys.executable, "-c", code], check=False, capture_output=True)
         if child.returncode == 0:  # else this process compiles for itself, and shows the error
             for part in missing:
@@ -100,3 +101,7 @@ def _locked(path: Path) -> Iterator[None]:
 
             fcntl.flock(file, fcntl.LOCK_EX)
         yield
+
+
+if __name__ == "__main__":  # compile all now, as for a container image
+    fill_cache(*_EXERCISES)

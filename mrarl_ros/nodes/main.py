@@ -103,6 +103,7 @@ def _spin(node: Base, stop: _Stop) -> int:
     executor.add_node(node)
     gc.collect()
     gc.freeze()  # a full collection of what was imported would stall the loop for 50 ms
+    gc.set_threshold(700)  # and small collections are short
     stop.gently = True
     try:
         while not stop.signal:

@@ -129,12 +129,13 @@ def test_the_estimate_stays_in_a_set_that_misses_the_plant(ball, identifier, sha
         *truth.physical(NOMINAL), I4, I4, **region, identifier=identifier,
         sample_period=1e-3, state_scale=30, dither_amplitude=10,
     )  # fmt: skip
-    assert peak(close_loop(controller, *truth.physical(), 1e-3, 2)) < 30
-    theta = controller.theta
-    assert (np.linalg.norm(theta) / radius if ball else max(abs(theta) / bounds)) == pytest.approx(
-        1
-    )
-    assert controller.on_bound
+    sizes = []
+    for k, row in enumerate(truth.random_voltage_run(2000)):
+        controller.step(row[:4], row[4:])
+        theta = controller.theta
+        sizes.append(np.linalg.norm(theta) / radius if ball else max(abs(theta) / bounds))
+        assert controller.on_bound == (sizes[k] > 1 - 1e-9)
+    assert max(sizes) == pytest.approx(1, abs=1e-9)
 
 
 def test_a_limit_as_a_function_acts_as_the_number_does():

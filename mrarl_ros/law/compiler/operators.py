@@ -3,11 +3,13 @@
 numba expands every array expression in place into a thousand lines of broadcasting code, and sends
 every product through BLAS. On 4 x 4 matrices the first makes compiling several times slower, and
 the second costs more than the arithmetic. With this, the law can be written as its equations are.
+As in NumPy, an intermediate result lends its memory to the next, which saves most allocations.
 """
 
 from __future__ import annotations
 
 import operator
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -15,33 +17,35 @@ import numpy as np
 from numba import extending, types
 from numba.core import compiler, compiler_machinery, ir, ir_utils, untyped_passes
 
+Binary = Callable[[Any, Any], Any]
+
 _BLAS_FROM = 400  # multiplications in a product
 _OPTIONS = {"error_model": "numpy"}
 
 
-def _elementwise(operation: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
-    def call(a: Any, b: Any) -> Any:
-        return operation(a, b)
+def _elementwise(operation: Binary, spare: int | None) -> Binary:
+    """Return the call for an operator. Its result may overwrite operand number `spare`."""
+    reuse_a, reuse_b = spare == 0, spare == 1
 
-    def other(a: Any, b: Any) -> Any:
+    def call(a: Any, b: Any) -> Any:
         return operation(a, b)
 
     def array_array(a: Any, b: Any) -> Any:
         if a.shape != b.shape:
             raise ValueError("kernels do not broadcast")
-        result = np.empty(a.shape)
+        result = a if reuse_a else b if reuse_b else np.empty(a.shape)
         for i in range(a.size):
             result.flat[i] = operation(a.flat[i], b.flat[i])
         return result
 
     def number_array(a: Any, b: Any) -> Any:
-        result = np.empty(b.shape)
+        result = b if reuse_b else np.empty(b.shape)
         for i in range(b.size):
             result.flat[i] = operation(a, b.flat[i])
         return result
 
     def array_number(a: Any, b: Any) -> Any:
-        result = np.empty(a.shape)
+        result = a if reuse_a else np.empty(a.shape)
         for i in range(a.size):
             result.flat[i] = operation(a.flat[i], b)
         return result
@@ -50,10 +54,10 @@ def _elementwise(operation: Callable[[Any, Any], Any]) -> Callable[[Any, Any], A
     loops["array", "number"] = array_number
 
     def choose(a: Any, b: Any) -> Any:
-        return loops.get(_kinds(a, b), other)
+        return loops.get(_kinds(a, b), call)
 
-    for function in (other, array_array, number_array, array_number):
-        function.__qualname__ += operation.__name__  # cached code is linked by name
+    for function in (call, *loops.values()):
+        function.__qualname__ += f"_{operation.__name__}_{spare}"  # cached code is linked by name
     extending.overload(call, jit_options=_OPTIONS)(choose)
     return call
 
@@ -108,9 +112,11 @@ def _choose_product(a: Any, b: Any) -> Any:
 
 extending.overload(_product, jit_options=_OPTIONS)(_choose_product)
 
+_ELEMENTWISE = (operator.add, operator.sub, operator.mul, operator.truediv)
 _CALLS = {
-    operator.matmul: _product,
-    **{op: _elementwise(op) for op in (operator.add, operator.sub, operator.mul, operator.truediv)},
+    (operation, spare): _elementwise(operation, spare) if operation in _ELEMENTWISE else _product
+    for operation in (*_ELEMENTWISE, operator.matmul)
+    for spare in (None, 0, 1)
 }
 
 
@@ -121,14 +127,21 @@ class _OperatorsToCalls(compiler_machinery.FunctionPass):
         super().__init__()
 
     def run_pass(self, state: Any) -> bool:
-        for block in state.func_ir.blocks.values():
+        blocks = state.func_ir.blocks.values()
+        mentions = Counter(v.name for block in blocks for s in block.body for v in s.list_vars())
+        for block in blocks:
+            spent = set()  # results of operators that nothing but the next operator reads
             for statement in list(block.find_insts(ir.Assign)):
                 old, at = statement.value, statement.loc
-                if isinstance(old, ir.Expr) and old.op == "binop" and old.fn in _CALLS:
-                    function = block.scope.redefine("$operator", at)
-                    load = ir.Assign(ir.Global("operator", _CALLS[old.fn], at), function, at)
-                    block.body.insert(block.body.index(statement), load)
-                    statement.value = ir.Expr.call(function, [old.lhs, old.rhs], (), at)
+                if not (isinstance(old, ir.Expr) and old.op == "binop" and (old.fn, 0) in _CALLS):
+                    continue
+                spare = 1 if old.rhs.name in spent else 0 if old.lhs.name in spent else None
+                function = block.scope.redefine("$operator", at)
+                load = ir.Assign(ir.Global("operator", _CALLS[old.fn, spare], at), function, at)
+                block.body.insert(block.body.index(statement), load)
+                statement.value = ir.Expr.call(function, [old.lhs, old.rhs], (), at)
+                if statement.target.is_temp and mentions[statement.target.name] == 2:
+                    spent.add(statement.target.name)
         state.func_ir._definitions = ir_utils.build_definitions(state.func_ir.blocks)
         return True
 

@@ -1,0 +1,93 @@
+"""The layers of the package, and the docs and files that must stay in step with the code."""
+
+import ast
+import re
+import xml.etree.ElementTree as ET
+from pathlib import Path
+
+import pytest
+import yaml
+
+from mrarl_ros.graph.arguments import ARGUMENTS
+from mrarl_ros.messages import topics
+from mrarl_ros.motor import records
+from mrarl_ros.settings import __main__ as parameter_page
+from mrarl_ros.settings import files
+from mrarl_ros.settings.layers import SCENARIOS
+from mrarl_ros.settings.tables import CONTROLLER, defaults
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+ROS = re.compile(r"rclpy|launch|launch_ros|rcl_interfaces|\w+_(msgs|srvs)")
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+def test_folders_import_only_what_the_architecture_page_allows():
+    rows = re.findall(
+        r"^\| `(\w+)/` \|.*\| (.*) \|$", (ROOT / "docs/architecture.md").read_text(), re.MULTILINE
+    )
+    allowed = {folder: set(re.findall(r"\w+", names)) for folder, names in rows}
+    folders = {path.parent.name for path in ROOT.glob("mrarl_ros/*/__init__.py")}
+    assert allowed.keys() == folders
+    for index, folder in enumerate(allowed):
+        assert allowed[folder] & folders <= set(list(allowed)[:index]), "imports run one way"
+        for path in ROOT.glob(f"mrarl_ros/{folder}/**/*.py"):
+            for top, inner, *_ in ([*name, ""] for name in imports(path)):
+                needs = inner if top == "mrarl_ros" else "ROS" if ROS.fullmatch(top) else None
+                if needs in (folders | {"ROS"}) - {folder}:
+                    assert needs in allowed[folder], f"{path} imports {needs}"
+
+
+def test_the_parameter_page_is_current():
+    assert (ROOT / "docs/parameters.md").read_text("utf-8") == parameter_page.page()
+
+
+def test_topics_groups_scenarios_and_arguments_are_documented():
+    page = (ROOT / "docs/topics.md").read_text("utf-8")
+    listed = dict(re.findall(r"^\| `(\S*/\S+)` \| `(\w+/\w+)` \|", page, re.MULTILINE))
+    assert listed == {name: kind.replace("/msg/", "/") for name, kind in topics.TYPES.items()}
+    for layout in (records.ESTIMATE, records.TRUTH, records.ERRORS):
+        named = [name for group in ("run", "errors") for name in layout.groups.get(group, ())]
+        assert all(f"`{name}`" in page for name in (*layout.groups, *named))
+    page = (ROOT / "docs/running.md").read_text("utf-8")
+    for name in (*SCENARIOS, *(name for graph in ARGUMENTS.values() for name in graph)):
+        assert f"`{name}`" in page
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_wide_set_in_the_files_is_the_default_one():
+    for name in ("drift", "dfim_hardware"):
+        given = files.read(ROOT / f"config/{name}.yaml")[CONTROLLER]
+        machine = {k: v for k, v in given.items() if k.startswith(("motor.", "bounds."))}
+        assert len(machine) >= 6
+        assert machine == {name: defaults(CONTROLLER)[name] for name in machine}
+
+
+def test_the_urdf_and_the_controller_file_carry_our_signals():
+    from mrarl_ros.graph.ros2_control import robot_description
+
+    pytest.importorskip("xacro")
+    robot = ET.fromstring(robot_description(None, "acme/Drive"))
+    assert robot.find("ros2_control/hardware/plugin").text == "acme/Drive"
+    assert "mock_components/GenericSystem" in robot_description(None, None)
+    dfim = yaml.safe_load((ROOT / "config/dfim_controllers.yaml").read_text())["/**/dfim"]
+    for kind, layout in (("command", records.COMMAND), ("state", records.STATE)):
+        in_urdf = robot.findall(f"ros2_control/gpio[@name='dfim']/{kind}_interface")
+        in_yaml = dfim["ros__parameters"][f"{kind}_interfaces"]["dfim"]["interfaces"]
+        assert {e.get("name") for e in in_urdf} == set(in_yaml) == set(layout.groups["dfim"])
