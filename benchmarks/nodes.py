@@ -42,7 +42,8 @@ def _realtime(rate: int) -> None:
     settings = ("autostart:=true", "timeout:=0", f"sample_period:={1 / rate}")
     ours = [sys.executable, "-m", "mrarl_ros.nodes", "mrarl_controller", "--ros-args"]
     ours += [word for setting in settings for word in ("-p", setting)]
-    servers = {"ours": ours, **{name: [*BARE, "echo", kind] for kind, name in EXECUTORS.items()}}
+    servers = {"ours": ours, "ours, MRARL_EXECUTOR=single": ["env", "MRARL_EXECUTOR=single", *ours]}
+    servers |= {name: [*BARE, "echo", kind] for kind, name in EXECUTORS.items()}
     found: dict[str, list[Array]] = {name: [] for name in servers}
     for _ in range(ROUNDS):
         for name, server in servers.items():
@@ -52,7 +53,7 @@ def _realtime(rate: int) -> None:
         median, p99 = np.percentile(times, [50, 99]) * 1e6
         late = 100 * np.mean(times > 1 / rate)
         print(f"{rate} Hz, {name}: median {median:.0f} µs, p99 {p99:.0f} µs, {late:.2f} % late")
-        if name != "ours":
+        if not name.startswith("ours"):
             ratio = float(np.median(found["ours"]) * 1e6 / median)
             show(f"  median, ours / bare echo on {name}", ratio, "times", "1.3")
 

@@ -37,6 +37,8 @@ _PARAMETERS = {
 START_UP = 10.0  # s
 _DRIVE_TOPICS = (topics.STATES, topics.COMMANDS, topics.TRUTH)
 
+log = logging.getLogger("mrarl_ros")
+
 
 @dataclass(frozen=True)
 class Process:
@@ -128,6 +130,9 @@ def _simulation(graph: Graph, given: Mapping[str, str]) -> None:
         Motor.from_settings(values)
     if values["mode"] == "realtime":
         settings.suggest(CONTROLLER, {"timeout": defaults(CONTROLLER)["timeout"]})
+    elif settings[CONTROLLER]["timeout"]:
+        log.warning("timeout is off in lockstep, where a stall must not change the run")
+        settings.set(CONTROLLER, "timeout", 0)
     graph.nodes.append(PLANT)
 
 
@@ -179,7 +184,7 @@ def _check_design(graph: Graph) -> None:
         known = loop.assumptions().failures  # the controller logs these itself
         for failure in loop.assumptions(A_true).failures:
             if failure not in known:
-                logging.getLogger("mrarl_ros").warning(failure)
+                log.warning(failure)
 
 
 def _list_processes(graph: Graph) -> None:
@@ -208,7 +213,7 @@ def _list_processes(graph: Graph) -> None:
     files.write(cleaned, {node: settings[node] for node in nodes})
     ros = ["--ros-args", "--params-file", str(cleaned), "-r", f"__ns:={graph.namespace}"]
     ros += [word for old, new in graph.remaps.items() for word in ("-r", f"{old}:={new}")]
-    last = {PLANT: MONITOR, PLAYER: PLAYER}.get(graph.nodes[-1])
+    last = PLAYER if PLAYER in nodes else MONITOR
     graph.processes += [
         Process(
             node,

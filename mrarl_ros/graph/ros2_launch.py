@@ -11,7 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction, Shutdown
+from launch.actions import (
+    DeclareLaunchArgument,
+    ExecuteProcess,
+    LogInfo,
+    OpaqueFunction,
+    Shutdown,
+    TimerAction,
+)
 
 from mrarl_ros import process
 from mrarl_ros.errors import UserError
@@ -75,8 +82,13 @@ def _on_exit(one: Any, event: Any, context: Any) -> list[Any]:
     if context.is_shutdown:
         return []
     fault = one.fault(event.returncode)
-    if fault and one.essential:
-        raise RuntimeError(fault)  # stops the others, and is the only way to a non-zero status
+    if fault and one.essential:  # after Ctrl-C a node may be gone before `launch` has noticed
+        return [TimerAction(period=0.3, actions=[OpaqueFunction(function=_fail, args=[fault])])]
     if fault:
         return [LogInfo(msg=fault)]
     return [Shutdown(reason="the run is over")] if one.ends_run else []
+
+
+def _fail(context: Any, fault: str) -> None:
+    if not context.is_shutdown:
+        raise RuntimeError(fault)  # stops the others, and is the only way to a non-zero status

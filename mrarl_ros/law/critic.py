@@ -16,7 +16,8 @@ from mrarl_ros.law.sampling import block, greedy, sampled_problem
 from mrarl_ros.law.struct import Matrix, Struct
 
 PERIOD = 12  # samples between updates, as sampling the problem is the dear part of the law
-ITERATIONS = 3  # of value iteration, per update
+ITERATIONS = 24  # of value iteration per update, at most: a slow plant needs many
+ENOUGH = 0.4  # an update ends once an iteration moves P by this share of what the first did
 RUNAWAY = 1e9  # growth of P that shows an estimate which no gain can stabilise
 
 
@@ -68,9 +69,13 @@ def improve(critic: Critic, A_hat: Matrix, B: Matrix, h: float) -> None:
     critic.age = 0
 
     F, C = sampled_problem(A_hat, B, critic.Q, critic.R, h)
-    K, P = critic.K, critic.P
-    for _ in range(ITERATIONS):
-        K, P = greedy(F, C, P)
+    K, P = greedy(F, C, critic.P)
+    small = max(ENOUGH * norm(P - critic.P), 1e-13 * norm(P))
+    for _ in range(ITERATIONS - 1):
+        before = P
+        K, P = greedy(F, C, before)
+        if norm(P - before) <= small:
+            break
 
     critic.failing = not (finite(K) and norm(P) <= critic.P_limit)
     if not critic.failing:

@@ -61,6 +61,7 @@ class Health:
              "states with NaN, infinite or missing currents are skipped"),
             (new["backward_stamps"], WARN, "backward",
              "time jumped back; control goes on from the new stamp"),
+            (new["repeated_stamps"] > most, WARN, "repeated", "the states' stamps do not advance"),
             (new["bad_echoes"], WARN, "echo",
              "echoed voltages are NaN or absurd; nothing is learned from those intervals"),
             (new["unechoed"], WARN, "unechoed",

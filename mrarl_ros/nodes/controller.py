@@ -80,6 +80,7 @@ class ControllerNode(Base, LifecycleNode):
 
     def _on_state(self, data: bytes) -> None:
         if not self._active:
+            self.heard_at = time.monotonic()
             return
         loop, state = self.loop, self.loop.state
         stamp, self._signals[:] = self._states.unpack(data)
@@ -148,7 +149,7 @@ class ControllerNode(Base, LifecycleNode):
         self._listeners = listeners
         problem = None
         run_is_over = {PLANT, PLAYER} & {*self.awaited} and not self.count_publishers(self._source)
-        if self._active and (self._silent or quiet > 1.0) and not run_is_over:
+        if (self._silent or quiet > 1.0) and not (self._starting or run_is_over):
             lacks = [name for name in self._states.missing if name in CURRENTS]
             text = f"waiting for good states on {self._source}"
             text += f" (group dfim with {' '.join(lacks)})" if lacks else ""
@@ -240,7 +241,7 @@ class ControllerNode(Base, LifecycleNode):
 
     def _stop(self) -> None:
         if self._active:
-            self._active = False
+            self._active = self._silent = False
             self._zero_volts()
             self._report()
             self._announce(running=False)

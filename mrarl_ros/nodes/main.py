@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import gc
 import importlib
 import os
@@ -94,7 +95,7 @@ def _run(name: str, module: str, node_class: str) -> int:
         finally:
             rclpy.try_shutdown()
     except UserError as error:
-        print(f"{name}: error: {error}", file=sys.stderr)
+        print(f"{name}: error: {str(error).removeprefix(name + ': ')}", file=sys.stderr)
         return 2
 
 
@@ -116,19 +117,21 @@ def _spin(node: Base, stop: _Stop) -> int:
             node.heard_at + node.LINGER, stopped_at + LONGEST_LINGER
         ):
             executor.spin_once(timeout_sec=min(node.tick(now), 0.02))
+        node.status = node.status or stop.status
     finally:
         node.finish()
         executor.shutdown()
         node.destroy_node()
-    return node.status or stop.status
+    return node.status or 0
 
 
 def _executor() -> Any:
     """Return the faster `EventsExecutor` where it exists. Only its `spin_once` stops reliably."""
-    try:
-        from rclpy.experimental import EventsExecutor
-    except ImportError:
-        from rclpy.executors import SingleThreadedExecutor
+    if os.environ.get("MRARL_EXECUTOR") != "single":
+        with contextlib.suppress(ImportError):
+            from rclpy.experimental import EventsExecutor
 
-        return SingleThreadedExecutor()
-    return EventsExecutor()
+            return EventsExecutor()
+    from rclpy.executors import SingleThreadedExecutor
+
+    return SingleThreadedExecutor()

@@ -86,13 +86,14 @@ class MonitorNode(Base, Node):
         if self._judged_stamp < 0:
             self.log.info("no estimate came, so there is nothing to sum up")
             return
-        self.status = deliver(
+        status = deliver(
             self._evaluation,
             title=self.values["title"],
             settings=self._settings,
             summary_path=self.values["summary"],
             report_path=self.values["report"],
         )
+        self.status = self.status or status
 
     def _subscribe(self) -> None:
         for topic, node in ((topics.SETTINGS, CONTROLLER), (topics.PLANT_SETTINGS, PLANT)):

@@ -70,8 +70,12 @@ class PlantNode(Base, Node):
         return RESEND if self._unanswered else min(self._due - time.monotonic(), RESEND)
 
     def finish(self) -> None:
-        """Let the last messages arrive."""
-        self.flush(5.0 if self.status == 0 else 0.2)
+        """Tell the monitor if Ctrl-C has ended the run early, and let the last messages arrive."""
+        rig = self._plant.rig
+        if self.status == 0 and not rig.finished:
+            rig.finished = True
+            self._send_truth(self._truths.pack(rig.stamp, self._plant.report()))
+        self.flush(5.0 if rig.k == rig.last_sample else 0.5)
 
     def _audience_ready(self, now: float) -> bool:
         states = self.outlets[topics.STATES]

@@ -17,7 +17,8 @@ from mrarl_ros.settings.tables import TABLES
 
 MARKER = "ros__parameters"
 NEAR_MISS = 0.8  # how alike a name must be to count as a misspelling of ours
-UNUSED = ("use_sim_time",)  # every ROS node takes it; our only clock is the states' stamps
+# Every ROS node has these, so files carry them. Our only clock is the states' stamps.
+UNUSED = ("use_sim_time", "start_type_description_service")
 
 
 def read(

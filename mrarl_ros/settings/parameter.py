@@ -13,6 +13,8 @@ from mrarl_ros.errors import UserError
 
 Values = dict[str, Any]  # one node's parameters, by dotted name
 
+LARGEST = 1e18  # far beyond any machine, and its square is still a number
+
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _SWITCH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _COMMA = "; the decimal mark is a point, not a comma"
@@ -54,7 +56,9 @@ class Parameter:
         """Return `given`, which may still be text, as a checked value of this parameter's type."""
         try:
             value = self._list(given) if isinstance(self.default, list) else self._scalar(given)
-        except (TypeError, ValueError, KeyError, OverflowError):
+        except OverflowError:
+            raise UserError(f"{self.name} must be no larger than {LARGEST:g}") from None
+        except (TypeError, ValueError, KeyError):
             unit = f" ({self.unit})" if self.unit else ""
             shown = "nothing" if given == "" else str(given).replace("'", "")[:120]
             numeric = not isinstance(self.default, str)
@@ -103,6 +107,8 @@ class Parameter:
             and (self.most is None or number <= self.most)
         ):
             raise ValueError
+        if abs(number) > LARGEST:
+            raise OverflowError
         return number
 
 

@@ -92,7 +92,7 @@ def test_learns_other_machines(inductances, resistances, current, dither, ball):
     assert relative(controller.gain, sampled_lqr(*plant, Q, R, 1e-3)) < 1e-3
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, 1, 2, 17])  # 17 gives a 2 x 1 plant with a very slow mode
 @pytest.mark.parametrize(
     ("n", "m"), [(1, 1), (2, 1), (2, 3), (3, 2), (4, 1), (6, 2), (8, 3), (12, 4)]
 )

@@ -37,7 +37,7 @@ def spoilt(row, column, value):
     st.sampled_from([0.0, 0.05]),
 )
 def test_whatever_comes_the_command_is_finite_and_within_its_limit(samples, noise):
-    loop, stamp = learning_loop(noise_std=noise, current_limit=1e200), 99 * MS
+    loop, stamp = learning_loop(noise_std=noise, current_limit=1e15), 99 * MS
     for step, signals, echoed in samples:
         loop.sample(stamp := stamp + step, np.array(signals), echoed=echoed)
         assert np.linalg.norm(loop.state.command.reshape(2, 2), axis=1).max() <= 400

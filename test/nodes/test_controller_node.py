@@ -156,7 +156,9 @@ def test_setpoints_by_currents_and_by_torque(bench):
     )
 
 
-def test_parameters_change_whole_or_not_at_all_and_checkpoints_restart(bench):
+@pytest.mark.parametrize("executor", ["events", "single"])
+def test_parameters_change_whole_and_checkpoints_restart(bench, monkeypatch, executor):
+    monkeypatch.setenv("MRARL_EXECUTOR", executor)
     node, drive = controller(bench), Drive(bench)
     drive.run(2500)
     described = bench.call(
