@@ -51,7 +51,7 @@ def test_the_parameter_page_is_current():
 
 def test_topics_groups_scenarios_and_arguments_are_documented():
     page = (ROOT / "docs/topics.md").read_text("utf-8")
-    listed = dict(re.findall(r"^\| `(\S*/\S+)` \| `(\w+/\w+)` \|", page, re.MULTILINE))
+    listed = dict(re.findall(r"^\| `(\w*/\S+)` \| `(\w+/\w+)` \|", page, re.MULTILINE))
     assert listed == {name: kind.replace("/msg/", "/") for name, kind in topics.TYPES.items()}
     for layout in (records.ESTIMATE, records.TRUTH, records.ERRORS):
         named = [name for group in ("run", "errors") for name in layout.groups.get(group, ())]

@@ -77,13 +77,12 @@ def compare(arguments: Namespace) -> int:
     total = len(comparison.CONTENDERS) * plant["duration"]
     with progress_bar(total, "s") as progress, settings.blaming(CONTROLLER) as controller:
         results = comparison.compare(controller, plant, progress)
-    print(shown.as_text(results))
     if arguments.summary:
         outputs.write(arguments.summary, json.dumps(shown.as_json(results), indent=1) + "\n")
     if arguments.report:
         title = f"Controllers compared on {arguments.scenario}"
         shown.write(arguments.report, title, results, {CONTROLLER: controller, PLANT: plant})
-        print(f"\nReport: {arguments.report}")
+    print(shown.as_text(results) + f"\n\nReport: {arguments.report}" * bool(arguments.report))
     return 0
 
 
