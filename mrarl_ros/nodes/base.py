@@ -16,7 +16,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 from mrarl_ros.messages import topics
 from mrarl_ros.settings.parameter import Parameter, Values
-from mrarl_ros.settings.tables import CONTROLLER, MONITOR, TABLES
+from mrarl_ros.settings.tables import CONTROLLER, MONITOR, PLANT, TABLES
 
 if TYPE_CHECKING:
     from rclpy.node import Node as _Node
@@ -29,6 +29,7 @@ REMINDER = 5.0  # s between two lines that say what a node waits for
 # What our nodes subscribe to. A recorder, ours or that of ros2 bag, takes it all.
 _LISTENS = {
     CONTROLLER: (topics.STATES,),
+    PLANT: (topics.COMMANDS,),
     MONITOR: (topics.TRUTH, topics.ESTIMATE, *topics.LATCHED),
 }
 

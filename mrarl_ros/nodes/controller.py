@@ -24,6 +24,7 @@ from mrarl_ros.law.limit import longest
 from mrarl_ros.messages import topics
 from mrarl_ros.messages.announcement import Announcement
 from mrarl_ros.messages.cdr import Packer, Unpacker
+from mrarl_ros.messages.pairing import EPOCH
 from mrarl_ros.motor import checkpoint, health, precompile
 from mrarl_ros.motor.loop_step import REPORT_DUE
 from mrarl_ros.motor.model import CURRENTS, VOLTAGES
@@ -51,6 +52,7 @@ class ControllerNode(Base, LifecycleNode):
         self._configured = self._active = False
         self._running = False  # the law has taken a state since the activation or the last trip
         self._silent = False
+        self._simulated = PLANT in self.awaited
         self._starting: bool = values["autoconfigure"] or values["autostart"]
         self._chores_at = 0.0
         self._reported = -1  # the stamp of the last estimate
@@ -74,7 +76,8 @@ class ControllerNode(Base, LifecycleNode):
         self.create_service(Trigger, "~/save_checkpoint", self._on_save)
         self.add_on_set_parameters_callback(self._on_parameters)
         self._status = Status(self, self.loop)
-        self._start_by_itself(time.monotonic())
+        if not self._simulated:
+            self._start_by_itself(time.monotonic())
 
     # Control
 
@@ -84,6 +87,9 @@ class ControllerNode(Base, LifecycleNode):
             return
         loop, state = self.loop, self.loop.state
         stamp, self._signals[:] = self._states.unpack(data)
+        if self._simulated and stamp > EPOCH:
+            self._refuse_other_drives(heard_one=True)
+            return
         echoed = not self._states.missing or set(self._states.missing).isdisjoint(VOLTAGES)
         outcome = loop.sample(stamp, self._signals, echoed=echoed)
         self._send_command(self._commands.pack(stamp, state.command))
@@ -139,6 +145,7 @@ class ControllerNode(Base, LifecycleNode):
     # Reports
 
     def _chores(self, now: float) -> None:
+        self._refuse_other_drives()
         self._start_by_itself(now)
         self._watched = self.outlets[topics.CONTROLLER_STATE].get_subscription_count() > 0
         self.saver.poll(self.log)
@@ -159,23 +166,21 @@ class ControllerNode(Base, LifecycleNode):
         self._status.update(now, "active" if self._active else idle, problem)
 
     def _start_by_itself(self, now: float) -> None:
-        if self._starting and self.heard_by_all(now) and self._alone_with_simulator(now):
+        if self._starting and self.heard_by_all(now):
             self.trigger_configure()
             if self.values["autostart"]:
                 self.trigger_activate()
 
-    def _alone_with_simulator(self, now: float) -> bool:
+    def _refuse_other_drives(self, *, heard_one: bool = False) -> None:
         """A simulation starts by itself, so it must never share its topics with a real drive."""
-        if PLANT not in self.awaited:
-            return True
-        senders = [info.node_name for info in self.get_publishers_info_by_topic(self._source)]
-        if len(senders) > 1:
-            raise UserError(
-                f"{self._source} is published by {' and '.join(senders)}, not by our simulator "
-                "alone. Give the simulation its own namespace:= or ROS_DOMAIN_ID."
+        if self._simulated and (heard_one or self.count_publishers(self._source) > 1):
+            self.log.error(
+                f"{self._source} is not published by our simulator alone. "
+                "Give the simulation its own namespace:= or ROS_DOMAIN_ID."
             )
-        self.remind(now, f"waiting for {PLANT} to publish {self._source}")
-        return senders == [PLANT]
+            self._simulated = self._starting = False
+            self._stop()
+            self.status = 2
 
     def _report(self, *, again: bool = False) -> None:
         state = self.loop.state

@@ -134,13 +134,15 @@ def test_a_mistake_starts_nothing(bench, launch):
     assert "Traceback" not in graph.output
 
 
-def test_a_simulation_never_commands_a_real_drive(bench):
+def test_a_simulation_stops_as_soon_as_it_finds_a_real_drive(bench):
     drive = Drive(bench)
     graph = bench.mrarl("launch", "dfim_sim")
     bench.until(lambda: drive.publisher.publish(drive.message()) or graph.poll() is not None)
     assert graph.returncode == 2
-    assert "not by our simulator alone" in graph.output
-    assert not drive.commands
+    assert "not published by our simulator alone" in graph.output
+    bench.spin(0.3)
+    assert drive.stamp not in map(stamp_of, drive.commands)
+    assert not drive.commands or drive.stopped()  # discovery can come after the start
 
 
 def test_hardware_waits_for_the_user_and_stops_when_its_launcher_is_killed(bench):
