@@ -14,7 +14,6 @@ from mrarl_ros.errors import UserError
 from mrarl_ros.graph.description import Graph, Process
 from mrarl_ros.settings.layers import config_file
 from mrarl_ros.settings.tables import CONTROLLER
-from mrarl_ros.toolchain.ros import how_to_get
 
 MOCK = "mock_components/GenericSystem"
 
@@ -69,7 +68,8 @@ def _executable(package: str, name: str) -> str:
 
 
 def _missing(package: str) -> str:
+    apt_name = f"ros-{os.environ.get('ROS_DISTRO', '$ROS_DISTRO')}-{package.replace('_', '-')}"
     return (
-        f"{package} was not found. {how_to_get(package)}. "
+        f"{package} was not found. It comes with a ROS 2 from apt, as {apt_name}. "
         "Beside a manager that runs already, use `mrarl launch dfim_hardware`."
     )

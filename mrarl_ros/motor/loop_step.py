@@ -50,7 +50,8 @@ class Loop(Struct):
     schedule: Matrix  # rows of a time and four currents
     next_setpoint: int
     setpoint: Vector
-    ramp: float
+    ramp: float  # the soft start, from 0 to 1
+    onset: float  # the same, ten times faster, for a setpoint that rises from zero later
 
     stamp: int  # of the last good state, in ns; -1 before the first
     time: float  # that good states have covered
@@ -126,7 +127,7 @@ def rest(loop: Loop) -> None:
     law = loop.law
     loop.command = loop.overdue = law.target = law.actor.e = law.identifier.eps = np.zeros(4)
     law.predictor.sent = np.zeros(law.predictor.sent.shape)
-    law.started, loop.ramp = False, 0.0
+    law.started, loop.ramp, loop.onset = False, 0.0, 0.0
 
 
 @kernel
@@ -147,14 +148,19 @@ def _applied(loop: Loop, echo: Vector, echoed: bool) -> Vector:
 
 @kernel
 def _reference(loop: Loop) -> Vector:
-    """Return the setpoint. Its ramp waits until there is dither or a setpoint to learn from."""
+    """Return the setpoint. Its ramp waits until there is dither or a setpoint to learn from.
+
+    Even a motor that is learned is never magnetised in one step: one late command would surge.
+    """
     schedule = loop.schedule
     while loop.next_setpoint < len(schedule) and schedule[loop.next_setpoint, 0] < loop.time + 1e-9:
         loop.setpoint = schedule[loop.next_setpoint][1:]
         loop.next_setpoint += 1
-    if loop.law.dither.amplitude > 0.0 or squared(loop.setpoint) > 0.0:
-        loop.ramp = min(1.0, loop.ramp + loop.law.h / max(loop.soft_start, loop.law.h))
-    return loop.ramp * loop.setpoint
+    rise, wanted = loop.law.h / max(loop.soft_start, loop.law.h), squared(loop.setpoint) > 0.0
+    if wanted or loop.law.dither.amplitude > 0.0:
+        loop.ramp = min(1.0, loop.ramp + rise)
+    loop.onset = min(1.0, loop.onset + 10 * rise) if wanted else 0.0
+    return min(loop.ramp, loop.onset) * loop.setpoint
 
 
 @kernel

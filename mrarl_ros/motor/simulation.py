@@ -81,7 +81,7 @@ def _run_block(
 
 @kernel
 def _stage_cost(loop: loop_step.Loop, rig: plant_step.Rig, L: Matrix) -> float:
-    setpoint, critic = loop.ramp * loop.setpoint, loop.law.critic
+    setpoint, critic = min(loop.ramp, loop.onset) * loop.setpoint, loop.law.critic
     x = rig.x - setpoint
     u = rig.u + L @ (plant_step.state_matrix(rig, rig.stamp / 1e9) @ setpoint)
     return float(x @ (critic.Q @ x) + u @ (critic.R @ u))

@@ -139,6 +139,13 @@ def test_timing_as_measured_on_a_controller_manager(rate, late, off, far_off):
     assert worst < 60
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_a_late_first_setpoint_does_not_surge_on_late_commands(seed):
+    setpoint = {"reference.times": [0, 2], "reference.flux": [0, 0.5], "sample_period": 0.002}
+    plant = {"faults.late_commands": 0.2, "seed": seed, "duration": 3}
+    assert run(controller=setpoint, plant=plant).summary["peak_state"] < 60
+
+
 def test_a_run_that_diverges_stops_and_says_when():
     summary = run("unstable", {"voltage_limit": 5}).summary
     assert 0 < summary["tripped_at"] < summary["diverged_at"] == summary["time"] < 0.2
