@@ -6,6 +6,7 @@ Scalars stay text, because only a parameter's declaration knows what `400` or `5
 from __future__ import annotations
 
 import codecs
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -48,6 +49,8 @@ def parse(text: str) -> Any:
         number = mark.line if mark else 0
         line = "".join(text.splitlines()[number : number + 1])
         problem = "tabs are not allowed in YAML; use spaces" if "\t" in line else error.problem
+        if "\xa0" in text and "\t" not in line:
+            problem = f"{problem}; the file has no-break spaces, where YAML needs plain ones"
         raise UserError(f"line {number + 1} ({line.strip()[:60]}): {problem}") from None
     except yaml.YAMLError:
         raise UserError("is not a YAML text: it holds control characters") from None
@@ -58,7 +61,8 @@ def _decode(data: bytes) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and 0 in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    return data.decode(encoding, errors="replace").rstrip("\x1a")
+    text = data.decode(encoding, errors="replace").rstrip("\x1a")
+    return re.sub("[\x80-\x9f]", "\ufffd", text)  # what some of those bytes decode to by chance
 
 
 class _Builder:
