@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import gc
-import importlib
+import importlib.metadata
 import os
 import signal
 import sys
@@ -126,12 +126,16 @@ def _spin(node: Base, stop: _Stop) -> int:
 
 
 def _executor() -> Any:
-    """Return the faster `EventsExecutor` where it exists. Only its `spin_once` stops reliably."""
-    if os.environ.get("MRARL_EXECUTOR") != "single":
-        with contextlib.suppress(ImportError):
-            from rclpy.experimental import EventsExecutor
+    """Return the faster `EventsExecutor` where it serves. Only its `spin_once` stops reliably.
 
-            return EventsExecutor()
+    Humble has none, and Jazzy's (rclpy 7) dies on a service that is a coroutine.
+    """
+    if os.environ.get("MRARL_EXECUTOR") != "single":
+        with contextlib.suppress(ImportError):  # also for a missing version
+            if int(importlib.metadata.version("rclpy").partition(".")[0]) >= 9:
+                from rclpy.experimental import EventsExecutor
+
+                return EventsExecutor()
     from rclpy.executors import SingleThreadedExecutor
 
     return SingleThreadedExecutor()
