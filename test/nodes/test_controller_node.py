@@ -28,7 +28,9 @@ def test_learns_a_foreign_plant_and_the_monitor_needs_no_truth(bench):
     controller(bench)
     drive.run(4000)
     np.testing.assert_allclose(drive.parameters(), TRUE, rtol=1e-3)
-    assert 200 <= len(drive.estimates) < 230
+    stamps = {stamp_of(estimate) - stamp_of(drive.commands[0]) for estimate in drive.estimates}
+    assert stamps >= set(range(10**9, 4 * 10**9, 20 * 10**6))
+    assert len(stamps) < 400  # a pause of the drive adds one
 
     bench.until(lambda: errors and stamp_of(errors[-1]) == stamp_of(drive.estimates[-1]))
     assert list(group(errors[-1], "errors")) == ["tracking_error", "prediction_error"]

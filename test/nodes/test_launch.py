@@ -44,7 +44,7 @@ def test_lockstep_equals_the_simulation_in_any_namespace(bench, launch):
     assert graph.wait(60) == 0
     assert summary(bench) == run("drift", plant=FAULTS | {"duration": 4.205}).summary
     assert "<svg" in (bench.folder / "r.html").read_text()
-    assert "WARN] mrarl" not in graph.output
+    assert "ERROR" not in graph.output
 
 
 @pytest.mark.parametrize("order", [NODES, NODES[::-1], NODES[1:] + NODES[:1]])

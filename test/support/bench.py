@@ -128,10 +128,14 @@ class Bench:
         return found
 
     def call(self, kind, service, **fields):
+        self.state()
+        return self._request(kind, service, 20, **fields)
+
+    def _request(self, kind, service, seconds, **fields):
         client = self.probe.create_client(kind, f"mrarl_controller/{service}")
         assert client.wait_for_service(60)
-        future = client.call_async(kind.Request(**fields))
-        self.until(future.done, 20)
+        future, deadline = client.call_async(kind.Request(**fields)), time.monotonic() + seconds
+        self.until(lambda: future.done() or time.monotonic() > deadline)
         self.probe.destroy_client(client)
         return future.result()
 
@@ -141,7 +145,8 @@ class Bench:
         return self.call(ChangeState, "change_state", transition=transition).success
 
     def state(self):
-        return self.call(GetState, "get_state").current_state.label
+        """Ask until answered: DDS drops a reply while the server has not discovered us yet."""
+        return self.until(lambda: self._request(GetState, "get_state", 2)).current_state.label
 
     def set(self, **values):
         parameters = [Parameter(k, value=v).to_parameter_msg() for k, v in values.items()]
