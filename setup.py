@@ -25,6 +25,7 @@ WHERE_WHEELS_EXIST = (
     "sys_platform == 'linux' and platform_machine == 'x86_64' and python_version < '3.15'"
 )
 TEST_TOOLS = ["control", "gym-electric-motor", "hypothesis", "pytest>=7", "pytest-timeout", "xacro"]
+CHECKERS = ["mypy~=2.5.0", "ruff~=0.17.0", "types-PyYAML", "types-tqdm"]
 
 
 def files(pattern: str) -> list[str]:
@@ -72,7 +73,7 @@ setup(
     extras_require={
         "ros": [f"{wheel}; {WHERE_WHEELS_EXIST}" for wheel in ROS_WHEELS],
         "test": TEST_TOOLS,
-        "dev": [*TEST_TOOLS, "mypy~=2.5.0", "ruff~=0.17.0", "types-PyYAML", "types-tqdm"],
+        "dev": [*TEST_TOOLS, *CHECKERS, "pytest-xdist"],
     },
     entry_points={
         "console_scripts": [

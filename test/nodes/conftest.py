@@ -11,7 +11,14 @@ from mrarl_ros.motor import precompile
 if not all(importlib.util.find_spec(name) for name in ("rclpy", "control_msgs")):
     collect_ignore_glob = ["test_*.py"]
 
-_DOMAINS = itertools.count(os.getpid())
+_TURNS = itertools.count(os.getpid())
+
+
+def next_domain():
+    """Take turns through domains 1 to 100, of which each pytest-xdist worker has its own share."""
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+    share = 100 // int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", "1"))
+    return 1 + worker * share + next(_TURNS) % share
 
 
 @pytest.fixture(scope="session")
@@ -23,7 +30,7 @@ def compiled():
 def bench(tmp_path, monkeypatch, compiled):
     from support.bench import Bench
 
-    domain = 1 + next(_DOMAINS) % 100
+    domain = next_domain()
     monkeypatch.setenv("ROS_DOMAIN_ID", str(domain))
     monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
     monkeypatch.delenv("ROS_STATIC_PEERS", raising=False)
