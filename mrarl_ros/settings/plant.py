@@ -32,6 +32,8 @@ ROUGH = [
     P("faults.speed_gain", 1.0, "", "Factor on the measured speed."),
     P("faults.voltage_gain", [1.0], "", "Factor on the voltages, or on each. It is not echoed.",
       lengths=(1, 4)),
+    P("faults.voltage_angle", [0.0, 0.0], "rad", "The true voltages of stator and rotor are the "
+      "commands, turned by this. It is not echoed.", lengths=(2,), least=-tau, most=tau),
     P("faults.reversed_rotor", False, "", "Two of the rotor's leads are swapped."),
     P("faults.stall_length", 0.0, "s", "No state is sent for this long.", least=0),
 ]

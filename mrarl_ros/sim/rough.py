@@ -56,6 +56,7 @@ class Rough:
             profile=profile,
             obeys_enable=values["hardware.enable"],
             voltage_gain=np.ones(N_INPUTS),
+            voltage_angle=np.zeros(2),
             offset=values["sensors.offset"],
             rotor_gain=values["sensors.rotor_gain"],
             end=round(values["duration"] * 1e9),
@@ -186,6 +187,7 @@ class Rough:
         if self._rig.stamp / 1e9 >= self._values["faults.start"]:
             self._faulty = True
             self.bench.voltage_gain = self._values["faults.voltage_gain"]
+            self.bench.voltage_angle = self._values["faults.voltage_angle"]
             self.bench.windings.reversed_rotor = self._values["faults.reversed_rotor"]
 
     def _spoil(self) -> None:

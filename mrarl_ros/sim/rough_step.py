@@ -34,6 +34,7 @@ class Bench(Struct):
     profile: Matrix  # rows of a time and a speed; a single row stands for no profile
     obeys_enable: bool
     voltage_gain: Vector
+    voltage_angle: Vector  # rad by which the true voltages of stator and rotor lead the commands
 
     offset: Vector
     rotor_gain: float
@@ -79,7 +80,11 @@ def advance(bench: Bench) -> None:
     m.blocked = not rig.enabled and (bench.obeys_enable or m.blocked)
     if m.blocked:
         rig.u = 0.0 * rig.u
-    u = bench.voltage_gain * rig.u + rig.voltage_offset
+    scaled = bench.voltage_gain * rig.u
+    u = rig.voltage_offset + _vector(
+        complex(scaled[0], scaled[1]) * cmath.rect(1.0, bench.voltage_angle[0]),
+        complex(scaled[2], scaled[3]) * cmath.rect(1.0, bench.voltage_angle[1]),
+    )
     if m.grid:
         u[0] = rig.u[0] = 0.0
         u[1] = rig.u[1] = grid_voltage(bench.grid, t)

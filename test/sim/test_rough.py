@@ -250,3 +250,17 @@ def test_a_stall_hides_the_states(kind, acting):
 def test_a_mistake_is_named(values, message):
     with pytest.raises(UserError, match=message):
         check(values)
+
+
+def test_a_voltage_angle_turns_the_true_voltages_and_not_the_reported_ones():
+    u, angles = np.array([10.0, 20.0, -5.0, 3.0]), [0.1, -0.2]
+    turned = (u.view(complex) * np.exp(1j * np.array(angles))).view(float)
+    faulty = Plant({"faults.voltage_angle": angles})
+    healthy = Plant({"hardware.enable": True})
+    for _ in range(10):
+        for plant, command in ((faulty, u), (healthy, turned)):
+            plant.receive(plant.rig.stamp, command)
+            plant.advance()
+    assert np.abs(healthy.rig.x).max() > 1.0
+    np.testing.assert_allclose(faulty.rig.x, healthy.rig.x, atol=1e-9)
+    np.testing.assert_array_equal(faulty.rig.readings[4:8], u)
