@@ -1,6 +1,7 @@
 """Run `python -m benchmarks [PART ...]` from the project's root.
 
 Every time is a ratio to something else that is timed in the same run, turn by turn.
+The exit status is 1 if any figure misses its target.
 """
 
 import importlib
@@ -9,7 +10,16 @@ import sys
 
 from mrarl_ros import process
 
-PARTS = ("step", "sizes", "simulate", "replay", "nodes", "memory", "sweep", "targets")
+PARTS = {  # the function that measures each part, and its module
+    "step": "law",
+    "sizes": "law",
+    "simulate": "offline",
+    "replay": "offline",
+    "nodes": "nodes",
+    "memory": "memory",
+    "sweep": "sweep",
+    "targets": "targets",
+}
 
 
 def main() -> int:
@@ -22,9 +32,11 @@ def main() -> int:
     os.environ["ROS_DOMAIN_ID"] = str(20 + os.getpid() % 80)
     for part in sys.argv[1:] or PARTS:
         print(f"\n== {part}", flush=True)
-        module = {"sizes": "law", "step": "law", "simulate": "offline", "replay": "offline"}
-        getattr(importlib.import_module(f"benchmarks.{module.get(part, part)}"), part)()
-    return 0
+        getattr(importlib.import_module(f"benchmarks.{PARTS[part]}"), part)()
+    from benchmarks.figures import exit_status  # imports NumPy, which must follow `prepare`
+
+    return exit_status()
 
 
-sys.exit(main())
+if __name__ == "__main__":
+    sys.exit(main())

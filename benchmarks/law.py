@@ -6,7 +6,7 @@ import timeit
 import control
 import numpy as np
 
-from benchmarks.timing import show
+from benchmarks.figures import show
 from mrarl_ros import Controller
 from mrarl_ros.law.sampling import hold
 from mrarl_ros.motor.design import Design
@@ -34,8 +34,8 @@ def step() -> None:
         times = _times(controller, A, 20_000)
         _show_time(f"{label}: mean", float(times.mean()))
         _show_time(f"{label}: p99", float(np.percentile(times, 99)))
-        show("  the mean, over the fixed gain's", float(times.mean()) / fixed, "times", "15")
-        show("  p99, over it", float(np.percentile(times, 99)) / fixed, "times", "60")
+        show("  the mean, over the fixed gain's", float(times.mean()) / fixed, "times", most=15)
+        show("  p99, over it", float(np.percentile(times, 99)) / fixed, "times", most=60)
 
     def theirs() -> None:
         sampled = control.ss(A, design.B, np.eye(4), 0).sample(1e-3)

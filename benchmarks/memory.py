@@ -6,8 +6,9 @@ import tempfile
 import time
 from pathlib import Path
 
+from benchmarks.figures import show
 from benchmarks.offline import write_bag
-from benchmarks.timing import MRARL, show
+from benchmarks.timing import MRARL
 from mrarl_ros import precompile
 from mrarl_ros.settings.layers import config_file
 
@@ -40,20 +41,20 @@ def _nodes(folder: Path) -> None:
                 resident.setdefault(name, []).append(_megabytes(pid, "VmRSS"))
         graph.communicate()
     for name, sizes in resident.items():
-        show(f"{name} after 603 s", sizes[-1], "MB", "300")
-        show(f"{name}, growth since 67 s", sizes[-1] - sizes[0], "MB", "5")
+        show(f"{name} after 603 s", sizes[-1], "MB", most=300)
+        show(f"{name}, growth since 67 s", sizes[-1] - sizes[0], "MB", most=5)
 
 
 def _bags(folder: Path) -> None:
     short, long = write_bag(folder / "short", 360), write_bag(folder / "long", 3600)
     for verb, option in (("replay", "--report"), ("report", "-o")):
         runs = [_run(verb, str(bag), option, str(folder / "r.html")) for bag in (short, long)]
-        show(f"mrarl {verb}, an hour at 1 kHz", runs[1][1], "MB", "300")
+        show(f"mrarl {verb}, an hour at 1 kHz", runs[1][1], "MB", most=300)
         show(
             f"mrarl {verb}, time of an hour / of six minutes",
             runs[1][0] / runs[0][0],
             "times",
-            "10",
+            most=10,
         )
 
 
@@ -69,8 +70,8 @@ def _logs(folder: Path) -> None:
             file.writelines(f"{float(at) + 601 * lap:.6f},{rest}" for at, _, rest in cells)
     plate = ("--params-file", str(config_file("my_machine.yaml")))
     (_, before), (_, after) = (_run("replay", str(log), *plate) for log in (short, long))
-    show("mrarl replay, ten minutes of CSV at 500 Hz", before, "MB", "300")
-    show("mrarl replay, ten times as much / that", after / before, "times", "1.1")
+    show("mrarl replay, ten minutes of CSV at 500 Hz", before, "MB", most=300)
+    show("mrarl replay, ten times as much / that", after / before, "times", most=1.1)
 
 
 def _run(*arguments: str) -> tuple[float, float]:

@@ -11,7 +11,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.timing import MRARL, show
+from benchmarks.figures import show
+from benchmarks.timing import MRARL
 from mrarl_ros import precompile
 from mrarl_ros.motor.model import Array
 from mrarl_ros.toolchain.ros import require_ros
@@ -33,7 +34,12 @@ def nodes() -> None:
     ours = statistics.median(rates["ours"])
     show("lockstep through our three nodes", ours, "1/s")
     for kind, name in EXECUTORS.items():
-        show(f"  ours / bare echo on {name}", ours / statistics.median(rates[kind]), "times", "0.6")
+        show(
+            f"  ours / bare echo on {name}",
+            ours / statistics.median(rates[kind]),
+            "times",
+            least=0.6,
+        )
     for rate in (500, 1000):
         _realtime(rate)
 
@@ -55,7 +61,7 @@ def _realtime(rate: int) -> None:
         print(f"{rate} Hz, {name}: median {median:.0f} µs, p99 {p99:.0f} µs, {late:.2f} % late")
         if not name.startswith("ours"):
             ratio = float(np.median(found["ours"]) * 1e6 / median)
-            show(f"  median, ours / bare echo on {name}", ratio, "times", "1.3")
+            show(f"  median, ours / bare echo on {name}", ratio, "times", most=1.3)
 
 
 def _our_lockstep() -> float:

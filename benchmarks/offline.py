@@ -10,7 +10,8 @@ import gym_electric_motor
 import numpy as np
 from rosbags.highlevel import AnyReader
 
-from benchmarks.timing import MRARL, show
+from benchmarks.figures import show
+from benchmarks.timing import MRARL
 from mrarl_ros import precompile
 from mrarl_ros.bags.writer import BagWriter, TopicInfo
 from mrarl_ros.messages import topics
@@ -27,8 +28,8 @@ def simulate() -> None:
     ours, theirs = map(statistics.median, zip(*turns, strict=True))
     show("mrarl simulate paper_example_2, per sample", 1e6 * ours, "µs")
     show("gym-electric-motor's DFIM step", 1e6 * theirs, "µs")
-    show("theirs / ours", theirs / ours, "times", "10")
-    show("mrarl --help", statistics.median(seconds("--help") for _ in range(5)), "s", "0.5")
+    show("theirs / ours", theirs / ours, "times", least=10)
+    show("mrarl --help", statistics.median(seconds("--help") for _ in range(5)), "s", most=0.5)
 
 
 def replay() -> None:
@@ -37,7 +38,7 @@ def replay() -> None:
     with tempfile.TemporaryDirectory() as folder:
         bag = write_bag(Path(folder, "bag"), 360)
         ratio = statistics.median(seconds("replay", str(bag)) / _decode(bag) for _ in range(3))
-    show("mrarl replay / rosbags decoding", ratio, "times", "4")
+    show("mrarl replay / rosbags decoding", ratio, "times", most=4)
 
 
 def seconds(*arguments: str) -> float:

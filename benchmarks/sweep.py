@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import psutil
 
-from benchmarks.timing import MRARL, show
+from benchmarks.figures import show
+from benchmarks.timing import MRARL
 from mrarl_ros.settings.layers import config_file
 
 FEW, MANY = 100, 1000  # runs
@@ -30,14 +31,14 @@ def sweep() -> None:
     one, two = _verify(FEW, workers=1), _verify(FEW, workers=2)
     show("mrarl verify on one worker", one.runs_per_second, "runs/s")
     show("mrarl verify on two workers", two.runs_per_second, "runs/s")
-    show("two / one", two.runs_per_second / one.runs_per_second, "times", "1.6")
+    show("two / one", two.runs_per_second / one.runs_per_second, "times", least=1.6)
     many = _verify(MANY, workers=2)
     for label, before, after in (
         ("the command", two.command, many.command),
         ("a worker", two.worker, many.worker),
     ):
         show(f"{label}, peak in {FEW} runs", before, "MB")
-        show(f"{label}, peak in {MANY} runs / in {FEW}", after / before, "times", "1.1")
+        show(f"{label}, peak in {MANY} runs / in {FEW}", after / before, "times", most=1.1)
 
 
 def _verify(runs: int, workers: int) -> Cost:

@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.figures import check, exit_status
 from mrarl_ros import Controller, Drive
 from mrarl_ros.law.sampling import hold
 from mrarl_ros.motor.design import Design
@@ -31,13 +32,6 @@ from mrarl_ros.studies.rival import best_pi
 WRONG = ("high", "low")
 PUBLISHED = [name for name in MACHINES if name != "paper"]
 RIGS, DIPS = 80, 60
-
-
-def check(label: str, values: Iterable[float], most: float | None = None) -> None:
-    """Print the largest of these, and whether it is within its target."""
-    worst = float(np.max(np.abs(list(values))))
-    verdict = "" if most is None else f"target: {most:g}{'' if worst <= most else '  MISSED'}"
-    print(f"  {label:56}{worst:8.3g}  {verdict}".rstrip(), flush=True)
 
 
 def inverters() -> None:
@@ -328,3 +322,4 @@ def _number(figure: float | None) -> float:
 if __name__ == "__main__":
     for chosen in sys.argv[1:] or PARTS:
         PARTS[chosen]()
+    sys.exit(exit_status())
