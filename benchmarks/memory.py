@@ -9,13 +9,11 @@ from pathlib import Path
 from benchmarks.figures import show
 from benchmarks.offline import write_bag
 from benchmarks.timing import MRARL
-from mrarl_ros import precompile
 from mrarl_ros.settings.layers import config_file
 
 
 def memory() -> None:
     """Measure all three."""
-    precompile.fill_cache("controller", "plant", "monitor", "replay")
     with tempfile.TemporaryDirectory() as folder:
         _nodes(Path(folder))
         _bags(Path(folder))

@@ -13,7 +13,6 @@ import numpy as np
 
 from benchmarks.figures import show
 from benchmarks.timing import MRARL
-from mrarl_ros import precompile
 from mrarl_ros.motor.model import Array
 from mrarl_ros.toolchain.ros import require_ros
 
@@ -25,7 +24,6 @@ ROUNDS = 3
 def nodes() -> None:
     """Time lockstep, and the way from state to command in real time."""
     require_ros()
-    precompile.fill_cache("controller", "plant", "monitor")
     rates: dict[str, list[float]] = {name: [] for name in ("ours", *EXECUTORS)}
     for _ in range(ROUNDS):
         rates["ours"].append(_our_lockstep())

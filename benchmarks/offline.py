@@ -12,7 +12,6 @@ from rosbags.highlevel import AnyReader
 
 from benchmarks.figures import show
 from benchmarks.timing import MRARL
-from mrarl_ros import precompile
 from mrarl_ros.bags.writer import BagWriter, TopicInfo
 from mrarl_ros.messages import topics
 from mrarl_ros.messages.cdr import Packer
@@ -23,7 +22,6 @@ from mrarl_ros.sim.plant import Plant
 
 def simulate() -> None:
     """Time the 800 s of Example 2, beside gym-electric-motor's motor with no controller."""
-    precompile.fill_cache("simulation", "monitor", "plant")
     turns = [(seconds("simulate", "paper_example_2") / 800_001, _gym_step()) for _ in range(3)]
     ours, theirs = map(statistics.median, zip(*turns, strict=True))
     show("mrarl simulate paper_example_2, per sample", 1e6 * ours, "µs")
@@ -34,7 +32,6 @@ def simulate() -> None:
 
 def replay() -> None:
     """Time six minutes at 1 kHz, beside rosbags reading and decoding the same bag."""
-    precompile.fill_cache("controller", "monitor", "replay")
     with tempfile.TemporaryDirectory() as folder:
         bag = write_bag(Path(folder, "bag"), 360)
         ratio = statistics.median(seconds("replay", str(bag)) / _decode(bag) for _ in range(3))

@@ -1,6 +1,5 @@
 """What every test shares."""
 
-import functools
 import importlib.util
 import os
 import re
@@ -13,8 +12,6 @@ os.environ.setdefault("MRARL_STRICT_COMPILE", "1")  # or a broken kernel would p
 
 from hypothesis import settings
 
-from mrarl_ros import precompile
-
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
@@ -23,20 +20,10 @@ settings.load_profile("seeded")
 ONLY_FROM_PIP = ("control", "dask", "distributed", "gym_electric_motor", "mcap", "plotly")
 ABSENT = [name for name in ONLY_FROM_PIP if importlib.util.find_spec(name) is None]
 
-compile_all = functools.cache(precompile.fill_all)
-
 
 def pytest_collection_modifyitems(items):
-    """Node tests take longest, and most can run while another worker compiles the machine law."""
+    """Node tests take longest, so they go first."""
     items.sort(key=lambda item: item.get_closest_marker("ros") is None)
-
-
-@pytest.hookimpl(hookwrapper=True, tryfirst=True)
-def pytest_runtest_protocol(item):
-    """Or each worker would compile for itself. A run without workers compiles what it needs."""
-    if "PYTEST_XDIST_WORKER" in os.environ and not item.get_closest_marker("ros"):
-        compile_all()
-    yield
 
 
 def skip_if_it_asks_for_an_absent_library(report):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import Namespace
 from pathlib import Path
 
-from mrarl_ros import outputs, precompile
+from mrarl_ros import outputs
 from mrarl_ros.bags import is_bag, require_libraries
 from mrarl_ros.cli.common import apply_options, log, progress_bar, warn
 from mrarl_ros.drive import checkpoint
@@ -32,7 +32,6 @@ def replay(arguments: Namespace) -> int:
         if isinstance(recording, CsvLog):
             recording.pole_pairs = values["motor.pole_pairs"]
         recording.require_voltages()
-        precompile.fill_cache("controller", "monitor", values=values)
         run = Replay(recording, settings)
         log.info(
             "%s at %.6g Hz, with %s",
@@ -65,7 +64,6 @@ def report(arguments: Namespace) -> int:
     with _open(arguments) as recording:
         settings = recording.settings()
         outputs.check({"-o": arguments.output}, settings.files)
-        precompile.fill_cache("monitor")
         with progress_bar(recording.count, "states") as progress:
             evaluation, summary, notes = review(recording, settings[CONTROLLER], progress)
         warn(notes)

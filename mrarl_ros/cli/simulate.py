@@ -7,7 +7,7 @@ import json
 from argparse import Namespace
 from collections.abc import Callable, Iterable
 
-from mrarl_ros import outputs, precompile
+from mrarl_ros import outputs
 from mrarl_ros.cli.common import apply_options, log, progress_bar, warn
 from mrarl_ros.errors import UserError
 from mrarl_ros.law.assumptions import Assessment
@@ -57,7 +57,6 @@ def compare(arguments: Namespace) -> int:
     from mrarl_ros.studies import comparison
 
     settings = _settings(arguments)
-    _compile(settings, "simulation", "monitor", "plant")
     plant = settings[PLANT]
     total = len(comparison.CONTENDERS) * plant["duration"]
     with progress_bar(total, "s") as progress, settings.blaming(CONTROLLER) as controller:
@@ -73,7 +72,6 @@ def compare(arguments: Namespace) -> int:
 
 def _sampled(settings: Settings, arguments: Namespace) -> tuple[Evaluation, list[str], int]:
     """Run `Drive`, and return the run's evaluation, its notes, and 130 if it was interrupted."""
-    _compile(settings, "simulation", "monitor", "plant")
     run = Run(settings)
     notes = _assess(run.drive.assumptions(run.plant.A(0.0)))
     evaluation = Evaluation(run.drive.design)
@@ -108,7 +106,6 @@ def _continuous(settings: Settings, arguments: Namespace) -> tuple[Evaluation, l
         raise UserError("--continuous is the paper's law, and has no `identifier: machine`")
     if rough := roughness(settings[PLANT]):
         raise UserError(f"--continuous has no use for {PLANT}.{rough[0]}; leave it out")
-    _compile(settings, "plant")
     with settings.blaming(PLANT) as values:
         plant = simulated.Plant(values)
     with settings.blaming(CONTROLLER) as values:
@@ -118,7 +115,7 @@ def _continuous(settings: Settings, arguments: Namespace) -> tuple[Evaluation, l
 
 
 def _settings(arguments: Namespace) -> Settings:
-    """Return the settings, once all faults that need no compiler to be found are ruled out."""
+    """Return the settings, once all faults that need no run to be found are ruled out."""
     settings = Settings()
     settings.add_scenario(arguments.scenario)
     apply_options(settings, arguments)
@@ -162,10 +159,6 @@ def _out_of_reach(settings: Settings) -> list[str]:
 def _name(arguments: Namespace) -> str:
     own = getattr(arguments, "own_machine", False)
     return f"{arguments.scenario}{', on your own machine' if own else ''}"
-
-
-def _compile(settings: Settings, *parts: str) -> None:
-    precompile.fill_cache(*parts, values=settings[CONTROLLER], plant=settings[PLANT])
 
 
 def _checkpoints(settings: Settings, arguments: Namespace) -> list[str]:

@@ -153,7 +153,6 @@ def _sweep(study: Study, arguments: Namespace, trials: list[trial.Trial]) -> int
     try:
         if not arguments.scheduler:
             jit.say_if_slow()
-            trial.prepare(study)
         with (
             cluster.connected(arguments.scheduler, arguments.workers, arguments.runs) as client,
             progress_bar(arguments.runs, "runs") as progress,

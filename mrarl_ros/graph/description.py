@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from mrarl_ros import outputs, precompile
+from mrarl_ros import outputs
 from mrarl_ros.bags import require_libraries
 from mrarl_ros.drive import checkpoint
 from mrarl_ros.drive.drive import Drive
@@ -146,10 +146,8 @@ def describe(
     )
     _check_outputs(graph.settings)
     with graph.settings.blaming(CONTROLLER) as values:
-        nameplate.check(Design(values))  # these faults need no compiler to be found
+        nameplate.check(Design(values))  # before ROS is set up, which can take a minute
     require_ros()
-    parts = ["controller", "monitor", *(["plant"] if PLANT in graph.nodes else [])]
-    precompile.fill_cache(*parts, values=values, plant=graph.settings[PLANT])
     _check_design(graph)
     _list_processes(graph)
     return graph

@@ -1,1 +1,1 @@
-"""Compiling: the `kernel` decorator, structs and small linear algebra. No control logic."""
+"""What runs in a sample is written with these: `@kernel`, `Struct`, and small linear algebra."""

@@ -1,108 +1,116 @@
-"""Compile functions with numba where it works, and run them as NumPy where it does not."""
+"""`@kernel`: a function that runs as C where it has been compiled, and as NumPy elsewhere.
+
+The package's kernels are compiled for the types in their annotations. With other arguments, such
+as a user's own controller, a kernel runs as Python, and the kernels that it calls still run as C.
+"""
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import logging
 import os
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
+from mrarl_ros.kernels import library
 from mrarl_ros.kernels.cache import cache_folder
 
-__all__ = ["COMPILED", "STRICT", "cache_folder", "kernel", "loops_for", "say_if_slow", "trouble"]
+__all__ = ["as_numpy", "cache_folder", "kernel", "loops_for", "say_if_slow", "trouble"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-STRICT = "MRARL_STRICT_COMPILE"  # if this variable is set, a kernel that does not compile raises
-_troubles: list[str] = []
-
-
-def _load_numba() -> bool:
-    if os.environ.get("NUMBA_DISABLE_JIT", "0").strip("0"):
-        _troubles.append("numba is not available, as NUMBA_DISABLE_JIT is set")
-        return False
-    try:
-        import mrarl_ros.kernels.lowering  # noqa: F401
-    except Exception as error:  # noqa: BLE001 (beside an old `coverage` it is an AttributeError)
-        _troubles.append(f"numba is not available ({_in_brief(error)})")
-    return not _troubles
-
-
-def _in_brief(error: Exception) -> str:
-    return f"{type(error).__name__}: {' '.join(str(error).split())[:200]}"
-
-
-COMPILED = _load_numba()
-
-
-def trouble() -> str | None:
-    """Return why kernels run as plain NumPy, or None if they are compiled."""
-    return _troubles[0] if _troubles else None
+SWITCHES = ("MRARL_NUMPY", "NUMBA_DISABLE_JIT")  # either variable makes all kernels run as NumPy
+STRICT = "MRARL_STRICT_COMPILE"  # this one makes it an error that they cannot be compiled
 
 
 @functools.cache
-def _say(why: str) -> None:
-    logging.getLogger("mrarl_ros").warning(
-        "%s, so the control law runs as plain NumPy, many times slower. "
-        "`pip install --upgrade numba coverage` or `apt install python3-numba` makes it fast.",
-        why,
-    )
+def _extension() -> ModuleType | str:
+    """Return the compiled kernels, or the reason why there are none."""
+    for switch in SWITCHES:
+        if os.environ.get(switch, "").strip("0"):
+            return f"{switch} is set. Unset it"
+    try:
+        return library.load()
+    except library.NotCompiledError as reason:
+        if os.environ.get(STRICT):
+            raise
+        return str(reason)
 
 
-def say_if_slow() -> None:
-    """Tell the user, once, that the law runs without numba."""
-    if _troubles:
-        _say(_troubles[0])
+def _not_compiled(*_arguments: object) -> Any:
+    return NotImplemented
+
+
+class _Bindings(dict[str, Callable[..., Any]]):
+    """The compiled function of each kernel that has been called, by its name."""
+
+    enabled = True
+
+    def __missing__(self, name: str) -> Callable[..., Any]:
+        extension = _extension() if self.enabled else ""
+        self[name] = (isinstance(extension, ModuleType) and extension.bind(name)) or _not_compiled
+        return self[name]
+
+
+_bindings = _Bindings()
 
 
 def kernel(function: Function) -> Function:
-    """Mark a function as compiled. Division by zero gives inf or NaN, as it does in NumPy."""
-    return _compile(function, function)
+    """Mark a function for translation to C. docs/contributing.md has the rules."""
+    return loops_for(function)(function)
 
 
 def loops_for(plain: Callable[..., Any]) -> Callable[[Function], Function]:
-    """Mark a kernel that spells out the NumPy function `plain`, which runs where it cannot."""
-    return lambda function: _compile(function, plain)
+    """Mark a kernel that spells out the NumPy function `plain`, which runs where C does not."""
+
+    def mark(function: Function) -> Function:
+        name = name_of(function)
+
+        @functools.wraps(function)
+        def call(*arguments: Any, **keywords: Any) -> Any:
+            result = NotImplemented if keywords else _bindings[name](*arguments)
+            return plain(*arguments, **keywords) if result is NotImplemented else result
+
+        vars(call)["py_func"] = function
+        return cast(Function, call)
+
+    return mark
 
 
-def _compile(function: Function, plain: Callable[..., Any]) -> Function:
-    if not COMPILED:
-        return cast(Function, plain)
-    import numba
+def name_of(function: Callable[..., Any]) -> str:
+    """Return the name by which the extension knows a kernel."""
+    return f"{function.__module__}.{function.__qualname__}"
 
-    compiled = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **_our_pass())(function)
-    if (folder := cache_folder(Path(function.__code__.co_filename))) is not None:
-        config: Any = numba.config
-        users_own, config.CACHE_DIR = config.CACHE_DIR, str(folder)
-        try:
-            compiled.enable_caching()
-        finally:
-            config.CACHE_DIR = users_own
-    if hasattr(compiled, "_compile_for_args"):
-        compiled._compile_for_args = functools.partial(_or_else, compiled._compile_for_args, plain)
-    return cast(Function, compiled)
+
+def source_of(candidate: object) -> FunctionType | None:
+    """Return the Python function behind a kernel, or None for anything else."""
+    return vars(candidate).get("py_func") if isinstance(candidate, FunctionType) else None
+
+
+def trouble() -> str | None:
+    """Load the compiled kernels. Return None, or else why they run as NumPy, and the remedy."""
+    extension = _extension()
+    return extension if isinstance(extension, str) else None
 
 
 @functools.cache
-def _our_pass() -> dict[str, Any]:
-    """The pass only saves time, and rests on numba's internals: do without it if they moved."""
+def say_if_slow() -> None:
+    """Load the compiled kernels, and warn once if there are none."""
+    if reason := trouble():
+        logging.getLogger("mrarl_ros").warning(
+            "the controller runs as plain NumPy, many times slower, because %s.", reason
+        )
+
+
+@contextlib.contextmanager
+def as_numpy() -> Iterator[None]:
+    """Run all kernels as NumPy for a while, in every thread."""
+    before, _bindings.enabled = _bindings.enabled, False
+    _bindings.clear()
     try:
-        from mrarl_ros.kernels.operators import Pipeline
-    except Exception:  # noqa: BLE001
-        return {}
-    return {"pipeline_class": Pipeline}
-
-
-def _or_else(build: Callable[..., Any], plain: Callable[..., Any], /, *args: Any) -> Any:
-    """Return what numba is to call with arguments of new types: machine code, or else `plain`."""
-    if not _troubles:
-        try:
-            return build(*args)
-        except Exception as error:
-            if os.environ.get(STRICT):
-                raise
-            _troubles.append(f"numba cannot compile {plain.__name__} ({_in_brief(error)})")
-            say_if_slow()
-    return plain
+        yield
+    finally:
+        _bindings.enabled = before
+        _bindings.clear()

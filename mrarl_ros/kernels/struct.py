@@ -1,13 +1,13 @@
-"""Objects whose fields Python and compiled code share.
+"""Objects whose fields Python and C share.
 
-numba's own options do not fit: functions of a jitclass cannot be cached, and a StructRef needs a
-compiled accessor for every field that Python reads. A `Struct` is a row of 8-byte slots. Compiled
-code receives the row's address and reads its fields in place, for any size of the arrays.
+A `Struct` is a row of 8-byte slots. C receives the row's address, and reads and writes the fields
+in place. The slot of an array or of a nested Struct holds the distance to it in bytes.
 """
 
 from __future__ import annotations
 
 import functools
+import hashlib
 import typing
 from collections.abc import Iterable
 from typing import Annotated, Any, ClassVar, NamedTuple
@@ -15,14 +15,14 @@ from typing import Annotated, Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mrarl_ros.kernels.jit import COMPILED
-
 Vector = Annotated[NDArray[np.float64], 1]
 Matrix = Annotated[NDArray[np.float64], 2]
 
+SLOT = 8  # bytes
+
 
 class Field(NamedTuple):
-    """Where a field lives. An array takes a slot for its address and one per dimension."""
+    """Where a field lives. An array takes a slot for its distance and one per dimension."""
 
     slot: int
     kind: type  # bool, int, float, np.ndarray or a Struct
@@ -49,13 +49,13 @@ class Struct(metaclass=_Made):
 
     Numbers start at zero. A struct owns its arrays: the first assignment fixes the shape, and
     every assignment copies into the same memory, so a name bound to the field sees the new value.
-    Nested structs must be set when it is made, and arrays before compiled code first gets it.
-    A method that is a `kernel` can be called from compiled code too.
+    Nested structs must be set when it is made, and arrays before C first gets it.
+    A method that is a `kernel` can be called from other kernels too.
     """
 
     fields: ClassVar[dict[str, Field]]
     _size: ClassVar[int]
-    _numba_type_: ClassVar[Any]
+    _layout: ClassVar[str]  # C takes a Struct only if it was translated for this very layout
     _slots: NDArray[np.int64]
 
     def __init__(self, **values: Any) -> None:
@@ -73,22 +73,27 @@ class Struct(metaclass=_Made):
             if hint in (bool, int, float):
                 setattr(cls, name, _number(cls._size, hint))
             cls._size += 1 + ndim
-        if COMPILED:
-            from mrarl_ros.kernels.lowering import StructType
-
-            cls._numba_type_ = StructType(cls)
+        described = [
+            (name, field.ndim, getattr(field.kind, "_layout", field.kind.__name__))
+            for name, field in cls.fields.items()
+        ]
+        checksum = hashlib.sha256(repr((cls.__module__, described)).encode()).hexdigest()
+        cls._layout = f"{cls.__name__} {checksum[:12]}"
 
     def _require(self, names: Iterable[str]) -> None:
         if unset := [name for name in names if name not in vars(self)]:
             raise TypeError(f"{type(self).__name__} needs a value for {', '.join(unset)}")
 
+    def _point(self, slot: int, address: int) -> None:
+        self._slots[slot] = address - (self._slots.ctypes.data + SLOT * slot)
+
     @functools.cached_property
     def _address(self) -> int:
-        """What compiled code gets, once there is memory behind every field."""
+        """What C gets, once there is memory behind every field."""
         self._require(name for name, field in self.fields.items() if field.ndim or field.nested)
         for name, field in self.fields.items():
             if field.nested:
-                self._slots[field.slot] = getattr(self, name)._address
+                self._point(field.slot, getattr(self, name)._address)
         return int(self._slots.ctypes.data)
 
     if not typing.TYPE_CHECKING:  # so that mypy still reports a misspelt field
@@ -101,7 +106,7 @@ class Struct(metaclass=_Made):
             return self
 
         def __setattr__(self, name: str, value: Any) -> None:
-            """Store a value where compiled code finds it."""
+            """Store a value where C finds it."""
             slot, kind, ndim = self.fields[name]
             own = vars(self)
             if kind is float:
@@ -112,7 +117,7 @@ class Struct(metaclass=_Made):
                 if not isinstance(value, kind):
                     raise TypeError(f"{name} must be a {kind.__name__}, not {value!r}")
                 if "_address" in own:
-                    self._slots[slot] = value._address
+                    self._point(slot, value._address)
                 own[name] = value
             elif name in own:
                 own[name][...] = value
@@ -120,7 +125,8 @@ class Struct(metaclass=_Made):
                 own[name] = array = np.array(value, dtype=float, order="C")
                 if array.ndim != ndim:
                     raise TypeError(f"{name} must have {ndim} dimension(s), not {array.ndim}")
-                self._slots[slot : slot + 1 + ndim] = (array.ctypes.data, *array.shape)
+                self._point(slot, array.ctypes.data)
+                self._slots[slot + 1 : slot + 1 + ndim] = array.shape
 
     def __getstate__(self) -> dict[str, Any]:
         """Copy and pickle the values, never the addresses."""

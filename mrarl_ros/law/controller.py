@@ -107,7 +107,6 @@ class Controller:
         law.x_previous, law.target, law.u = np.zeros(n), np.zeros(n), np.zeros(m)
         self._zero: Vector = np.zeros(n)
         self._solve(Q, R)
-        self._compile()
 
     def step(
         self,
@@ -239,11 +238,6 @@ class Controller:
         law = self.law
         critic.restart(law.critic, law.identifier.A_hat, law.B, Q, R, law.h)
         law_step.match(law)
-
-    def _compile(self) -> None:
-        """Have the first `step` find its machine code ready. This step is refused at once."""
-        law = self.law
-        law_step.step(law, self._zero + np.nan, law.u, self._zero, law.h)
 
 
 def _vector(name: str, value: Any, like: Vector) -> Vector:

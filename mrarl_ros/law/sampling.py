@@ -10,7 +10,7 @@ from mrarl_ros.kernels.jit import kernel, loops_for
 from mrarl_ros.kernels.linalg import norm, shifted, solve
 from mrarl_ros.kernels.struct import Matrix, Vector
 
-_SERIES = np.array([1 / math.factorial(k + 1) for k in range(20)])
+_SERIES = tuple(1 / math.factorial(k + 1) for k in range(20))
 _SERIES_REACH = 1.5  # up to this size of X, the terms that are left out are below rounding
 
 

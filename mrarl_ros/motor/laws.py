@@ -1,4 +1,4 @@
-"""The law that `identifier` names. Only that one is imported, and so compiled."""
+"""The law that `identifier` names."""
 
 from __future__ import annotations
 

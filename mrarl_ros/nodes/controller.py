@@ -18,7 +18,7 @@ from rclpy.lifecycle import TransitionCallbackReturn as Outcome
 from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
-from mrarl_ros import precompile, process
+from mrarl_ros import process
 from mrarl_ros.drive.drive import Drive
 from mrarl_ros.drive.findings import ERROR, WARN, Event
 from mrarl_ros.errors import UserError
@@ -43,7 +43,6 @@ class ControllerNode(Base, LifecycleNode):
     def __init__(self, values: Values, inputs: Sequence[Path]) -> None:
         self._saver = Saver(inputs)
         self._saver.check(values["checkpoint.save"])
-        precompile.load("controller", values)
         self.drive = Drive(values)  # refuses bad values, before ROS
         self.drive.block()
         super().__init__(CONTROLLER, values)

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 from rclpy.node import Node
 
-from mrarl_ros import outputs, precompile
+from mrarl_ros import outputs
 from mrarl_ros.drive.findings import OK, WARN, Event
 from mrarl_ros.errors import UserError
+from mrarl_ros.kernels import jit
 from mrarl_ros.messages import topics
 from mrarl_ros.messages.announcement import Announcement
 from mrarl_ros.messages.cdr import Packer, Unpacker
@@ -41,7 +42,7 @@ class MonitorNode(Base, Node):
 
     def __init__(self, values: Values, inputs: Sequence[Path]) -> None:
         outputs.check({name: values[name] for name in ("summary", "report")}, inputs)
-        precompile.load("monitor")
+        jit.say_if_slow()
         super().__init__(MONITOR, values)
 
         self._evaluation = Evaluation(Design(defaults(CONTROLLER)), "live")

@@ -11,7 +11,7 @@ import numpy as np
 from rclpy.node import Node
 from std_msgs.msg import String
 
-from mrarl_ros import precompile
+from mrarl_ros.kernels import jit
 from mrarl_ros.messages import topics
 from mrarl_ros.messages.announcement import Announcement
 from mrarl_ros.messages.cdr import Packer, Unpacker
@@ -32,7 +32,7 @@ class PlantNode(Base, Node):
     LINGER = 0.5  # a signal comes to the controller too, and its fade needs a motor
 
     def __init__(self, values: Values, _inputs: Sequence[Path]) -> None:
-        precompile.load("plant", plant=values)
+        jit.say_if_slow()
         self._plant = Plant(values)
         super().__init__(PLANT, values)
 

@@ -123,7 +123,7 @@ class Plant:
 
 
 def check(values: Values) -> None:
-    """Refuse values that `Plant` would refuse, with no wait for the compiler."""
+    """Refuse values that `Plant` would refuse."""
     _build(complete(PLANT, values))
 
 

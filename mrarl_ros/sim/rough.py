@@ -30,7 +30,7 @@ def roughness(values: Values) -> list[str]:
 
 
 class Rough:
-    """The machine behind a `Plant` that is not ideal. Making one compiles nothing."""
+    """The machine behind a `Plant` that is not ideal."""
 
     def __init__(self, values: Values, motor: Motor, rig: plant_step.Rig) -> None:
         _check(values, motor)

@@ -137,7 +137,7 @@ def test_on_its_own_it_stays_on_loopback_and_keeps_what_ctrl_c_leaves(verify):
     command += ["--workers", "1", "--summary", "own.json"]
     (screen, terminal), shown = os.openpty(), ""
     getattr(termios, "tcsetwinsize", lambda *_: None)(terminal, (24, 80))
-    options = {"env": os.environ | {"NUMBA_DEBUG_CACHE": "1", "PYTHONUNBUFFERED": "1"}}
+    options = {"env": os.environ | {"PYTHONUNBUFFERED": "1"}}
     with (
         Path("out").open("w") as out,
         psutil.Popen(
@@ -164,9 +164,7 @@ def test_on_its_own_it_stays_on_loopback_and_keeps_what_ctrl_c_leaves(verify):
     assert 1 <= kept["runs"] < kept["planned"] == 100
     assert kept["results"][0] == expected
     assert "It ended early" in printed
-    if not os.environ.get("NUMBA_DISABLE_JIT"):
-        assert "data loaded" in printed
-        assert "data saved" not in printed
+    assert "compiling" not in shown
 
 
 def test_no_scheduler_gets_one_message(mrarl, monkeypatch):

@@ -7,7 +7,6 @@ from pathlib import Path
 import pytest
 import yaml
 
-from mrarl_ros import precompile
 from mrarl_ros.errors import UserError
 from mrarl_ros.graph import description, recording, ros2_control
 from mrarl_ros.graph.arguments import ARGUMENTS, DEFAULTS
@@ -50,7 +49,6 @@ def launch(tmp_path, monkeypatch):
     monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path))
     monkeypatch.setenv("ROS_DISTRO", "jazzy")
     monkeypatch.setattr(description, "require_ros", lambda: None)
-    monkeypatch.setattr(precompile, "fill_cache", lambda *_, **__: None)
 
     def launch(name="dfim_hardware", around=None, assignments=(), **arguments):
         texts = {key: os.fspath(value) for key, value in arguments.items()}

@@ -7,6 +7,7 @@ import pytest
 
 from mrarl_ros.kernels import jit
 from mrarl_ros.kernels.struct import Struct, Vector
+from mrarl_ros.sim import plant_step
 
 
 class Inner(Struct):
@@ -30,10 +31,10 @@ def test_an_unset_nested_field_is_refused_when_it_is_made():
         Outer(inner=None)
 
 
-@pytest.mark.skipif(not jit.COMPILED, reason="needs numba")
+@pytest.mark.skipif(bool(jit.trouble()), reason="needs the compiled kernels")
 def test_an_unset_array_is_refused_when_it_is_passed():
-    with pytest.raises(TypeError, match="Inner needs a value for values"):
-        first(Outer(inner=Inner()))
+    with pytest.raises(TypeError, match="Drift needs a value for start, per_kelvin"):
+        plant_step.warming(plant_step.Drift(), 0.0)
 
 
 def test_a_copy_has_memory_of_its_own():

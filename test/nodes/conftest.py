@@ -6,7 +6,7 @@ import os
 
 import pytest
 
-from mrarl_ros import precompile
+from mrarl_ros.kernels import jit
 
 if not all(importlib.util.find_spec(name) for name in ("rclpy", "control_msgs")):
     collect_ignore_glob = ["test_*.py"]
@@ -23,7 +23,7 @@ def next_domain():
 
 @pytest.fixture(scope="session")
 def compiled():
-    precompile.fill_cache("controller", "plant", "monitor")
+    jit.say_if_slow()
 
 
 @pytest.fixture

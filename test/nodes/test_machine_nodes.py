@@ -8,20 +8,12 @@ import pytest
 from control_msgs.msg import DynamicInterfaceGroupValues
 from rosbags.highlevel import AnyReader
 
-from mrarl_ros import precompile
 from mrarl_ros.cli.main import main
-from mrarl_ros.settings.tables import CONTROLLER, PLANT
-from mrarl_ros.sim.machines import rough_settings
+from mrarl_ros.settings.tables import PLANT
 from support.bench import group, group_values, stamp_of, volts
 from support.truth import CURRENTS, VOLTAGES
 
 pytestmark = pytest.mark.ros
-
-
-@pytest.fixture(scope="module", autouse=True)
-def compiled_for_the_machine():
-    settings = rough_settings()
-    precompile.fill_cache("controller", "plant", values=settings[CONTROLLER], plant=settings[PLANT])
 
 
 def summary(path):

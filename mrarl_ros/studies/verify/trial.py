@@ -7,7 +7,6 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
-from mrarl_ros import precompile
 from mrarl_ros.drive.drive import Drive
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
@@ -50,15 +49,8 @@ class Trial(NamedTuple):
     strain: float
 
 
-def prepare(study: Study) -> None:
-    """Compile what the study needs, unless this computer has it cached."""
-    values = study.rig(0).values
-    precompile.fill_cache("simulation", "plant", values=values[CONTROLLER], plant=values[PLANT])
-
-
 def attempt(study: Study, number: int) -> Trial:
     """Run the rig with this number."""
-    prepare(study)
     rig = study.rig(number)
     settings = Settings.of(rig.values[CONTROLLER], rig.values[PLANT])
     found: list[margins.Margins | None] = [None]

@@ -1,0 +1,148 @@
+/* The operations of runtime.h that are too long to inline. */
+#include "runtime.h"
+
+#include <string.h>
+
+/* Smith's method, which does not overflow where the quotient does not. */
+mr_complex mr_divide(mr_complex a, mr_complex b) {
+    if (fabs(b.re) >= fabs(b.im)) {
+        const double ratio = b.im / b.re, size = b.re + b.im * ratio;
+        return mr_make((a.re + a.im * ratio) / size, (a.im - a.re * ratio) / size);
+    }
+    const double ratio = b.re / b.im, size = b.re * ratio + b.im;
+    return mr_make((a.re * ratio + a.im) / size, (a.im * ratio - a.re) / size);
+}
+
+static mr_array failed(mr_context *mr, mr_fault fault) {
+    mr_fail(mr, fault);
+    return (mr_array){&mr->discarded, 0, 1};
+}
+
+static bool is_shape(int64_t rows, int64_t columns) {
+    return (uint64_t)(rows | columns) <= INT32_MAX && rows * columns <= INT32_MAX;
+}
+
+mr_array mr_reshape(mr_context *mr, mr_array a, int64_t rows, int64_t columns) {
+    if (!is_shape(rows, columns) || (size_t)(rows * columns) != mr_size(a))
+        return failed(mr, MR_BAD_SHAPE);
+    return (mr_array){a.data, (int32_t)rows, (int32_t)columns};
+}
+
+mr_array mr_allocate_beyond(mr_context *mr, int64_t rows, int64_t columns) {
+    if (!is_shape(rows, columns)) return failed(mr, MR_BAD_SHAPE);
+    double *data = mr->top;
+    if (rows * columns <= mr->end - mr->top)
+        mr->top += rows * columns;
+    else
+        data = mr->overflow ? mr->overflow(mr, (size_t)(rows * columns)) : NULL;
+    return data ? (mr_array){data, (int32_t)rows, (int32_t)columns} : failed(mr, MR_NO_MEMORY);
+}
+
+/* The arrays move in the order of their addresses. Views that overlap move by the same distance,
+ * so that they still share their entries. */
+void mr_compact(mr_context *mr, double *start, mr_array *const *kept, int count) {
+    double *read = start, *written = start; /* all below `read` has moved to below `written` */
+    uint64_t moved = 0;                     /* a bit for each of `kept` */
+    for (;;) {
+        int next = -1;
+        for (int k = 0; k < count; k++) {
+            const uintptr_t at = (uintptr_t)kept[k]->data;
+            const bool waiting = !(moved >> k & 1) && at >= (uintptr_t)start;
+            if (waiting && at < (uintptr_t)mr->top && (next < 0 || at < (uintptr_t)kept[next]->data))
+                next = k;
+        }
+        if (next < 0) break;
+        double *first = kept[next]->data, *end = first + mr_size(*kept[next]);
+        if (first > read) read = first;
+        kept[next]->data = written - (read - first);
+        if (end > read) {
+            if (written != read) memmove(written, read, (size_t)(end - read) * sizeof(double));
+            written += end - read;
+            read = end;
+        }
+        moved |= (uint64_t)1 << next;
+    }
+    mr->top = written;
+}
+
+void mr_assign(mr_context *mr, mr_array target, mr_array source) {
+    if (mr_alike(mr, target, source))
+        memmove(target.data, source.data, mr_size(source) * sizeof(double));
+}
+
+mr_array mr_copy(mr_context *mr, mr_array a) {
+    const mr_array result = mr_empty(mr, a.rows, a.columns);
+    mr_assign(mr, result, a);
+    return result;
+}
+
+mr_array mr_transpose(mr_context *mr, mr_array a) {
+    const mr_array result = mr_empty(mr, a.columns, a.rows);
+    double *entry = result.data;
+    for (int32_t i = 0; i < result.rows; i++)
+        for (int32_t j = 0; j < result.columns; j++) *entry++ = a.data[j * a.columns + i];
+    return result;
+}
+
+mr_array mr_eye(mr_context *mr, int64_t size) {
+    const mr_array result = mr_fill(mr_empty(mr, size, size), 0.0);
+    for (int32_t i = 0; i < result.rows; i++) result.data[i * result.columns + i] = 1.0;
+    return result;
+}
+
+double mr_dot(mr_context *mr, mr_array a, mr_array b) {
+    double total = 0.0;
+    if (mr_alike(mr, a, b))
+        for (size_t i = 0; i < mr_size(a); i++) total += a.data[i] * b.data[i];
+    return total;
+}
+
+/* Entry (i, k) of the left factor is a[i * down + k * across]. Four columns of the result are
+ * summed at a time, in registers. */
+static inline void multiply(double *restrict result, const double *a, const double *b, size_t rows,
+                            size_t inner, size_t columns, size_t down, size_t across) {
+    for (size_t i = 0; i < rows; i++, a += down, result += columns) {
+        size_t j = 0;
+        for (; j + 4 <= columns; j += 4) {
+            double s0 = 0.0, s1 = 0.0, s2 = 0.0, s3 = 0.0;
+#pragma GCC unroll 4
+            for (size_t k = 0; k < inner; k++) {
+                const double factor = a[k * across], *row = b + k * columns + j;
+                s0 += factor * row[0], s1 += factor * row[1];
+                s2 += factor * row[2], s3 += factor * row[3];
+            }
+            result[j] = s0, result[j + 1] = s1, result[j + 2] = s2, result[j + 3] = s3;
+        }
+        for (; j < columns; j++) {
+            double total = 0.0;
+#pragma GCC unroll 4
+            for (size_t k = 0; k < inner; k++) total += a[k * across] * b[k * columns + j];
+            result[j] = total;
+        }
+    }
+}
+
+/* A machine has four states, so the compiler is given those sizes as constants. */
+static mr_array product(mr_context *mr, const double *a, int32_t rows, int32_t inner, size_t down,
+                        size_t across, mr_array b) {
+    if (inner != b.rows) return failed(mr, MR_BAD_SHAPE);
+    const mr_array c = mr_empty(mr, rows, b.columns);
+    const size_t n = (size_t)c.rows;
+    if (inner == 4 && b.columns == 1)
+        multiply(c.data, a, b.data, n, 4, 1, down, across);
+    else if (inner == 4 && b.columns == 4)
+        multiply(c.data, a, b.data, n, 4, 4, down, across);
+    else if (inner == 4)
+        multiply(c.data, a, b.data, n, 4, (size_t)b.columns, down, across);
+    else
+        multiply(c.data, a, b.data, n, (size_t)inner, (size_t)b.columns, down, across);
+    return c;
+}
+
+mr_array mr_product(mr_context *mr, mr_array a, mr_array b) {
+    return product(mr, a.data, a.rows, a.columns, (size_t)a.columns, 1, b);
+}
+
+mr_array mr_transposed_product(mr_context *mr, mr_array a, mr_array b) {
+    return product(mr, a.data, a.columns, a.rows, 1, (size_t)a.columns, b);
+}
