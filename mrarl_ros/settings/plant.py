@@ -19,6 +19,12 @@ ROUGH = [
       "It follows the controller's unless it is set."),
     P("sensors.offset", [0.0] * 4, "A", "Offsets, fixed in each winding's own frame: α and β of "
       "the stator, then of the rotor.", lengths=(4,)),
+    P("sensors.offset_drift", [0.0] * 4, "A/s", "Rate at which each of sensors.offset changes.",
+      lengths=(4,)),
+    P("sensors.phase_gain", [1.0] * 6, "", "Gain of each phase's current sensor: a, b and c of the "
+      "stator, then of the rotor.", lengths=(6,), above=0),
+    P("sensors.resolution", 0.0, "A", "Each phase's reading, noise included, is rounded to a "
+      "multiple of this. 0 does not round.", least=0),
     P("sensors.rotor_angle", 0.0, "rad", "The rotor's true currents and voltages are the drive's, "
       "turned by this.", least=-tau, most=tau),
     P("sensors.rotor_gain", 1.0, "", "The rotor's measured current over its true one.", above=0),

@@ -160,14 +160,21 @@ def measure(rig: Rig) -> None:
     """Read the sensors of the ideal motor."""
     x, speed = rig.x, parameters(rig.drift, rig.stamp / 1e9)[2]
     rig.torque = rig.torque_constant * (x[1] * x[2] - x[0] * x[3])
-    send(rig, x, speed, 0.0)
+    send(rig, x + current_noise(rig), speed, 0.0)
+
+
+@kernel
+def current_noise(rig: Rig) -> Vector:
+    """Return this sample's noise of the current sensors, in A."""
+    luck: Vector = rig.luck[rig.k % len(rig.luck)]
+    return rig.noise_std * luck[:N_STATES]
 
 
 @kernel
 def send(rig: Rig, currents: Vector, speed: float, silent_until: float) -> None:
     """Make a state of what the sensors see. The first and the last state are never lost."""
     luck = rig.luck[rig.k % len(rig.luck)]
-    put(rig.signals, put(rig.signals, 0, currents + rig.noise_std * luck[:N_STATES]), rig.u)
+    put(rig.signals, put(rig.signals, 0, currents), rig.u)
     put(rig.readings, 0, rig.signals)
     rig.readings[N_SIGNALS] = speed if rig.encoder else math.nan
 

@@ -37,7 +37,11 @@ class Bench(Struct):
     voltage_angle: Vector  # rad by which the true voltages of stator and rotor lead the commands
 
     offset: Vector
+    offset_drift: Vector  # A/s
     rotor_gain: float
+    phase_gain: Vector  # a, b and c of the stator, then of the rotor
+    resolution: float  # A, or 0 for no rounding
+    per_phase: bool  # whether either of those two has any effect
     speed_noise: Vector  # sample k takes entry k modulo their count
     intervals: Vector  # ns after sample k, the same way; zeros where the timing is not measured
     end: int  # ns
@@ -95,7 +99,7 @@ def advance(bench: Bench) -> None:
 @kernel
 def measure(bench: Bench) -> None:
     """Find the true currents and torque, and what the sensors make of them."""
-    rig, m, offset, t = bench.rig, bench.windings, bench.offset, bench.rig.stamp / 1e9
+    rig, m, t = bench.rig, bench.windings, bench.rig.stamp / 1e9
     psi1, psi2 = complex(m.flux[0], m.flux[1]), complex(m.flux[2], m.flux[3])
     i1, i2 = currents(m, psi1, psi2, cmath.rect(1.0, m.rotor_angle))
     stator, slip = cmath.rect(1.0, -m.frame_angle), m.rotor_angle - m.frame_angle
@@ -107,13 +111,31 @@ def measure(bench: Bench) -> None:
         rig.reactive_power = 1.5 * grid_voltage(bench.grid, t) * rig.x[0]
 
     i2 = bench.rotor_gain * (i2.conjugate() if m.reversed_rotor else i2)
-    seen = _vector(
-        (i1 + complex(offset[0], offset[1])) * stator,
-        (i2 + complex(offset[2], offset[3])) * cmath.rect(1.0, slip - m.angle_offset),
+    offset, rotor = bench.offset + t * bench.offset_drift, cmath.rect(1.0, slip - m.angle_offset)
+    seen = plant_step.current_noise(rig) + _vector(
+        (i1 + complex(offset[0], offset[1])) * stator, (i2 + complex(offset[2], offset[3])) * rotor
     )
+    if bench.per_phase:
+        seen = _vector(
+            stator * _phase_sensors(bench, 0, complex(seen[0], seen[1]) * stator.conjugate()),
+            rotor * _phase_sensors(bench, 1, complex(seen[2], seen[3]) * rotor.conjugate()),
+        )
     noise = bench.speed_noise[rig.k % len(bench.speed_noise)]
     silent_until = bench.stall_end if t >= bench.stall_start else -math.inf
     plant_step.send(rig, seen, speed(bench, t) + noise, silent_until)
+
+
+@kernel
+def _phase_sensors(bench: Bench, winding: int, current: complex) -> complex:
+    """Return what a winding's three sensors make of a current, both in the winding's own frame."""
+    total, step = 0j, bench.resolution
+    for phase in range(3):
+        axis = cmath.rect(1.0, phase * math.tau / 3)
+        reading = bench.phase_gain[3 * winding + phase] * (current * axis.conjugate()).real
+        if abs(reading) < 1e15 * step:
+            reading = step * math.floor(reading / step + 0.5)
+        total += reading * axis
+    return 2 / 3 * total
 
 
 @kernel
