@@ -166,8 +166,7 @@ def measure(rig: Rig) -> None:
 @kernel
 def current_noise(rig: Rig) -> Vector:
     """Return this sample's noise of the current sensors, in A."""
-    luck: Vector = rig.luck[rig.k % len(rig.luck)]
-    return rig.noise_std * luck[:N_STATES]
+    return rig.noise_std * rig.luck[rig.k % len(rig.luck)][:N_STATES]  # type: ignore[no-any-return]
 
 
 @kernel
