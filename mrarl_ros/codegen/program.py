@@ -7,7 +7,7 @@ import itertools
 import typing
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from types import FunctionType
+from types import FunctionType, UnionType
 from typing import Any
 
 from mrarl_ros.codegen import values
@@ -123,7 +123,7 @@ def _is_protocol(hint: Any) -> bool:
 
 def _is_open(hint: Any) -> bool:
     """Tell whether an annotation allows several types."""
-    return _is_protocol(hint) or typing.get_origin(hint) is typing.Union
+    return _is_protocol(hint) or typing.get_origin(hint) in (typing.Union, UnionType)
 
 
 def _parameter_type(hint: Any, given: Type) -> Type:
@@ -154,6 +154,7 @@ def _definitions(of: Type) -> Iterator[str]:
             )
             member = (scalar, "mr_vector_field", "mr_matrix_field")[one.ndim]
             members.append(f"{member} {values.c_name(name)}")
+        members = members or ["char unused"]  # C has no empty struct
     if members:
         listed = "".join(f"{INDENT}{member};\n" for member in members)
         yield f"typedef struct {{\n{listed}}} {values.c_type(of).strip(' *')};\n"

@@ -25,7 +25,7 @@ from mrarl_ros.motor.signals import (
 )
 from mrarl_ros.settings.parameter import Values
 from mrarl_ros.settings.tables import PLANT, complete
-from mrarl_ros.sim import plant_step
+from mrarl_ros.sim import plant_step, rough_truth
 from mrarl_ros.sim.rough import Rough, roughness
 
 COPPER = 4.041e-3  # 1/K
@@ -110,9 +110,10 @@ class Plant:
     def report(self) -> Array:
         """Return a row of `records.TRUTH`."""
         row = np.empty(len(TRUTH))
-        plant_step.report(self.rig, row)
         if self.rough:
-            self.rough.describe(row)
+            rough_truth.report(self.rough.bench, row)
+        else:
+            plant_step.report(self.rig, row)
         return row
 
     def _draw(self) -> None:

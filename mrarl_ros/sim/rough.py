@@ -11,11 +11,10 @@ import numpy as np
 from mrarl_ros.errors import UserError
 from mrarl_ros.motor.iron import saturated
 from mrarl_ros.motor.model import Array, Motor
-from mrarl_ros.motor.records import TRUTH
 from mrarl_ros.motor.signals import N_INPUTS, N_SIGNALS, N_STATES, PARAMETERS
 from mrarl_ros.settings.parameter import Values
 from mrarl_ros.settings.plant import ROUGH
-from mrarl_ros.sim import plant_step, rough_step, timing, windings
+from mrarl_ros.sim import plant_step, rough_step, rough_truth, timing, windings
 from mrarl_ros.sim.faults import SensorFaults
 from mrarl_ros.sim.inverter import FUNDAMENTAL
 
@@ -109,34 +108,24 @@ class Rough:
 
     def parameters(self, t: float) -> Array:
         """Return (R1, R2, omega_r) at time t."""
-        R1, R2, _ = plant_step.parameters(self._rig.drift, t)
-        return np.array([R1, R2, rough_step.speed(self.bench, t)])
+        return rough_truth.parameters(self.bench, t)
 
     def linear(self) -> Motor:
         """Return the linear machine that has this one's currents at its present flux."""
         m = self.bench.windings
-        psi1, psi2 = m.flux.view(complex)
-        z = abs(windings.mutual(m, psi1, psi2 * cmath.rect(1.0, m.rotor_angle))) / m.rated_flux
-        Lm = m.Lm / (1 + m.saturation * z**6) if z < 1e3 else m.Lm
+        Lm = rough_truth.mutual_inductance(m)
         return dataclasses.replace(
             self._motor, L1=Lm + m.leak1, L2=Lm + m.leak2, Lm=Lm, omega_0=m.omega_0
         )
 
     def A(self, t: float) -> Array:
         """Return the state matrix of that machine at time t."""
-        return _matrices(self.linear(), self.parameters(t))[0]
+        return rough_truth.matrices(self.bench, t)[0]
 
-    def describe(self, row: Array) -> None:
-        """Put right what a row of `records.TRUTH` says of the machine."""
-        m, motor, now = self.bench.windings, self.linear(), self.parameters(self._rig.stamp / 1e9)
-        A, B = _matrices(motor, now)
-        dead = FUNDAMENTAL * m.dead_time
-        TRUTH.group(row, "parameters")[:] = now
-        TRUTH.group(row, "A")[:], TRUTH.group(row, "B")[:] = A.ravel(), B.ravel()
-        TRUTH.group(row, "machine")[:] = (
-            *(motor.L1, motor.L2, motor.Lm, m.leak1 + m.leak2),
-            *(m.angle_offset, self.bench.rotor_gain, 0.0 if m.grid else dead, dead),
-        )
+    @property
+    def needs_python(self) -> bool:
+        """Whether a fault is set that the kernels of `rough_step` do not simulate by themselves."""
+        return self._hangs or self._faults.any or not self._faulty
 
     def _timing(self) -> tuple[Array, Array]:
         """Return intervals in ns and lags, from a place that the seed picks, and find the end."""
@@ -256,16 +245,3 @@ def _windings(values: Values, motor: Motor, profile: Array) -> windings.Windings
             "inverter.dead_band against sample_period"
         )
     return m
-
-
-def _matrices(motor: Motor, parameters: Array) -> tuple[Array, Array]:
-    """Return A and B as `Motor` does, many times faster for a machine that is used once."""
-    R1, R2, omega_r = parameters
-    L = np.array([[motor.L1, motor.Lm], [motor.Lm, motor.L2]])
-    B = np.linalg.inv(L)
-    A = -B @ (np.diag([R1, R2]) + 1j * np.array([[motor.omega_0], [motor.omega_0 - omega_r]]) * L)
-    both = np.array([A, B])
-    real = np.empty((2, N_STATES, N_STATES))
-    real[:, ::2, ::2] = real[:, 1::2, 1::2] = both.real
-    real[:, 1::2, ::2], real[:, ::2, 1::2] = both.imag, -both.imag
-    return real[0], real[1]

@@ -13,6 +13,7 @@ from mrarl_ros.drive.core import Core
 from mrarl_ros.drive.drive import Drive
 from mrarl_ros.kernels.jit import kernel
 from mrarl_ros.kernels.struct import Matrix, Struct, Vector
+from mrarl_ros.motor.interface import Kernel
 from mrarl_ros.motor.model import Array
 from mrarl_ros.motor.paper import PaperKernel, PaperLaw
 from mrarl_ros.motor.records import ESTIMATE, TRUTH, put
@@ -20,6 +21,7 @@ from mrarl_ros.motor.signals import N_MEASUREMENTS, N_STATES
 from mrarl_ros.sim import plant_step
 from mrarl_ros.sim.plant import BLOCK, Plant
 from mrarl_ros.sim.score import Samples
+from mrarl_ros.sim.steppers import Stepper, stepper_for
 
 if TYPE_CHECKING:
     from mrarl_ros.drive.loop import ControlLoop
@@ -58,6 +60,48 @@ class Referee(Struct):
     L: Matrix
 
 
+class _PaperJudge(Struct):
+    """Does what a `Referee` asks for, with the true A of each sample."""
+
+    referee: Referee
+    paper: PaperKernel
+
+    @kernel
+    def before_sample(self, A: Matrix) -> None:
+        if self.referee.tell_truth:
+            self.paper.law.identifier.A_hat = A
+
+    @kernel
+    def after_sample(self, rig: plant_step.Rig, A: Matrix) -> None:
+        if self.referee.count_cost:
+            setpoint, critic = self.paper.wanted, self.paper.law.critic
+            x, u = rig.x - setpoint, rig.u + self.referee.L @ (A @ setpoint)
+            self.referee.cost += rig.h * float(x @ (critic.Q @ x) + u @ (critic.R @ u))
+
+    @kernel
+    def wants_truth(self) -> bool:
+        return True
+
+
+class _NoJudge(Struct):
+    """Stands in where there is no `Referee`."""
+
+    @kernel
+    def before_sample(self, A: Matrix) -> None:
+        pass
+
+    @kernel
+    def after_sample(self, rig: plant_step.Rig, A: Matrix) -> None:
+        pass
+
+    @kernel
+    def wants_truth(self) -> bool:
+        return False
+
+
+_Judge = _PaperJudge | _NoJudge
+
+
 class _Block(Struct):
     """Room for what happens until the plant needs new random numbers."""
 
@@ -80,10 +124,12 @@ def simulate(
     `before_stop` is called when the plant's `stop_at` has come, just before the drive is stopped.
     """
     drive, referee = loop if isinstance(loop, Drive) else loop.drive, referee or Referee()
-    paper = drive.law.kernel if isinstance(drive.law, PaperLaw) else None
     referee.L = plant.motor.L
-    if isinstance(drive.law, PaperLaw) and referee.tell_truth:
-        drive.law.controller.warm_start(plant.A(0.0))
+    judge: _Judge = _NoJudge()
+    if isinstance(drive.law, PaperLaw) and (referee.tell_truth or referee.count_cost):
+        judge = _PaperJudge(referee=referee, paper=drive.law.kernel)
+        if referee.tell_truth:
+            drive.law.controller.warm_start(plant.A(0.0))
     block = _Block(
         times=np.empty(BLOCK),
         estimates=np.empty((BLOCK, len(ESTIMATE))),
@@ -93,13 +139,11 @@ def simulate(
     stop_at, tables = plant.values["stop_at"] or math.inf, []
     while True:
         block.reports = block.samples = 0
-        if paper and not plant.rough and stop_at == math.inf:
-            _run_compiled(drive.core, paper, plant.rig, referee, block)
-        elif not _run(drive, paper, plant, referee, block, stop_at):
+        while not _run(drive.core, drive.law.kernel, stepper_for(plant), judge, block, stop_at):
             if before_stop:
                 before_stop(drive, plant)
             drive.stop()
-            _run(drive, paper, plant, referee, block, stop_at := math.inf)
+            stop_at = math.inf
         tables.append(block.table[: block.samples].copy())
         if count := block.reports:
             reports = (part[:count].copy() for part in (block.times, block.estimates, block.truths))
@@ -110,68 +154,32 @@ def simulate(
         plant.advance()
 
 
+@kernel
 def _run(
-    drive: Drive,
-    paper: PaperKernel | None,
-    plant: Plant,
-    referee: Referee,
-    block: _Block,
-    until: float,
+    core: Core, law: Kernel, plant: Stepper, judge: _Judge, block: _Block, until: float
 ) -> bool:
-    """Run any law on any plant to the end of the block, unless the time `until` comes first.
-
-    This loop is left to Python. Compiled, it would save a quarter of the time, and cost the
-    compiler as much as a law does for each pair of law and plant.
-    """
-    core, law, rig = drive.core, drive.law.kernel, plant.rig
-    readings, echoed, command = rig.readings, rig.echoed, core.command
-    told, costed = referee.tell_truth, referee.count_cost
-    while (stamp := rig.stamp) < until * 1e9:
-        if paper and told:
-            paper.law.identifier.A_hat = plant.A(stamp / 1e9)
-        if visible := rig.visible:
-            step.sample(core, law, stamp, readings, echoed)
+    """Run to the end of the block. Return False if the time `until` comes first."""
+    rig = plant.rig
+    while rig.stamp < until * 1e9:
+        if judge.wants_truth():
+            judge.before_sample(plant.state_matrix())
+        if rig.visible:
+            step.sample(core, law, rig.stamp, rig.readings, rig.echoed)
         else:
             step.silence(core)
-        if visible or drive.silent:
-            plant.receive(stamp, command, core.enable)
-        if paper and costed:
-            referee.cost += rig.h * _stage_cost(paper, rig, referee.L, plant.A(stamp / 1e9))
+        if rig.visible or protection.silent(core.protection):
+            plant.receive(core.command, core.enable)
+        if judge.wants_truth():
+            judge.after_sample(rig, plant.state_matrix())
         if rig.report_due:
-            at, block.reports = block.reports, block.reports + 1
-            block.times[at], block.truths[at] = stamp / 1e9, plant.report()
-            step.report(core, law, block.estimates[at])
+            block.times[block.reports] = rig.stamp / 1e9
+            step.report(core, law, block.estimates[block.reports])
+            plant.report(block.truths[block.reports])
+            block.reports += 1
         if _record(core, rig, block):
             return True
         plant.advance()
     return False
-
-
-@kernel
-def _run_compiled(
-    core: Core, paper: PaperKernel, rig: plant_step.Rig, referee: Referee, block: _Block
-) -> None:
-    """The same for the paper's law on the ideal plant, whose samples take microseconds."""
-    while True:
-        if referee.tell_truth:
-            paper.law.identifier.A_hat = plant_step.state_matrix(rig, rig.stamp / 1e9)
-        if rig.visible:
-            step.sample(core, paper, rig.stamp, rig.readings, rig.echoed)
-        else:
-            step.silence(core)
-        if rig.visible or protection.silent(core.protection):
-            plant_step.receive(rig, rig.k, core.command)
-        if referee.count_cost:
-            A = plant_step.state_matrix(rig, rig.stamp / 1e9)
-            referee.cost += rig.h * _stage_cost(paper, rig, referee.L, A)
-        if rig.report_due:
-            block.times[block.reports] = rig.stamp / 1e9
-            step.report(core, paper, block.estimates[block.reports])
-            plant_step.report(rig, block.truths[block.reports])
-            block.reports += 1
-        if _record(core, rig, block):
-            return
-        plant_step.advance(rig)
 
 
 @kernel
@@ -192,10 +200,3 @@ def _record(core: Core, rig: plant_step.Rig, block: _Block) -> bool:
 def _samples(table: Array) -> Samples:
     fields = np.split(table, np.cumsum(_WIDTHS)[:-1], axis=1)
     return Samples(*(field[:, 0] if field.shape[1] == 1 else field for field in fields))
-
-
-@kernel
-def _stage_cost(paper: PaperKernel, rig: plant_step.Rig, L: Matrix, A: Matrix) -> float:
-    setpoint, critic = paper.wanted, paper.law.critic
-    x, u = rig.x - setpoint, rig.u + L @ (A @ setpoint)
-    return float(x @ (critic.Q @ x) + u @ (critic.R @ u))
