@@ -10,14 +10,17 @@ from pathlib import Path, PurePath
 from ruamel.yaml import YAML
 from ruamel.yaml.error import YAMLError
 
+from mrarl_ros import inputs
+
 FILE_NAME = "metadata.yaml"
+MAX_BYTES = 4_000_000  # room for thousands of topics and files
 _ROOT = "rosbag2_bagfile_information"
 
 
 def listed_files(path: Path) -> list[str]:
-    """Return the names of the storage files that `path` lists, or none if it is damaged."""
+    """Return the names of the storage files that `path` lists, or none if it is damaged or huge."""
     try:
-        listed = YAML(typ="safe").load(path.read_bytes())[_ROOT]["relative_file_paths"]
+        listed = YAML(typ="safe").load(inputs.read(path, MAX_BYTES))[_ROOT]["relative_file_paths"]
         # Up to version 3, each path starts with the name that the folder had when recorded.
         return [PurePath(name).name for name in listed] if isinstance(listed, list) else []
     except (OSError, YAMLError, LookupError, TypeError, ValueError):

@@ -9,12 +9,14 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
+from mrarl_ros import inputs
 from mrarl_ros.errors import UserError
 from mrarl_ros.logs.csv import cells, columns
 from mrarl_ros.logs.csv.text import Text
 
 SEPARATORS = "\t;|, "
 PREAMBLE = 500  # lines among which the header is sought
+_PREAMBLE_CHARACTERS = 2 * inputs.MAX_LINE  # the search also ends after this many
 _PRECEDENTS = 100  # rows that show how long a whole last cell is
 _HEADER_COMMENT = re.compile(r"^\s*(#|%|//)\s*")  # as NumPy's savetxt writes it
 
@@ -54,14 +56,16 @@ class Table:
         self._places = [column.position for column in self.columns.values() if column.position >= 0]
         self._start, self._last_line = header.line, ""
 
-        head = list(itertools.islice(self._split(), PREAMBLE))
-        for line, row in itertools.takewhile(lambda row: not self._has_values(row[1]), head):
-            self._start = line
-            self._take_units(row)
-        widths = Counter(len(row) for _, row in head if self._has_values(row))
+        widths, first = Counter[int](), (0, [""])
+        for line, row in itertools.islice(self._split(), PREAMBLE):
+            if self._has_values(row):
+                first = first if widths else (line, row)
+                widths[len(row)] += 1
+            elif not widths:
+                self._start = line
+                self._take_units(row)
         if not widths:
             raise UserError(f"has no rows of numbers below its header, which is line {self.line}")
-        first = next(row for row in head if self._has_values(row[1]))
         common = max(widths, key=lambda width: (widths[width], width))
         self._width = common if common > max(self._places) else len(header.names)
         self._named = len(header.names)
@@ -70,7 +74,7 @@ class Table:
 
     def rows(self) -> Iterator[Row]:
         """Yield the rows that hold values, each long enough for every column."""
-        latest: deque[list[str]] = deque(maxlen=_PRECEDENTS)
+        latest: deque[str] = deque(maxlen=_PRECEDENTS)  # the last cell of each row
         width, named, first = self._width, self._named, self._places[0]
         rows = (row for row in self._split() if row[0] > self._start and any(row[1]))
         waiting = next(rows, None)
@@ -82,7 +86,7 @@ class Table:
             if not waiting and self._is_cut(row, latest):
                 self._warn(f"line {line} is cut short, and left out")
             elif regular or (len(row) >= width and not "".join(row[min(width, named) :]).strip()):
-                latest.append(row)
+                latest.append(row[width - 1])
                 yield line, row
             else:
                 raise self._misshapen(line, row)
@@ -132,14 +136,14 @@ class Table:
                     unit=columns.plain_unit(row[column.position])
                 )
 
-    def _is_cut(self, last: list[str], latest: Iterable[list[str]]) -> bool:
+    def _is_cut(self, last: list[str], latest: Iterable[str]) -> bool:
         """A cut within the last cell shows only in that it has fewer decimals than the others."""
         if len(last) < self._width:
             return True
         at = self._width - 1
         if self._last_line.endswith("\n") or len(last) > self._width or at not in self._places:
             return False
-        shortest = min((_decimals(row[at]) for row in latest if row[at]), default=0)
+        shortest = min((_decimals(cell) for cell in latest if cell), default=0)
         return _decimals(last[at]) < shortest or not cells.is_number(last[at])
 
     def _misshapen(self, line: int, row: list[str]) -> UserError:
@@ -161,7 +165,7 @@ def _decimals(cell: str) -> int:
 
 def _find_header(lines: Iterator[str], choices: Mapping[str, columns.Choice]) -> _Header:
     best, best_score = None, (0, 0, 0)
-    numeric_lines = 0
+    numeric_lines = characters = 0
     for number, line in enumerate(itertools.islice(lines, PREAMBLE), start=1):
         splits = {separator: _cells(line, separator) for separator in SEPARATORS}
         numeric = [s for s, row in splits.items() if len(row) > 1 and _all_values(row)]
@@ -173,7 +177,8 @@ def _find_header(lines: Iterator[str], choices: Mapping[str, columns.Choice]) ->
             if len(names) > 1 and score > best_score:
                 best, best_score = _Header(number - bool(numeric), separator, names), score
         numeric_lines += bool(numeric)
-        if numeric_lines > 20:
+        characters += len(line)
+        if numeric_lines > 20 or characters > _PREAMBLE_CHARACTERS:
             break
     if best is None or not (best_score[0] or numeric_lines):
         raise UserError("is not a ROS 2 bag, and not a CSV table either: it has no rows of numbers")

@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 import codecs
-import contextlib
-import gzip
 import io
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
+from mrarl_ros import inputs
 from mrarl_ros.errors import UserError
 
 _HEAD = 1 << 16  # bytes that decide the encoding
-_GZIP = b"\x1f\x8b"
 _MARKS = {  # UTF-32's begins like UTF-16's, so it comes first
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -39,29 +36,21 @@ class Text:
 
     def __init__(self, path: Path) -> None:
         self.path, self.share, self.cut = path, 0.0, False
-        with self._open() as (_, stream):
+        with inputs.opened(path) as (_, stream):
             self._encoding = _encoding(stream.read1(_HEAD))
 
     def lines(self) -> Iterator[str]:
         """Yield the lines, each with its newline if it has one."""
-        with self._open() as (file, stream):
+        with inputs.opened(self.path) as (file, stream):
             size = max(1, self.path.stat().st_size)
             with io.TextIOWrapper(stream, self._encoding, errors="replace") as text:
                 try:
-                    for number, line in enumerate(text):
+                    for number, line in enumerate(inputs.lines(text)):
                         if not number % 1024:
                             self.share = file.tell() / size
-                        yield line.replace("\0", "")  # a power cut leaves zeros at the end
+                        yield line
                 except EOFError:
                     self.cut = True
-
-    @contextlib.contextmanager
-    def _open(self) -> Iterator[tuple[io.BufferedReader, io.BufferedReader | gzip.GzipFile]]:
-        try:
-            with self.path.open("rb") as file:
-                yield file, gzip.GzipFile(fileobj=file) if file.peek().startswith(_GZIP) else file
-        except (OSError, EOFError, zlib.error) as error:
-            raise UserError(f"cannot be read: {getattr(error, 'strerror', 0) or error}") from None
 
 
 def _encoding(head: bytes) -> str:
