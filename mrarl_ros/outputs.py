@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import contextlib
 import os
+import re
+import shutil
+import sys
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TextIO
 
+from mrarl_ros import process
 from mrarl_ros.errors import UserError
 
 
@@ -60,18 +64,108 @@ def writing(given: str | Path) -> Iterator[BinaryIO]:
             with path.open("wb") as file:
                 yield file
             return
-        path = path.resolve()
-        draft = path.with_name(f".{path.name[:100]}.{os.getpid()}.tmp")
-        try:
-            with draft.open("wb") as file:
-                yield file
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        with _replacing(path.resolve()) as file:
+            yield file
     except OSError as error:
         raise UserError(f"{given} cannot be written: {error.strerror}") from None
+
+
+class Batch:
+    """Several outputs, of which one that fails must not cost the others.
+
+    Each is written within `attempt`. Leaving the batch raises one error that names all failures.
+    """
+
+    def __init__(self) -> None:
+        self.errors: list[Exception] = []
+
+    def __enter__(self) -> Batch:
+        return self
+
+    def __exit__(self, kind: object, *_: object) -> None:
+        if kind or not self.errors:
+            return
+        for error in self.errors:
+            if not isinstance(error, UserError):
+                raise error  # a defect of ours, which needs its traceback
+        raise UserError("; ".join(map(str, self.errors)))
+
+    @contextlib.contextmanager
+    def attempt(self) -> Iterator[None]:
+        """Keep an error of this block for the end of the batch."""
+        try:
+            yield
+        except Exception as error:  # noqa: BLE001 (raised by `__exit__`)
+            self.errors.append(error)
+
+
+def show(text: str) -> None:
+    """Print a result. A reader that has left early, as `head` does, is no failure."""
+    try:
+        print(text, flush=True)
+    except OSError as error:
+        discard(sys.stdout)
+        if not isinstance(error, BrokenPipeError):
+            raise UserError(f"the standard output cannot be written: {error.strerror}") from None
+
+
+def discard(stream: TextIO) -> None:
+    """Give up a broken standard stream, or Python's last flush would change the exit status."""
+    with Path(os.devnull).open("wb") as nowhere:
+        os.dup2(nowhere.fileno(), stream.fileno())
+
+
+@contextlib.contextmanager
+def _replacing(path: Path) -> Iterator[BinaryIO]:
+    """Give a draft beside the file, which takes its place once it is whole and on the disk.
+
+    Where the file system allows, the draft has no name until then, so not even SIGKILL leaves it
+    behind. Elsewhere, the next writer of the same file removes it.
+    """
+    prefix = f".{path.name[:50]}."  # at up to four bytes a character, within a name's 255
+    draft = path.with_name(f"{prefix}{os.getpid()}.tmp")
+    _remove_abandoned_drafts(path.parent, prefix)
+    try:
+        unnamed = _unnamed_file(path.parent)
+        with unnamed or draft.open("wb") as file:
+            yield file
+            _synchronise(file)
+            if unnamed:
+                _give_name(unnamed, draft)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _unnamed_file(folder: Path) -> BinaryIO | None:
+    try:
+        return os.fdopen(os.open(folder, os.O_TMPFILE | os.O_RDWR, 0o666), "w+b")
+    except (AttributeError, OSError):  # it takes Linux, and a file system that has such files
+        return None
+
+
+def _give_name(file: BinaryIO, path: Path) -> None:
+    try:
+        # A descriptor makes Python call linkat, which follows the link. The paths ignore it.
+        os.link(f"/proc/self/fd/{file.fileno()}", path, src_dir_fd=file.fileno())
+    except OSError:
+        file.seek(0)
+        with path.open("wb") as copy:
+            shutil.copyfileobj(file, copy)
+            _synchronise(copy)
+
+
+def _synchronise(file: BinaryIO) -> None:
+    file.flush()
+    os.fsync(file.fileno())
+
+
+def _remove_abandoned_drafts(folder: Path, prefix: str) -> None:
+    pattern = re.compile(re.escape(prefix) + r"(\d+)\.tmp")
+    with contextlib.suppress(OSError):
+        for entry in folder.iterdir():
+            if (draft := pattern.fullmatch(entry.name)) and not process.is_running(int(draft[1])):
+                entry.unlink()
 
 
 def _is_device(path: Path) -> bool:

@@ -59,7 +59,7 @@ class Launcher:
         self._parent = os.getppid()
         self._watched = SUPERVISED in os.environ or _is_ros2(self._parent)
         named = os.environ.get(SUPERVISED, "")
-        self._died_early = named.isdecimal() and not _runs(int(named))
+        self._died_early = named.isdecimal() and not is_running(int(named))
 
     def gone(self) -> bool:
         """Tell whether it has died, by whatever signal."""
@@ -70,8 +70,8 @@ def _is_ros2(pid: int) -> bool:
     return any(Path(word).name == "ros2" for word in _command_line(pid)[:2])
 
 
-def _runs(pid: int) -> bool:
-    """Without /proc there is no telling. A process that is dead has no command line."""
+def is_running(pid: int) -> bool:
+    """Tell whether a process has a command line, as a dead one has not. True without /proc."""
     return pid == 1 or any(_command_line(pid)) or not Path("/proc/self").exists()
 
 

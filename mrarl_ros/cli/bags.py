@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import Namespace
 from pathlib import Path
 
-from mrarl_ros import outputs
+from mrarl_ros import interruption, outputs
 from mrarl_ros.bags import is_bag, require_libraries
 from mrarl_ros.cli.common import apply_options, log, progress_bar, warn
 from mrarl_ros.drive import checkpoint
@@ -23,7 +23,10 @@ from mrarl_ros.settings.tables import CONTROLLER, PLANT
 
 
 def replay(arguments: Namespace) -> int:
-    """Learn the motor from a log. The status is 1 if a parameter file was asked for in vain."""
+    """Learn the motor from a log. The status is 1 if a parameter file was asked for in vain.
+
+    A signal ends it early, with what has been learned by then.
+    """
     with _open(arguments) as recording:
         settings = recording.settings()
         apply_options(settings, arguments)
@@ -37,26 +40,33 @@ def replay(arguments: Namespace) -> int:
             "%s at %.6g Hz, with %s",
             *(recording.topic, 1 / run.drive.design.h, _source(recording, arguments)),
         )
+        interruption.defer()
         with progress_bar(recording.count, "states") as progress:
-            run.run(progress)
+            run.run(progress, stop=interruption.requested)
         summary, notes = run.summary(), run.notes()
+        if run.interrupted:
+            summary["interrupted"] = True
         warn([*notes, *summary["findings"].values()])
-        for path in filter(None, (arguments.checkpoint, values["checkpoint.save"])):
-            if saved := _result(run, path):
-                checkpoint.write(path, saved)
-                log.info("saved the checkpoint %s", path)
-        written = _write_parameters(arguments, run, recording, settings)
         used = values | {"sample_period": run.drive.design.h}
-        deliver(
-            run.evaluation,
-            title=f"Replay of {recording.path.name}",
-            settings=_with_plant(recording, settings, {CONTROLLER: used}),
-            summary_path=arguments.summary,
-            report_path=arguments.report,
-            notes=notes,
-            summary=summary,
-        )
-    return int(not written)
+        with outputs.Batch() as batch:
+            for path in filter(None, (arguments.checkpoint, values["checkpoint.save"])):
+                with batch.attempt():
+                    if saved := _result(run, path):
+                        checkpoint.write(path, saved)
+                        log.info("saved the checkpoint %s", path)
+            with batch.attempt():
+                written = _write_parameters(arguments, run, recording, settings)
+            with batch.attempt():
+                deliver(
+                    run.evaluation,
+                    title=f"Replay of {recording.path.name}",
+                    settings=_with_plant(recording, settings, {CONTROLLER: used}),
+                    summary_path=arguments.summary,
+                    report_path=arguments.report,
+                    notes=notes,
+                    summary=summary,
+                )
+    return interruption.exit_status() if run.interrupted else int(not written)
 
 
 def report(arguments: Namespace) -> int:
@@ -66,6 +76,7 @@ def report(arguments: Namespace) -> int:
         outputs.check({"-o": arguments.output}, settings.files)
         with progress_bar(recording.count, "states") as progress:
             evaluation, summary, notes = review(recording, settings[CONTROLLER], progress)
+        interruption.defer()
         warn(notes)
         recorded = {CONTROLLER: settings[CONTROLLER]} if recording.announcements else {}
         deliver(

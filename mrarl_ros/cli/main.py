@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import argparse
 import importlib
-import os
 import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from mrarl_ros import process
+from mrarl_ros import interruption, outputs, process
 from mrarl_ros.errors import UserError
 from mrarl_ros.graph.arguments import ARGUMENTS
 
@@ -131,16 +130,20 @@ def _parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run `mrarl`, and return its exit status: 2 for a user's mistake, 1 for a failed run."""
     process.prepare("mrarl")
-    try:
-        arguments = _parser().parse_args(argv)
-        module = importlib.import_module(f"mrarl_ros.cli.{arguments.module}")
-        return int(getattr(module, arguments.command)(arguments))
-    except UserError as error:
-        print(f"mrarl: error: {error}", file=sys.stderr)
-        return 2
-    except KeyboardInterrupt:
-        print("mrarl: interrupted", file=sys.stderr)
-        return 130
-    except BrokenPipeError:  # as under `| head`; the files are written by then
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
+    with interruption.catching():
+        try:
+            arguments = _parser().parse_args(argv)
+            module = importlib.import_module(f"mrarl_ros.cli.{arguments.module}")
+            status, message = int(getattr(module, arguments.command)(arguments)), ""
+        except UserError as error:
+            status, message = 2, f"mrarl: error: {error}\n"
+        except KeyboardInterrupt:
+            status, message = interruption.exit_status(), "mrarl: interrupted\n"
+        except BrokenPipeError:  # as under `| head`
+            outputs.discard(sys.stdout)
+            status, message = 0, ""
+        try:
+            print(message, end="", file=sys.stderr, flush=True)
+        except OSError:  # the terminal is gone, or the disk is full
+            outputs.discard(sys.stderr)
+    return status

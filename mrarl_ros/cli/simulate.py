@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import contextlib
 import json
 from argparse import Namespace
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
-from mrarl_ros import outputs
+from mrarl_ros import interruption, outputs
 from mrarl_ros.cli.common import apply_options, log, progress_bar, warn
 from mrarl_ros.errors import UserError
 from mrarl_ros.law.assumptions import Assessment
@@ -31,55 +31,99 @@ _EVENTS = {  # what switches each on, and what says when
 }
 
 
-def simulate(arguments: Namespace) -> int:
-    """Run a scenario, and deliver its results."""
-    settings = _settings(arguments)
-    run = _continuous if arguments.continuous else _sampled
-    evaluation, notes, status = run(settings, arguments)
-    if arguments.plot:
-        from mrarl_ros.report import plots
+class _Ended(NamedTuple):
+    """A run that has ended, what its report should note, and whether a signal cut it short."""
 
-        plots.save(arguments.plot, evaluation)
-    diverged = deliver(
-        evaluation,
-        title=f"Scenario {_name(arguments)}" + ", continuous law" * arguments.continuous,
-        settings={node: settings[node] for node in (CONTROLLER, PLANT)},
-        summary_path=arguments.summary,
-        report_path=arguments.report,
-        notes=notes,
-    )
-    return status or diverged
+    evaluation: Evaluation
+    notes: list[str]
+    interrupted: bool
+
+
+def simulate(arguments: Namespace) -> int:
+    """Run a scenario, and deliver its results. A signal ends it early, with what there is."""
+    settings = _settings(arguments)
+    with outputs.Batch() as batch:
+        if arguments.continuous:
+            evaluation, notes, interrupted = _continuous(settings, arguments)
+        else:
+            evaluation, notes, interrupted = _sampled(settings, arguments, batch)
+        summary = evaluation.summary()
+        if interrupted:
+            summary["interrupted"] = True
+            notes.append(f"interrupted at {summary['time']:.1f} s")
+            log.warning(notes[-1])
+        with batch.attempt():
+            diverged = deliver(
+                evaluation,
+                title=f"Scenario {_name(arguments)}" + ", continuous law" * arguments.continuous,
+                settings={node: settings[node] for node in (CONTROLLER, PLANT)},
+                summary_path=arguments.summary,
+                report_path=arguments.report,
+                notes=notes,
+                summary=summary,
+            )
+        if arguments.plot:
+            with batch.attempt():
+                from mrarl_ros.report import plots
+
+                plots.save(arguments.plot, evaluation)
+    return interruption.exit_status() if interrupted else diverged
 
 
 def compare(arguments: Namespace) -> int:
-    """Run a scenario with each contender, and show who did how well."""
+    """Run a scenario with each contender, and show who did how well.
+
+    A signal ends it early, with the contenders that have finished.
+    """
     from mrarl_ros.report import comparison as shown
     from mrarl_ros.studies import comparison
 
     settings = _settings(arguments)
     plant = settings[PLANT]
     total = len(comparison.CONTENDERS) * plant["duration"]
-    with progress_bar(total, "s") as progress, settings.blaming(CONTROLLER) as controller:
-        results = comparison.compare(controller, plant, progress)
-    if arguments.summary:
-        outputs.write(arguments.summary, json.dumps(shown.as_json(results), indent=1) + "\n")
+    results, interrupted = [], False
+    try:
+        with progress_bar(total, "s") as progress, settings.blaming(CONTROLLER) as controller:
+            for result in comparison.run_contenders(controller, plant, progress):
+                results.append(result)  # noqa: PERF402 (an interruption must keep them)
+        interruption.defer()
+    except KeyboardInterrupt:
+        if not results:
+            raise
+        interrupted = True
     title = f"Controllers compared on {_name(arguments)}"
-    for path in filter(None, (arguments.report, getattr(arguments, "plot", None))):
-        shown.write(path, title, results, {CONTROLLER: controller, PLANT: plant})
-    print(shown.as_text(results) + f"\n\nReport: {arguments.report}" * bool(arguments.report))
-    return 0
+    if interrupted:
+        planned = len(comparison.contenders(controller, plant))
+        log.warning(note := f"interrupted after {len(results)} of {planned} controllers")
+        title += f", {note}"
+
+    with outputs.Batch() as batch:
+        if arguments.summary:
+            with batch.attempt():
+                summary = shown.as_json(results) | ({"interrupted": True} if interrupted else {})
+                outputs.write(arguments.summary, json.dumps(summary, indent=1) + "\n")
+        written = ""
+        for path in filter(None, (arguments.report, getattr(arguments, "plot", None))):
+            with batch.attempt():
+                shown.write(path, title, results, {CONTROLLER: controller, PLANT: plant})
+                written += f"\n\nReport: {path}" * (path == arguments.report)
+        with batch.attempt():
+            outputs.show(shown.as_text(results) + written)
+    return interruption.exit_status() if interrupted else 0
 
 
-def _sampled(settings: Settings, arguments: Namespace) -> tuple[Evaluation, list[str], int]:
-    """Run `Drive`, and return the run's evaluation, its notes, and 130 if it was interrupted."""
+def _sampled(settings: Settings, arguments: Namespace, batch: outputs.Batch) -> _Ended:
+    """Run `Drive`, and write its log and its checkpoints as part of the batch."""
     run = Run(settings)
     notes = _assess(run.drive.assumptions(run.plant.A(0.0)))
     evaluation = Evaluation(run.drive.design)
-    with contextlib.ExitStack() as stack:
-        takers: list[Callable[[Rows], object]] = [evaluation.add]
-        if path := getattr(arguments, "log", None):
-            takers.append(stack.enter_context(csv_log(path, run.plant)))
-        status = _follow(run, run.plant.values["duration"], takers)
+    blocks = _evaluated(run, run.plant.values["duration"], evaluation)
+    if path := getattr(arguments, "log", None):
+        with batch.attempt(), csv_log(path, run.plant) as add_to_log:
+            for rows in blocks:
+                add_to_log(rows)
+        warn(f"{error}; the run goes on without its log" for error in batch.errors)
+    interrupted = _run_to_end(blocks)
     evaluation.note(run.history)
     evaluation.timing = run.drive.figures()
 
@@ -90,12 +134,13 @@ def _sampled(settings: Settings, arguments: Namespace) -> tuple[Evaluation, list
             warn([f"{' and '.join(paths)}: {reason}"])
         else:
             for path in paths:
-                run.drive.save(path)
-    return evaluation, notes, status
+                with batch.attempt():
+                    run.drive.save(path)
+    return _Ended(evaluation, notes, interrupted and not run.plant.rig.finished)
 
 
-def _continuous(settings: Settings, arguments: Namespace) -> tuple[Evaluation, list[str], int]:
-    """The same for the paper's continuous law."""
+def _continuous(settings: Settings, arguments: Namespace) -> _Ended:
+    """Run the paper's continuous law."""
     from mrarl_ros.studies.continuous_run import ContinuousEvaluation, ContinuousRun
 
     if _checkpoints(settings, arguments):
@@ -111,7 +156,8 @@ def _continuous(settings: Settings, arguments: Namespace) -> tuple[Evaluation, l
     with settings.blaming(CONTROLLER) as values:
         run = ContinuousRun(values, plant)
     notes, evaluation = _assess(run.assumptions(plant.A(0.0))), ContinuousEvaluation(run.design)
-    return evaluation, notes, _follow(run.rows(), plant.values["duration"], [evaluation.add])
+    interrupted = _run_to_end(_evaluated(run.rows(), plant.values["duration"], evaluation))
+    return _Ended(evaluation, notes, interrupted)
 
 
 def _settings(arguments: Namespace) -> Settings:
@@ -176,18 +222,20 @@ def _assess(assessment: Assessment | None) -> list[str]:
     return [*assessment.failures, assessment.verdict]
 
 
-def _follow(run: Iterable[Rows], duration: float, takers: list[Callable[[Rows], object]]) -> int:
-    """Hand on the rows of a run. Ctrl-C ends it early, with 130, and keeps what there is."""
-    done = 0.0
-    try:
-        with progress_bar(duration, "s") as progress:
-            for rows in run:
-                for take in takers:
-                    take(rows)
-                progress(done := rows.times[-1])
-    except KeyboardInterrupt:
-        if not done:
-            raise
-        log.warning("interrupted at %.1f s", done)
-        return 130
-    return 0
+def _evaluated(run: Iterable[Rows], duration: float, evaluation: Evaluation) -> Iterator[Rows]:
+    """Evaluate and yield each block of a run. Once there is one, a signal ends it between two."""
+    with progress_bar(duration, "s") as progress:
+        for rows in run:
+            interruption.defer()
+            evaluation.add(rows)
+            yield rows
+            progress(rows.times[-1])
+            if interruption.requested():
+                return
+
+
+def _run_to_end(blocks: Iterator[Rows]) -> bool:
+    """Carry out the rest of a run, and tell whether a signal has come."""
+    for _ in blocks:
+        pass
+    return interruption.requested()

@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import contextlib
 import hashlib
 import json
-import signal
-import threading
 from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from mrarl_ros import outputs
+from mrarl_ros import interruption, outputs
 from mrarl_ros.cli.common import apply_options, log, progress_bar, warn
 from mrarl_ros.drive import checkpoint
 from mrarl_ros.errors import UserError
@@ -25,6 +22,7 @@ from mrarl_ros.settings.parameter import Parameter, Values
 from mrarl_ros.settings.tables import CONTROLLER, PLANT, TABLES
 from mrarl_ros.sim import plant, timing
 from mrarl_ros.studies.verify import cluster, ranges, repeat, trial
+from mrarl_ros.studies.verify.resume import FinishedRuns
 from mrarl_ros.studies.verify.study import Study
 from mrarl_ros.studies.verify.tally import Tally
 
@@ -37,7 +35,10 @@ _NUMBERS = {
 
 
 def verify(arguments: Namespace) -> int:
-    """Run the user's controller on many rigs. Return 1 if it fails on any."""
+    """Run the user's controller on many rigs. Return 1 if it fails on any.
+
+    It goes on from the runs that an earlier command with the same settings and code has left.
+    """
     for name, number in _NUMBERS.items():
         if (given := getattr(arguments, name)) is not None:
             setattr(arguments, name, number.read(given))
@@ -48,11 +49,18 @@ def verify(arguments: Namespace) -> int:
     cluster.require_dask()
     study = _study(arguments)
 
-    trials: list[trial.Trial] = []
-    status = _sweep(study, arguments, trials)
-    with _uninterrupted():
-        tally = Tally(study, trials, arguments.runs)
+    finished = FinishedRuns(study, arguments.runs)
+    if finished.trials:
+        log.info("resuming after %d of %d runs", len(finished.trials), arguments.runs)
+    status = _sweep(study, arguments, finished) if len(finished.trials) < arguments.runs else 0
+    interruption.defer()
+    tally = Tally(study, finished.trials.values(), arguments.runs)
+    try:
         _deliver(tally, arguments)
+    except UserError as error:
+        raise UserError(f"{error}{_how_to_resume(finished)}") from None
+    if not status:
+        finished.discard()
     return status or int(bool(tally.failed))
 
 
@@ -148,53 +156,47 @@ def _timing_of_bag(settings: Settings, bag: str, topic: str | None) -> None:
     settings.set(PLANT, "timing", str(path))
 
 
-def _sweep(study: Study, arguments: Namespace, trials: list[trial.Trial]) -> int:
-    """Fill `trials`. If that ends early with some in it, say why and return an exit status."""
+def _sweep(study: Study, arguments: Namespace, finished: FinishedRuns) -> int:
+    """Make the missing runs. If that ends early with some done, say why and return a status."""
+    trials, runs = finished.trials, arguments.runs
     try:
         if not arguments.scheduler:
             jit.say_if_slow()
         with (
-            cluster.connected(arguments.scheduler, arguments.workers, arguments.runs) as client,
-            progress_bar(arguments.runs, "runs") as progress,
+            cluster.connected(arguments.scheduler, arguments.workers, runs - len(trials)) as client,
+            progress_bar(runs, "runs") as progress,
         ):
-            for result in cluster.results(client, trial.attempt, study, arguments.runs):
-                trials.append(result)
+            for result in cluster.results(client, trial.attempt, study, runs, skip=set(trials)):
+                finished.add(result)
                 progress(len(trials))
+            interruption.defer()
     except (KeyboardInterrupt, UserError) as error:
         if not trials:
             raise
-        log.warning(
-            "%s after %d of %d runs", str(error) or "interrupted", len(trials), arguments.runs
-        )
-        return 2 if isinstance(error, UserError) else 130
+        cause = str(error) or "interrupted"
+        log.warning("%s after %d of %d runs%s", cause, len(trials), runs, _how_to_resume(finished))
+        return 2 if isinstance(error, UserError) else interruption.exit_status()
     return 0
+
+
+def _how_to_resume(finished: FinishedRuns) -> str:
+    return ". The finished runs are kept, and the same command resumes" if finished.saved else ""
 
 
 def _deliver(tally: Tally, arguments: Namespace) -> None:
     from mrarl_ros.report import verification
 
     command = repeat.command(tally.study, tally.ranked[0].number, arguments.params_file)
-    try:
+    written = ""
+    with outputs.Batch() as batch:
         if arguments.summary:
-            summary = tally.summary() | {"repeat": command.replace(" \\\n ", "")}
-            outputs.write(arguments.summary, json.dumps(summary, indent=1) + "\n")
+            with batch.attempt():
+                summary = tally.summary() | {"repeat": command.replace(" \\\n ", "")}
+                outputs.write(arguments.summary, json.dumps(summary, indent=1) + "\n")
         if arguments.report:
-            title = f"Verification of {', '.join(Path(p).name for p in arguments.params_file)}"
-            verification.write(arguments.report, title, tally, command)
-    finally:  # a full disk must not cost the result
-        print(verification.as_text(tally, command))
-    if arguments.report:
-        print(f"\nReport: {arguments.report}")
-
-
-@contextlib.contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """An impatient second Ctrl-C must not cost the runs that the first one kept."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, before)
+            with batch.attempt():
+                title = f"Verification of {', '.join(Path(p).name for p in arguments.params_file)}"
+                verification.write(arguments.report, title, tally, command)
+                written = f"\n\nReport: {arguments.report}"
+        with batch.attempt():
+            outputs.show(verification.as_text(tally, command) + written)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -50,6 +50,7 @@ class Replay:
         self._log = log = recording
         self._users = {name for name in TABLES[CONTROLLER] if settings.is_users(CONTROLLER, name)}
         self._notes: list[str] = []
+        self.interrupted = False
         self._thinner: thinning.Thinner | None = None
         first = log.first_announcement()
         with settings.blaming(CONTROLLER) as values:
@@ -68,8 +69,8 @@ class Replay:
         self.evaluation = self._judge.evaluation
         self.evaluation.setpoints_acted = self._conduct.known
 
-    def run(self, progress: Progress) -> None:
-        """Feed all states."""
+    def run(self, progress: Progress, stop: Callable[[], bool] = lambda: False) -> None:
+        """Feed all states, or those up to the first block after which `stop` says so."""
         model = self.drive.law.kernel.answer
         for recorded in self._log.blocks(self.drive.values["delay_steps"], progress):
             self.evaluation.add_states(*self._timeline.add(recorded))
@@ -80,6 +81,10 @@ class Replay:
                 self._apply(self._changes.popleft())
                 block = block.part(slice(at, None))
             self._feed(block)
+            if stop():
+                self.interrupted = True
+                self._notes.append("interrupted: the rest of the log was not read")
+                break
         stamp = self.drive.stamp
         if stamp >= 0 and (self._running or not self._last or self._last[0] < stamp):
             self._last = self._conduct.beside(stamp, self.drive.report())

@@ -23,20 +23,27 @@ def deliver(
     notes: Sequence[str] = (),
     summary: dict[str, Any] | None = None,
 ) -> int:
-    """Return the exit status: 1 for a run that diverged."""
-    summary = summary or evaluation.summary()
-    lines = [verdict.as_text(summary | {"course": verdict.course(evaluation)}).rstrip(), ""]
-    if heating := facts.heating(settings):
-        lines += [text.paragraph(heating), ""]
-    try:
-        if summary_path:
-            outputs.write(summary_path, json.dumps(summary, indent=1) + "\n")
-            lines.append(f"Summary: {Path(summary_path).expanduser().absolute()}")
-        if report_path:
-            from mrarl_ros.report import page
+    """Return the exit status: 1 for a run that diverged.
 
-            page.write(report_path, title, evaluation, settings, notes, summary)
-            lines.append(f"Report: {Path(report_path).expanduser().absolute()}")
-    finally:
-        print("\n".join(lines).rstrip(), flush=True)
+    Raises:
+        UserError: It names the outputs that could not be written. All the others have been.
+    """
+    summary = summary or evaluation.summary()
+    written = []
+    with outputs.Batch() as batch:
+        if summary_path:
+            with batch.attempt():
+                outputs.write(summary_path, json.dumps(summary, indent=1) + "\n")
+                written.append(f"Summary: {Path(summary_path).expanduser().absolute()}")
+        if report_path:
+            with batch.attempt():
+                from mrarl_ros.report import page
+
+                page.write(report_path, title, evaluation, settings, notes, summary)
+                written.append(f"Report: {Path(report_path).expanduser().absolute()}")
+        with batch.attempt():
+            lines = [verdict.as_text(summary | {"course": verdict.course(evaluation)}).rstrip(), ""]
+            if heating := facts.heating(settings):
+                lines += [text.paragraph(heating), ""]
+            outputs.show("\n".join([*lines, *written]).rstrip())
     return int(summary["diverged_at"] is not None)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -105,8 +105,17 @@ def compare(
     `progress` gets the simulated seconds so far, which end at `len(CONTENDERS)` durations however
     many run.
     """
+    return list(run_contenders(controller_values, plant_values, progress))
+
+
+def run_contenders(
+    controller_values: Values,
+    plant_values: Values,
+    progress: Callable[[float], object] | None = None,
+) -> Iterator[Result]:
+    """Yield the results of `compare`, each as soon as its run has ended."""
     settings = Settings.of(controller_values, plant_values)
-    field, results = contenders(settings[CONTROLLER], settings[PLANT]), []
+    field = contenders(settings[CONTROLLER], settings[PLANT])
     duration, weight = settings[PLANT]["duration"], len(CONTENDERS) / len(field)
     progress = progress or (lambda _: None)
     for k, contender in enumerate(field):
@@ -114,9 +123,8 @@ def compare(
         for rows in simulate(trial.drive, trial.plant, trial.referee):
             trial.add(rows)
             progress(weight * (k * duration + min(float(rows.times[-1]), duration)))
-        results.append(trial.result())
+        yield trial.result()
     progress(len(CONTENDERS) * duration)
-    return results
 
 
 def excess_costs(evaluation: Evaluation, A: Array, B: Array, gains: Array) -> Array:

@@ -11,7 +11,7 @@ from mrarl_ros.cli.main import main
 
 
 @pytest.fixture
-def mrarl(tmp_path, monkeypatch, capsys):
+def mrarl(tmp_path, tmp_path_factory, monkeypatch, capsys):
     def mrarl(*arguments):
         status = main([str(argument) for argument in arguments])
         out, err = capsys.readouterr()
@@ -19,5 +19,6 @@ def mrarl(tmp_path, monkeypatch, capsys):
         return SimpleNamespace(status=status, out=" ".join(out.split()), err=err, summary=written)
 
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))  # verify's runs
     monkeypatch.setattr(logging.getLogger("mrarl_ros"), "handlers", [])
     return mrarl

@@ -167,6 +167,34 @@ def test_on_its_own_it_stays_on_loopback_and_keeps_what_ctrl_c_leaves(verify):
     assert "compiling" not in shown
 
 
+def test_after_sigkill_it_resumes_and_gives_the_same_summary(verify, scheduler):
+    whole = verify(*SOUND, "--runs", 3)
+    folder = Path(os.environ["XDG_STATE_HOME"], "mrarl_ros", "verify")
+    assert not list(folder.iterdir())
+    command = [sys.executable, "-m", "mrarl_ros", "verify", *SOUND, "--runs", "3"]
+    with subprocess.Popen([*command, "--scheduler", scheduler]) as killed:
+        while not any(path.stat().st_size for path in folder.iterdir()):
+            assert killed.poll() is None
+            time.sleep(0.005)
+        killed.kill()
+    resumed = verify(*SOUND, "--runs", 3)
+    assert re.search("resuming after [123] of 3 runs", resumed.err)
+    assert (resumed.status, resumed.out) == (whole.status, whole.out)
+    assert json.dumps(resumed.summary) == json.dumps(whole.summary)
+    assert not list(folder.iterdir())
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+def test_a_full_disk_costs_neither_the_report_nor_the_runs(verify, monkeypatch):
+    full = verify(*SOUND, "--summary", "/dev/full", "--report", "r.html")
+    assert full.status == 2
+    assert "/dev/full cannot be written: No space left on device" in full.err
+    assert "Passed" in full.out
+    assert "Passed" in Path("r.html").read_text("utf-8")
+    monkeypatch.delattr(cluster, "connected")
+    assert verify(*SOUND).summary["runs"] == 1
+
+
 def test_no_scheduler_gets_one_message(mrarl, monkeypatch):
     monkeypatch.setattr(cluster, "CONNECT", 0.2)
     with socket.socket() as closed:

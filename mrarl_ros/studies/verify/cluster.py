@@ -15,7 +15,7 @@ import time
 import uuid
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
@@ -75,9 +75,13 @@ def connected(scheduler: str | None, workers: int | None, jobs: int) -> Iterator
 
 
 def results(
-    client: Any, job: Callable[[Shared, int], Result], shared: Shared, count: int
+    client: Any,
+    job: Callable[[Shared, int], Result],
+    shared: Shared,
+    count: int,
+    skip: Container[int] = (),
 ) -> Iterator[Result]:
-    """Yield `job(shared, n)` for each n below `count`, in the order in which they end.
+    """Yield `job(shared, n)` for each n below `count` and not in `skip`, as they end.
 
     Raises:
         UserError: A job's own; or the cluster is gone, or unfit.
@@ -87,7 +91,8 @@ def results(
     common = client.submit(_same, _Sealed(shared), key=f"{name}-shared")
     ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
     flying: dict[Any, int] = {}
-    waiting, losses, serial = iter(range(count)), Counter[int](), itertools.count()
+    waiting = (number for number in range(count) if number not in skip)
+    losses, serial = Counter[int](), itertools.count()
     watch = _Watch(client)
 
     def submit(number: int) -> None:
@@ -230,12 +235,15 @@ def _start(distributed: Any, workers: int, folder: str) -> Any:
 
 @contextlib.contextmanager
 def _deaf_children() -> Iterator[None]:
-    """Hold Ctrl-C back. Threads and processes that start meanwhile never hear it: we end them."""
+    """Block the terminal's signals. Threads and processes that start meanwhile keep them blocked.
+
+    They are ours to end. SIGTERM stays open, as Dask ends its workers with it.
+    """
     if sys.platform == "win32":
         yield
         return
     multiprocessing.resource_tracker.ensure_running()  # starting it would lift the mask
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGHUP})
     try:
         yield
     finally:
