@@ -19,6 +19,7 @@ from pathlib import Path
 import numpy as np
 import scipy
 
+from mrarl_ros.kernels import jit
 from mrarl_ros.studies.verify import fingerprint
 from mrarl_ros.studies.verify.study import Study
 from mrarl_ros.studies.verify.trial import Trial
@@ -39,8 +40,10 @@ class FinishedRuns:
     """
 
     def __init__(self, study: Study, planned: int) -> None:
+        compiled = jit.trouble() is None  # C and NumPy round differently
+        code = (fingerprint.FINGERPRINT, compiled, np.__version__, scipy.__version__)
         # A rig's values also depend on our scenario files, which the fingerprint does not cover.
-        decisive = (study, study.rig(0), fingerprint.FINGERPRINT, np.__version__, scipy.__version__)
+        decisive = (study, study.rig(0), code)
         self._digest = hashlib.sha256(repr(decisive).encode()).digest()
         self.path = _folder() / f"{self._digest.hex()[:32]}.runs"
         self.saved = True
