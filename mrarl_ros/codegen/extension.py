@@ -20,6 +20,10 @@ from mrarl_ros.kernels.jit import name_of, source_of
 HAND_WRITTEN = Path(__file__).with_name("c")
 # No fused multiply-add, so that every processor rounds alike. Integers wrap, as NumPy's do.
 FLAGS = ("-std=c99", "-O2", "-ffp-contract=off", "-fno-math-errno", "-fwrapv")
+_FLAGS_OF = {
+    "kernels.c": ("-fno-tree-slp-vectorize",),  # which would pass complex numbers through memory
+    "entries.c": ("-O0",),  # it only passes arguments on, and would take long to optimise
+}
 MOST_VALUES = 16  # of a kernel's arguments, and of its results: MR_MOST_VALUES in entry.h
 
 # The letter of each type in entry.h, and the member of `mr_value` that holds it.
@@ -67,8 +71,7 @@ def compile_files(files: dict[str, str], folder: Path, flags: Sequence[str] = ()
     compiler = [*library.compiler(), *FLAGS, "-fPIC", "-fvisibility=hidden", *flags]
     compiler += [f"-I{sysconfig.get_path(name)}" for name in ("include", "platinclude")]
     sources = [name for name in files if name.endswith(".c")]
-    # The table only passes arguments on, and would take as long to optimise as the kernels.
-    _run([[*compiler, *["-O0"] * (name == "entries.c"), "-c", name] for name in sources], folder)
+    _run([[*compiler, *_FLAGS_OF.get(name, ()), "-c", name] for name in sources], folder)
     result = folder / f"kernels{sysconfig.get_config_var('EXT_SUFFIX')}"
     objects = [f"{name[:-2]}.o" for name in sources]
     unresolved = ["-undefined", "dynamic_lookup"] * (sys.platform == "darwin")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mrarl_ros.drive import checkpoint, findings, protection, requests, step
+from mrarl_ros.drive import batch, checkpoint, findings, protection, requests, step
 from mrarl_ros.drive.checkpoint import Checkpoint
 from mrarl_ros.drive.core import Core
 from mrarl_ros.drive.findings import Event
@@ -130,12 +130,7 @@ class Drive:
 
     def feed(self, stamps: Stamps, signals: Array, echoed: bool = True) -> tuple[Stamps, Array]:
         """Take many states, and return the stamps and rows of the reports that fell due."""
-        core, law, due, rows = self.core, self.law.kernel, [], []
-        for stamp, state in zip(stamps.tolist(), np.ascontiguousarray(signals, float), strict=True):
-            if step.sample(core, law, stamp, state, echoed) == step.REPORT_DUE:
-                due.append(stamp)
-                rows.append(self.report())
-        return np.array(due, dtype=np.int64), np.reshape(rows, (-1, len(ESTIMATE)))
+        return batch.feed(self.core, self.law.kernel, stamps, signals, echoed)
 
     def stop(self) -> None:
         """Begin a gentle stop, which further steps carry out."""

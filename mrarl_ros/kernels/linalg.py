@@ -94,3 +94,13 @@ def solve(A: Matrix, Y: Matrix) -> Matrix:
 def solve_vector(A: Matrix, y: Vector) -> Vector:
     """Return A⁻¹y."""
     return solve(A, y.reshape(len(y), 1)).reshape(len(y))
+
+
+@kernel
+def block(M: Matrix, top: int, bottom: int, left: int, right: int) -> Matrix:
+    """Return a copy of M[top:bottom, left:right]."""
+    part = np.empty((bottom - top, right - left))
+    for i in range(top, bottom):
+        for j in range(left, right):
+            part[i - top, j - left] = M[i, j]
+    return part

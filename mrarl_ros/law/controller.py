@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 from mrarl_ros.errors import UserError
 from mrarl_ros.kernels.jit import say_if_slow
 from mrarl_ros.kernels.struct import Matrix, Vector
-from mrarl_ros.law import checks, critic, limit
+from mrarl_ros.law import checks, critic, limit, retuning
 from mrarl_ros.law import step as law_step
 from mrarl_ros.law.actor import Actor
 from mrarl_ros.law.dither import Dither
-from mrarl_ros.law.identifier import REST, GradientGains, Identifier, move_by
+from mrarl_ros.law.identifier import REST, GradientGains, Identifier
 from mrarl_ros.law.limit import VectorLimit
 from mrarl_ros.law.predictor import Predictor, remember
 
@@ -106,6 +106,7 @@ class Controller:
         law.Phi, law.Gamma, law.gain, law.d_gain = A, B, B.T, R  # shapes only; `retune` fills them
         law.x_previous, law.target, law.u = np.zeros(n), np.zeros(n), np.zeros(m)
         self._zero: Vector = np.zeros(n)
+        critic.allocate(law.critic, n, m)
         self._solve(Q, R)
 
     def step(
@@ -219,15 +220,8 @@ class Controller:
 
     def warm_start(self, A_hat: ArrayLike) -> None:
         """Go on from an earlier estimate, or from the point of the set that is nearest to it."""
-        law, identifier = self.law, self.law.identifier
-        A_before, t_before = identifier.A_hat.copy(), identifier.t.copy()
-        change = checks.array("A_hat", A_hat, *A_before.shape) - A_before
-        move_by(identifier, change if identifier.box else law.B @ law.B_pinv @ change)
-        try:
-            self._solve(law.critic.Q, law.critic.R)
-        except UserError:
-            identifier.A_hat, identifier.t = A_before, t_before
-            raise
+        guess = checks.array("A_hat", A_hat, *self.law.identifier.A_hat.shape)
+        critic.require_stable(retuning.start_from(self.law, guess), self.law.h)
 
     def restart(self) -> None:
         """Forget the last state and the commands on their way, and keep what was learned."""
@@ -235,9 +229,7 @@ class Controller:
         self.law.predictor.sent.fill(0.0)
 
     def _solve(self, Q: Matrix, R: Matrix) -> None:
-        law = self.law
-        critic.restart(law.critic, law.identifier.A_hat, law.B, Q, R, law.h)
-        law_step.match(law)
+        critic.require_stable(retuning.retune(self.law, Q, R), self.law.h)
 
 
 def _vector(name: str, value: Any, like: Vector) -> Vector:

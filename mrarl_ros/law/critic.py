@@ -1,24 +1,26 @@
 """The critic: the value function and optimal gain of the estimate.
 
-`improve` is the sampled form of the paper's Riccati flow, and `settle` of its algebraic critic. The
+`improve` is the sampled form of the paper's Riccati flow, and `track` of its algebraic critic. The
 result (Phi, Gamma, K) is also the reference model, xm⁺ = (Phi - Gamma K) xm + Gamma d.
 """
 
 from __future__ import annotations
 
 import numpy as np
-import scipy.linalg
 
 from mrarl_ros.errors import UserError
 from mrarl_ros.kernels.jit import kernel
-from mrarl_ros.kernels.linalg import finite, norm
+from mrarl_ros.kernels.linalg import block, finite, norm
 from mrarl_ros.kernels.struct import Matrix, Struct
-from mrarl_ros.law.sampling import block, greedy, riccati, sampled_problem
+from mrarl_ros.law import riccati
+from mrarl_ros.law.riccati import greedy
+from mrarl_ros.law.sampling import sampled_problem
 
 PERIOD = 12  # samples between updates, as sampling the problem is the dear part of the law
 ITERATIONS = 24  # of value iteration per update, at most: a slow plant needs many
 ENOUGH = 0.4  # an update ends once an iteration moves P by this share of what the first did
 RUNAWAY = 1e9  # growth of P that shows an estimate which no gain can stabilise
+PASSES = 5  # of the doubling algorithm in one sample, so that all fit into a PERIOD
 
 
 class Critic(Struct):
@@ -36,28 +38,55 @@ class Critic(Struct):
     failing: bool
 
 
+class Solver(Struct):
+    """A Riccati equation whose solution is under way. The symbols are those of `riccati`."""
+
+    A: Matrix
+    F: Matrix
+    C: Matrix
+    Phi: Matrix
+    G: Matrix
+    P: Matrix
+    passes_left: int  # zero if no solution is under way
+
+    def __init__(self, n: int, m: int) -> None:
+        """Make room for a plant with n states and m inputs."""
+        self.A = self.Phi = self.G = self.P = np.zeros((n, n))
+        self.F, self.C = np.zeros((n, n + m)), np.zeros((n + m, n + m))
+
+
 def restart(critic: Critic, A: Matrix, B: Matrix, Q: Matrix, R: Matrix, h: float) -> None:
-    """Start from the Riccati solution for A. If there is none, the critic stays as it was."""
-    n = len(A)
+    """`initialise` a critic, which may be new, and raise a `UserError` if that fails."""
+    if not hasattr(critic, "P"):
+        allocate(critic, *B.shape)
     with np.errstate(all="ignore"):
-        F, C = sampled_problem(A, B, Q, R, h)
-        C = (C + C.T) / 2
-        Phi, Gamma = F[:, :n], F[:, n:]
-        try:
-            P = scipy.linalg.solve_discrete_are(Phi, Gamma, C[:n, :n], C[n:, n:], s=C[:n, n:])
-            K, P = greedy(F, C, np.ascontiguousarray(P))
-            stable = np.abs(np.linalg.eigvals(Phi - Gamma @ K)).max() < 1
-        except (np.linalg.LinAlgError, ValueError):
-            stable = False
-    if not stable:
+        require_stable(initialise(critic, A, B, Q, R, h), h)
+
+
+def allocate(critic: Critic, n: int, m: int) -> None:
+    """Give a new critic its arrays, for a plant with n states and m inputs."""
+    critic.Q = critic.A = critic.P = critic.Phi_m = np.zeros((n, n))
+    critic.R, critic.K, critic.Gamma = np.zeros((m, m)), np.zeros((m, n)), np.zeros((n, m))
+
+
+def require_stable(stabilised: bool, h: float) -> None:
+    """Turn the failure of `initialise` into a `UserError`."""
+    if not stabilised:
         raise UserError(
             f"the model cannot be stabilised with this Q and R at sample_period = {h:g} s: "
             "Q must weigh every undamped mode, and the period must be short against the modes"
         )
-    critic.Q, critic.R, critic.A = Q, R, A
-    critic.P, critic.K, critic.Gamma, critic.Phi_m = P, K, Gamma, Phi - Gamma @ K
-    critic.P_limit = RUNAWAY * float(np.linalg.norm(P) + np.linalg.norm(C))
-    critic.failing = False
+
+
+@kernel
+def initialise(critic: Critic, A: Matrix, B: Matrix, Q: Matrix, R: Matrix, h: float) -> bool:
+    """Start from the Riccati solution for A. If there is none, return False and change nothing."""
+    F, C = sampled_problem(A, B, Q, R, h)
+    K, P, stable = riccati.stabilising_solution(F, C)
+    if stable:
+        critic.Q, critic.R, critic.P_limit = Q, R, RUNAWAY * (norm(P) + norm(C))
+        _adopt(critic, A, F, K, P)
+    return stable
 
 
 @kernel
@@ -77,16 +106,34 @@ def improve(critic: Critic, A_hat: Matrix, B: Matrix, h: float) -> None:
 
 
 @kernel
-def settle(critic: Critic, A_hat: Matrix, B: Matrix, h: float) -> None:
-    """Take the solution for A_hat itself.
+def track(critic: Critic, solver: Solver, A_hat: Matrix, B: Matrix, h: float) -> None:
+    """Solve the Riccati equation of A_hat once in each PERIOD, with a part of the work per sample.
 
     It is for a model that may move faster than its slowest mode decays. The flow would lag, and
     the gain of an old value on a new model can be several times too large.
     """
     if _due(critic):
-        F, C = sampled_problem(A_hat, B, critic.Q, critic.R, h)
-        K, P = riccati(F, C)
-        _adopt(critic, A_hat, F, K, P)
+        solver.A, (solver.F, solver.C) = A_hat, sampled_problem(A_hat, B, critic.Q, critic.R, h)
+        solver.passes_left = riccati.MOST_PASSES
+    elif solver.passes_left:
+        _continue_solving(critic, solver)
+
+
+@kernel
+def _continue_solving(critic: Critic, solver: Solver) -> None:
+    Phi, G, P = solver.Phi, solver.G, solver.P
+    if solver.passes_left == riccati.MOST_PASSES:
+        Phi, G, P = riccati.first_pass(solver.F, solver.C)
+    for _ in range(PASSES):
+        Phi, G, P, converged = riccati.next_pass(Phi, G, P)
+        if converged:
+            K, P = greedy(solver.F, solver.C, P)
+            _adopt(critic, solver.A, solver.F, K, P)
+            solver.passes_left = 0
+            return
+    solver.Phi, solver.G, solver.P = Phi, G, P
+    solver.passes_left -= PASSES
+    critic.failing = critic.failing or not solver.passes_left
 
 
 @kernel

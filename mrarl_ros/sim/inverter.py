@@ -19,8 +19,14 @@ def dead_time(i: complex, volts: float, band: float) -> complex:
     if volts == 0.0:
         return 0j
     a, b, c = i.real, (i * PHASE_C).real, (i * PHASE_B).real
-    signs = math.tanh(a / band) + PHASE_B * math.tanh(b / band) + PHASE_C * math.tanh(c / band)
+    signs = _tanh(a / band) + PHASE_B * _tanh(b / band) + PHASE_C * _tanh(c / band)
     return 2 / 3 * volts * signs
+
+
+@kernel
+def _tanh(x: float) -> float:
+    """Return tanh x, within 1e-15. The library's takes a fifth of a simulation's time."""
+    return math.copysign(1.0, x) if abs(x) > 19.0 else 1 - 2 / (math.exp(2 * x) + 1)
 
 
 @kernel

@@ -96,11 +96,14 @@ def test_the_flux_that_the_sensors_are_judged_by_rises_with_the_current(sag):
 def test_the_gain_stays_optimal_while_a_dip_moves_the_model():
     given = saturating_dip("1.5MW", 1000)
     drive, plant, errors = Drive(given[CONTROLLER]), Plant(given[PLANT]), []
+    optimal = None
     while not plant.rig.finished:
         drive.sample(plant.rig.stamp, plant.rig.signals, True)
-        if drive.time > 3 and drive.law.kernel.command.critic.age == 0:
-            A, B, K, Q, R = drive.law.loop()
-            errors.append(truth.relative(K, truth.sampled_lqr(A, B, Q, R, 1e-3)))
+        age, (A, B, K, Q, R) = drive.law.kernel.command.critic.age, drive.law.loop()
+        if drive.time > 3 and age == 0:
+            optimal = truth.sampled_lqr(A, B, Q, R, 1e-3)
+        if optimal is not None and age == 3:  # the solution is spread over these samples
+            errors.append(truth.relative(K, optimal))
         plant.receive(plant.rig.stamp, drive.command, drive.enable)
         plant.advance()
     assert len(errors) > 30

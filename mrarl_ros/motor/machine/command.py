@@ -12,12 +12,11 @@ import math
 import numpy as np
 
 from mrarl_ros.kernels.jit import kernel
-from mrarl_ros.kernels.linalg import shifted, solve_vector, squared
+from mrarl_ros.kernels.linalg import block, shifted, solve_vector, squared
 from mrarl_ros.kernels.struct import Matrix, Struct, Vector
-from mrarl_ros.law.critic import PERIOD, Critic, settle
+from mrarl_ros.law.critic import PERIOD, Critic, Solver, initialise, track
 from mrarl_ros.law.limit import longest
 from mrarl_ros.law.predictor import Predictor
-from mrarl_ros.law.sampling import block
 from mrarl_ros.motor.machine.identifier import Identifier
 from mrarl_ros.motor.machine.model import LEAKAGE, Model
 from mrarl_ros.motor.machine.observer import Observer, disturbance
@@ -33,6 +32,7 @@ class Command(Struct):
     """The gain, the reference model, and the commands that are on their way."""
 
     critic: Critic
+    solver: Solver
     own_R: bool  # R follows the leakage, as the user gave none
     driven: Matrix  # takes the four voltages to those that we set
     reference: Vector
@@ -48,6 +48,7 @@ class Command(Struct):
         self.driven = driven = np.eye(N_INPUTS)[AXES * grid :]
         Q, R = np.eye(N_STATES), driven @ driven.T
         self.critic = Critic(Q=Q, R=R, A=Q, P=Q, K=driven, Gamma=driven.T, Phi_m=Q)
+        self.solver = Solver(N_STATES, len(driven))
         self.reference = self.e = np.zeros(N_STATES)
         self.pending = Predictor(N_STATES, N_INPUTS, delay_steps, 0.0)
         self.overdue, self.late = np.zeros(N_INPUTS), np.zeros(2)
@@ -68,8 +69,22 @@ def criticise(command: Command, model: Model, identifier: Identifier) -> None:
     critic = command.critic
     if command.own_R and critic.age == PERIOD - 1:
         critic.R = input_weight(command, identifier)
-    B = block(model.B, 0, N_STATES, N_INPUTS - len(command.driven), N_INPUTS)
-    settle(critic, model.A, B, model.rating.h)
+    track(critic, command.solver, model.A, _input_matrix(command, model), model.rating.h)
+
+
+@kernel
+def retune(command: Command, model: Model, Q: Matrix, R: Matrix, own_R: bool) -> bool:
+    """Take new weights and their optimal gain. If there is none, return False and keep the old."""
+    B = _input_matrix(command, model)
+    if not initialise(command.critic, model.A, B, Q, R, model.rating.h):
+        return False
+    command.own_R, command.solver.passes_left = own_R, 0
+    return True
+
+
+@kernel
+def _input_matrix(command: Command, model: Model) -> Matrix:
+    return block(model.B, 0, N_STATES, N_INPUTS - len(command.driven), N_INPUTS)
 
 
 @kernel

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from mrarl_ros.kernels.jit import kernel
 from mrarl_ros.kernels.linalg import solve
 from mrarl_ros.kernels.struct import Matrix, Vector
@@ -13,7 +15,7 @@ def correct(P: Matrix, Ht: Matrix, noise: Matrix, innovation: Vector) -> tuple[V
 
     G = PHᵀ(HPHᵀ + noise)⁻¹,    move = G innovation,    P⁺ = P - GHP
     """
-    HP = (P @ Ht).T.copy()
-    G = solve(HP @ Ht + noise, HP).T.copy()
-    P = P - G @ HP
-    return G @ innovation, 0.5 * (P + P.T.copy())
+    PHt = P @ Ht
+    weighted = solve(Ht.T @ PHt + noise, np.eye(len(noise))) @ PHt.T  # Gᵀ
+    P = P - PHt @ weighted
+    return weighted.T @ innovation, 0.5 * (P + P.T)

@@ -15,7 +15,7 @@ from mrarl_ros.law.dither import Dither
 from mrarl_ros.motor.interface import Answer, Law
 from mrarl_ros.motor.machine import checkpoint as saving
 from mrarl_ros.motor.machine import model as m
-from mrarl_ros.motor.machine.command import Command, input_weight
+from mrarl_ros.motor.machine.command import Command, input_weight, retune
 from mrarl_ros.motor.machine.estimate import Readout
 from mrarl_ros.motor.machine.fit import Fit
 from mrarl_ros.motor.machine.identifier import Identifier
@@ -110,5 +110,4 @@ class MachineLaw(Law):
             R = input_weight(command, self.kernel.identifier)
         else:
             R = command.driven @ weight_matrix(R_given) @ command.driven.T
-        critic.restart(command.critic, model.A, model.B @ command.driven.T, Q, R, model.rating.h)
-        command.own_R = R_given is None
+        critic.require_stable(retune(command, model, Q, R, R_given is None), model.rating.h)

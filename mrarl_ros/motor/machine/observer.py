@@ -120,14 +120,12 @@ def _foresee(observer: Observer, model: Model, v: Vector, h: float, doubt: Matri
     backwards = each(cmath.rect(1.0, -omega1 * h), cmath.rect(1.0, -omega2 * h))
     sixfold = each(cmath.rect(kept, 6 * omega1 * h), cmath.rect(kept, 6 * omega2 * h))
 
-    F = np.zeros((SIZE, SIZE))
-    _add(F, X, X, Phi + Gamma @ observer.K_a)
-    _add(F, X, W, Gamma)
-    _add(F, X, Q, -1.0 * (Gamma @ ripple_slope(model, x, h)))
-    _add(F, W, W, each(1 + 0j, 1 + 0j))
-    _add(F, OFFSET, OFFSET, backwards)
-    _add(F, Q, Q, sixfold)
-    P = F @ observer.P @ F.T.copy()
+    top = np.zeros((N_STATES, SIZE))
+    _add(top, X, X, Phi + Gamma @ observer.K_a)
+    _add(top, X, W, Gamma)
+    _add(top, X, Q, -1.0 * (Gamma @ ripple_slope(model, x, h)))
+    FP = _transition(top, backwards, sixfold, observer.P)
+    P = _transition(top, backwards, sixfold, FP.T.copy())
     ragged = RAGGED**2 * each(complex(theta[DEAD1] ** 2), complex(theta[DEAD2] ** 2))
     unknown = shifted(ragged + doubt, (LEAST * rating.volts) ** 2)
     _add(P, X, X, Gamma @ unknown @ Gamma.T.copy())
@@ -138,6 +136,15 @@ def _foresee(observer: Observer, model: Model, v: Vector, h: float, doubt: Matri
 
     observer.x = Phi @ x + Gamma @ (v + disturbance(observer, model, x, 0.0, h) - model.rest)
     observer.offset, observer.q, observer.P = backwards @ observer.offset, sixfold @ observer.q, P
+
+
+@kernel
+def _transition(top: Matrix, offset_block: Matrix, q_block: Matrix, M: Matrix) -> Matrix:
+    """Return FM. Below its `top` rows the transition matrix F is diag(I, offset_block, q_block)."""
+    FM = np.empty(M.shape)
+    FM[X:W], FM[W:OFFSET] = top @ M, M[W:OFFSET]
+    FM[OFFSET:Q], FM[Q:SIZE] = offset_block @ M[OFFSET:Q], q_block @ M[Q:SIZE]
+    return FM
 
 
 @kernel

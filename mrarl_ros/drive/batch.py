@@ -1,0 +1,46 @@
+"""Run a drive over many recorded measurements in one call."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mrarl_ros.drive import step
+from mrarl_ros.drive.core import Core
+from mrarl_ros.drive.step import Stamps
+from mrarl_ros.kernels.jit import kernel
+from mrarl_ros.kernels.struct import Matrix, Vector
+from mrarl_ros.motor.interface import Kernel
+from mrarl_ros.motor.records import ESTIMATE
+
+_HALF = 2**32  # a stamp goes to the kernel in two halves, as a float holds only 53 bits
+
+
+def feed(
+    core: Core, law: Kernel, stamps: Stamps, signals: Matrix, echoed: bool
+) -> tuple[Stamps, Matrix]:
+    """Take a row of signals for each stamp. Return the stamps and rows of the reports due."""
+    if len(stamps) != len(signals):
+        raise ValueError(f"there are {len(stamps)} stamps for {len(signals)} rows of signals")
+    halves = np.column_stack(np.divmod(stamps.astype(np.int64), _HALF)).astype(float)
+    due, rows, done = [], [], 0
+    signals = np.require(signals, float, "CAW")
+    while done < len(stamps):
+        row = np.empty(len(ESTIMATE))
+        done, reported = _until_report(core, law, halves, signals, echoed, done, row)
+        if reported:
+            due.append(done - 1)
+            rows.append(row)
+    return stamps[due].astype(np.int64), np.reshape(rows, (-1, len(ESTIMATE)))
+
+
+@kernel
+def _until_report(
+    core: Core, law: Kernel, halves: Matrix, signals: Matrix, echoed: bool, first: int, row: Vector
+) -> tuple[int, bool]:
+    """Take samples from `first` on. Return the index of the next, and whether `row` is filled."""
+    for k in range(first, len(signals)):
+        stamp = int(halves[k, 0]) * _HALF + int(halves[k, 1])
+        if step.sample(core, law, stamp, signals[k], echoed) == step.REPORT_DUE:
+            step.report(core, law, row)
+            return k + 1, True
+    return len(signals), False
