@@ -7,14 +7,17 @@
   <maintainer email="maintainers@users.noreply.mrarlros.example">Mrarlros maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <!-- The build imports the kernels, translates them to C and compiles them. -->
+  <buildtool_depend>build-essential</buildtool_depend>
+  <build_depend>python3-dev</build_depend>
+  <depend>python3-numpy</depend>
+  <depend>python3-yaml</depend>
+
   <!-- The library. rosdep has no key for mcap, plotly or dask, which are optional. -->
   <exec_depend>python3-matplotlib</exec_depend>
-  <exec_depend>python3-numba</exec_depend>
-  <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-rosbags-pip</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
-  <exec_depend>python3-yaml</exec_depend>
 
   <!-- The nodes -->
   <exec_depend>builtin_interfaces</exec_depend>

@@ -1,9 +1,12 @@
 """Package metadata. It lives here because colcon cannot read a [project] table."""
 
+import os
+import subprocess
 import sys
 from pathlib import Path
 
-from setuptools import find_packages, setup
+from setuptools import Distribution, find_packages, setup
+from setuptools.command.build_ext import build_ext
 
 NAME = "mrarl_ros"
 NODES = {
@@ -26,18 +29,41 @@ WHERE_WHEELS_EXIST = (
     "sys_platform == 'linux' and platform_machine == 'x86_64' and python_version < '3.15'"
 )
 NEEDED = ["numpy>=1.21", "scipy>=1.8", "PyYAML", "matplotlib"]
-OPTIONAL = ["mcap", "numba", "plotly>=5", "rosbags>=0.11", "ruamel.yaml", "tqdm", "zstandard"]
+OPTIONAL = ["mcap", "plotly>=5", "rosbags>=0.11", "ruamel.yaml", "tqdm", "zstandard"]
 # colcon calls this file itself, and installs no requirement. Its scripts would refuse to start
 # without any that is listed, so it hears only of those that the nodes need. pip brings all.
 BY_COLCON = bool({"install", "develop"} & set(sys.argv[1:]))
 VERIFY = ["dask", "distributed"]
 TEST_TOOLS = ["control", "gym-electric-motor", "hypothesis", "pytest>=7", "pytest-timeout", "xacro"]
+NOT_COMPILED = 4  # the exit status of mrarl_ros.codegen where there is no working compiler
 CHECKERS = ["mypy~=2.5.0", "ruff~=0.17.0", "types-PyYAML", "types-tqdm"]
 
 
 def files(pattern: str) -> list[str]:
     """List the files that match, relative to this folder as colcon requires."""
     return sorted(str(path) for path in Path().glob(pattern) if path.is_file())
+
+
+class BuildKernels(build_ext):
+    """Translate the kernels to C and compile them, inside the package that is being installed."""
+
+    def run(self) -> None:
+        in_place = self.inplace or getattr(self, "editable_mode", False)
+        root = Path(__file__).resolve().parent if in_place else Path(self.build_lib).resolve()
+        paths = os.pathsep.join([str(root), *filter(None, [os.environ.get("PYTHONPATH")])])
+        command = [sys.executable, "-B", "-m", f"{NAME}.codegen"]
+        status = subprocess.call(command, cwd=root, env=os.environ | {"PYTHONPATH": paths})
+        if status == NOT_COMPILED:
+            self.warn("the kernels are not compiled, so the controller will run as NumPy")
+        elif status:
+            sys.exit("The kernels could not be translated to C.")
+
+
+class WithCompiledCode(Distribution):
+    """Has setuptools run `BuildKernels`, and tag a wheel for this platform."""
+
+    def has_ext_modules(self) -> bool:
+        return True
 
 
 setup(
@@ -49,7 +75,12 @@ setup(
     maintainer_email="maintainers@users.noreply.mrarlros.example",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
+    distclass=WithCompiledCode,
+    cmdclass={"build_ext": BuildKernels},
+    zip_safe=False,
     package_data={
+        f"{NAME}.codegen": ["c/*"],
+        f"{NAME}.export": ["c/*"],
         NAME: ["py.typed", "report/*.css", "report/*.html", "report/*.js", "sim/*.csv.gz"],
         f"{NAME}.toolchain": [
             "control_msgs/CMakeLists.txt",

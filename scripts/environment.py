@@ -9,7 +9,6 @@ import fcntl
 import hashlib
 import os
 import shutil
-import signal
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
@@ -17,8 +16,6 @@ from contextlib import contextmanager
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-COMPILE = "import mrarl_ros.precompile as p; p.fill_cache('controller', 'plant', 'monitor')"
-COMPILE_NEEDS = ["numba", "scipy", "PyYAML"]
 
 
 class SetupError(Exception):
@@ -75,17 +72,9 @@ class Environment:
         request = ["--editable", f".[{extras}]", *requirements]
         digest = hashlib.sha256((ROOT / "setup.py").read_bytes()).hexdigest()
         wanted = f"{ROOT}\n{request}\n{digest}"
-        if self._stamp("installed") == wanted:
-            return
+        if self._stamp("installed") in (wanted, wanted.replace("]", ",dev]", 1)):
+            return  # a venv with the tools of `dev` serves without them too
         say(f"Installing mrarl_ros[{extras}] and what it needs (log: {self.log}) ...")
-        self._pip(request, wanted)
-
-    def install_ahead(self, packages: Sequence[str]) -> None:
-        """Give an empty venv some of what `install` will bring."""
-        if self._stamp("installed") is None:
-            self._pip(packages, "ahead")
-
-    def _pip(self, request: Sequence[str], stamp: str) -> None:
         self._set_stamp("installed", "unfinished")
         options = ("--no-input", "--no-compile")  # most of those modules are never imported
         status = self._run(self.python, "-m", "pip", "install", *options, *request)
@@ -93,7 +82,7 @@ class Environment:
             self._set_stamp("installed", "failed")
         if status:
             raise self._failure("pip install")
-        self._set_stamp("installed", stamp)
+        self._set_stamp("installed", wanted)
 
     def complete_ros(self) -> bool:
         """Build control_msgs if it is missing. Return whether the nodes can run."""
@@ -105,23 +94,6 @@ class Environment:
                 return False
             self._set_stamp("ros", "ready")
         return True
-
-    @contextmanager
-    def compiling(self, *, wanted: bool) -> Iterator[None]:
-        """Compile what the demo needs on another core meanwhile, the first time."""
-        if not wanted or self._stamp("compiled"):
-            yield
-            return
-        say("Compiling, once ...")
-        command = [str(self.python), "-c", COMPILE]
-        quiet = subprocess.DEVNULL  # if this fails, the first run compiles and shows why
-        with subprocess.Popen(command, cwd=ROOT, env=self.variables, stderr=quiet) as child:
-            try:
-                yield
-            except BaseException:
-                child.send_signal(signal.SIGINT)  # on which it ends its own child too
-                raise
-        self._set_stamp("compiled", "done")
 
     def _run(self, *command: str | Path) -> int:
         with self.log.open("w") as log:
@@ -188,7 +160,7 @@ def make_for_wheels(venv: Environment) -> tuple[str, list[str]]:
         venv.make(
             purpose, base_python("assert sys.version_info >= (3, 10)", "Python 3.10 or later")
         )
-    return "ros,verify,dev", []
+    return "ros,verify", []
 
 
 def make_over_sourced_ros(venv: Environment, distribution: str) -> tuple[str, list[str]]:
@@ -199,27 +171,24 @@ def make_over_sourced_ros(venv: Environment, distribution: str) -> tuple[str, li
         venv.make(purpose, python, "--system-site-packages")
     # The system's message packages are compiled against its NumPy, so pip must not replace that.
     numpy = ask(venv.python, "from importlib.metadata import version; print(version('numpy'))")
-    return "verify,dev", [f"numpy=={numpy}"] if numpy else []
+    return "verify", [f"numpy=={numpy}"] if numpy else []
 
 
 def main() -> int:
     """Bring .venv up to date."""
     parser = argparse.ArgumentParser(description=main.__doc__)
-    parser.add_argument("--compile", action="store_true", help="compile the demo's code too")
-    parser.add_argument("--meanwhile", metavar="PROGRAM", help="run it, and exit with its status")
+    parser.add_argument("--dev", action="store_true", help="with the tools for tests and lint")
+    parser.add_argument("--nodes", action="store_true", help="with all that the nodes need")
     options = parser.parse_args()
 
     venv = Environment(ROOT / ".venv")
     with venv.locked():
         ros = sourced_ros()
         extras, pins = make_over_sourced_ros(venv, ros) if ros else make_for_wheels(venv)
-        if options.compile:  # it takes longest, so it starts first
-            venv.install_ahead([*COMPILE_NEEDS, *pins])
-        with venv.compiling(wanted=options.compile):
-            venv.install(extras, pins)
-            if not venv.complete_ros():
-                say("Going on without ROS 2: everything but the nodes works.")
-            return subprocess.call([options.meanwhile]) if options.meanwhile else 0
+        venv.install(extras + ",dev" * options.dev, pins)
+        if options.nodes and not venv.complete_ros():
+            say("Going on without ROS 2: everything but the nodes works.")
+    return 0
 
 
 if __name__ == "__main__":

@@ -27,7 +27,7 @@ def shortfall(values: Values) -> str | None:
         f"this computer cannot hold {1 / period:.4g} Hz: a step takes {step * 1e6:.0f} µs, "
         f"so sample_period must be at least {needed:.2g} s"
     )
-    return f"{text}; {why}, and with it a step is far faster" if (why := jit.trouble()) else text
+    return f"{text}. It runs as NumPy, because {why}" if (why := jit.trouble()) else text
 
 
 def step_time(values: Values) -> float:

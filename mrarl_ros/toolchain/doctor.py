@@ -12,7 +12,6 @@ from mrarl_ros.toolchain.prerequisites import check_prerequisites
 from mrarl_ros.toolchain.ros import how_to_get, how_to_get_ros
 
 OPTIONAL_LIBRARIES = {
-    "numba": "compiles the control law",
     "rosbags": "writes and reads bags",
     "mcap": "recovers a bag that was cut short",
 }
@@ -41,6 +40,7 @@ def main() -> int:
         findings += [Finding(subject, "needs ROS 2") for subject in ("middleware", "control_msgs")]
     else:
         findings += [_middleware(), _control_msgs(), *_missing_messages()]
+    findings.append(_kernels())
     findings += [_library(name, use) for name, use in OPTIONAL_LIBRARIES.items()]
 
     for finding in findings:
@@ -116,6 +116,16 @@ def _missing_messages() -> list[Finding]:
         for package in MESSAGE_PACKAGES
         if not probe.location(package)
     ]
+
+
+def _kernels() -> Finding:
+    try:
+        reason = _try("from mrarl_ros.kernels import jit; print(jit.trouble() or '')")
+    except LoadError as error:
+        return Finding("kernels", str(error), f"Try {sys.executable} -m mrarl_ros.precompile")
+    if reason:
+        return Finding("kernels", "run as NumPy, many times slower", f"That is because {reason}.")
+    return Finding("kernels", "compiled")
 
 
 def _library(name: str, use: str) -> Finding:

@@ -79,7 +79,7 @@ def test_the_doctor_advises_on_each_missing_piece(tmp_path):
     result = run_bare(DOCTOR, tmp_path)
 
     assert result.returncode == 1
-    for advice in ("mrarl_ros[ros]", "install numba", "install rosbags", "install mcap"):
+    for advice in ("mrarl_ros[ros]", "install rosbags", "install mcap"):
         assert advice in result.stdout
 
 

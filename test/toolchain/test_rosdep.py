@@ -11,7 +11,8 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-KEYS = {one.text for one in ET.parse(ROOT / "package.xml").iter("exec_depend")}
+NEEDED = ("depend", "exec_depend", "build_depend", "buildtool_depend")
+KEYS = {one.text for one in ET.parse(ROOT / "package.xml").iter() if one.tag in NEEDED}
 PIP = ["egg_info"]
 COLCON = ["egg_info", "build", "install", "--single-version-externally-managed"]
 COLCON_WITH_SYMLINKS = ["develop", "--editable", "--no-deps"]
@@ -27,7 +28,8 @@ def requirements(monkeypatch, arguments):
 
 
 def test_rosdep_brings_the_compiler_and_the_recorder():
-    assert {"python3-numba", "python3-rosbags-pip", "ros2bag", "rosbag2_storage_mcap"} <= KEYS
+    assert {"build-essential", "python3-dev"} <= KEYS
+    assert {"python3-rosbags-pip", "ros2bag", "rosbag2_storage_mcap"} <= KEYS
 
 
 @pytest.mark.parametrize("arguments", [COLCON, COLCON_WITH_SYMLINKS])
@@ -35,8 +37,7 @@ def test_colcons_scripts_insist_only_on_what_rosdep_brings(monkeypatch, argument
     """They start through `pkg_resources`, which refuses to if any requirement is missing."""
     needed = requirements(monkeypatch, arguments)
     assert {f"python3-{name.lower().replace('pyyaml', 'yaml')}" for name in needed} <= KEYS
-    assert "numba" not in needed  # apt's may ask for another NumPy than apt's
-    assert {"mcap", "numba", "zstandard"} < requirements(monkeypatch, PIP) - needed
+    assert {"mcap", "zstandard"} < requirements(monkeypatch, PIP) - needed
 
 
 def test_only_tests_that_ask_for_an_absent_library_skip(tmp_path):
