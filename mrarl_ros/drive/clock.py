@@ -27,6 +27,9 @@ class Clock(Struct):
     since_jump: int
     intervals: Vector  # the latest ones, in a ring
     count: int
+    repeats: int  # of the last stamp
+    own_stamp: int  # ns; it is counted up for a caller that has no stamps
+    skipped_periods: int  # that such a caller has reported since
 
     def __init__(self, h: float) -> None:
         """Start before the first state."""

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mrarl_ros.drive import batch, checkpoint, findings, protection, requests, step
+from mrarl_ros.drive import batch, checkpoint, findings, protection, reference, requests, step
 from mrarl_ros.drive.checkpoint import Checkpoint
 from mrarl_ros.drive.core import Core
 from mrarl_ros.drive.findings import Event
@@ -58,13 +58,18 @@ class Drive:
         if path := self.values["checkpoint.load"]:
             self.restore(checkpoint.read(path), path)
         self._signals = np.full(N_MEASUREMENTS, math.nan)
-        self._stamp, self._missed = 0, 0  # what `step` makes of `elapsed`
 
     @classmethod
     def from_file(cls, path: str | Path) -> Drive:
-        """Return the drive that a ROS 2 parameter file describes."""
+        """Return the drive that a ROS 2 parameter file describes.
+
+        On the grid `hardware.enable` is true unless the file sets it, so the caller must block the
+        pulses while `enable` is false.
+        """
         settings = Settings()
         settings.add_file(path)
+        if settings[CONTROLLER]["motor.stator"] == "grid":
+            settings.suggest(CONTROLLER, {"hardware.enable": True})
         with settings.blaming(CONTROLLER) as values:
             return cls(values)
 
@@ -76,9 +81,8 @@ class Drive:
         On the grid it is `torque` and `reactive_power`, which is 0 by default. This ends any
         schedule. A setpoint that is refused leaves the old one.
         """
-        r = self.core.reference
-        r.by_currents, r.asked = requests.read(setpoint, grid=self.design.grid)  # type: ignore[assignment]
-        r.next_setpoint = len(r.schedule)
+        by_currents, asked = requests.read(setpoint, grid=self.design.grid)
+        reference.request(self.core.reference, by_currents, np.array(asked, dtype=float))
 
     def step(
         self,
@@ -96,26 +100,24 @@ class Drive:
             elapsed: Seconds since the last state. Default: one period, and one for each None.
         """
         if currents is None:
-            self._missed += 1
-            step.silence(self.core)
+            step.skip_period(self.core)
             return self.core.command.copy()
-        signals, interval = self._signals, (1 + self._missed) * self.design.h
+        signals = self._signals
         try:
             if len(currents) != N_STATES or (applied is not None and len(applied) != N_INPUTS):  # type: ignore[arg-type]
                 raise ValueError
             signals[:N_STATES] = currents
             signals[N_STATES:N_SIGNALS] = 0.0 if applied is None else applied
             signals[N_SIGNALS] = math.nan if speed is None else speed
-            stamp = self._stamp + round(1e9 * (interval if elapsed is None else elapsed))
-            if abs(stamp) >= 2**62:
+            seconds = math.nan if elapsed is None else float(elapsed)
+            if elapsed is not None and not abs(1e9 * elapsed) < step.LAST_STAMP:
                 raise ValueError
         except (TypeError, ValueError, OverflowError):
             raise UserError(
                 "step takes four currents, four applied voltages, a speed and finite seconds; "
                 f"not {currents!r}, {applied!r}, {speed!r} and {elapsed!r}"
             ) from None
-        self._stamp, self._missed = max(0, stamp), 0
-        step.sample(self.core, self.law.kernel, self._stamp, signals, applied is not None)
+        step.sample_after(self.core, self.law.kernel, seconds, signals, applied is not None)
         return self.core.command.copy()
 
     def sample(self, stamp: int, signals: Array, echoed: bool = True) -> int:
@@ -134,21 +136,15 @@ class Drive:
 
     def stop(self) -> None:
         """Begin a gentle stop, which further steps carry out."""
-        protection.stop(self.core.protection)
-        step.refresh(self.core)
+        step.stop(self.core)
 
     def block(self) -> None:
         """Go off at once, with no fade. This is for a drive that has not yet sent a voltage."""
-        protection.block(self.core.protection)
-        step.refresh(self.core)
+        step.block(self.core)
 
     def reset(self) -> None:
         """Leave `off` or `tripped`, with a soft start. In the other states it does nothing."""
-        if self.core.protection.mode >= protection.OFF:
-            step.restart(self.core)
-            self.law.kernel.restart(self.core.command)
-            self.core.clock.stamp = -1  # the time in between is no part of the run
-            step.refresh(self.core)
+        step.reset(self.core, self.law.kernel)
 
     def change(self, changes: Mapping[str, Any]) -> None:
         """Take new values of live parameters: all of them, or none."""
@@ -170,18 +166,18 @@ class Drive:
 
     @property
     def enable(self) -> bool:
-        """False when the pulses should be blocked."""
+        """False when the pulses must be blocked, as they are until the first command."""
         return self.core.enable
 
     @property
     def tripped(self) -> bool:
         """Whether a fault has ended control. The state may still be "stopping"."""
-        return self.core.protection.cause >= protection.OVER_CURRENT
+        return protection.tripped(self.core.protection)
 
     @property
     def silent(self) -> bool:
         """Whether missing states have ended control, until they return."""
-        return self.core.protection.cause == protection.SILENCE
+        return protection.timed_out(self.core.protection)
 
     @property
     def command(self) -> Array:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrarl_ros.drive import protection
+from mrarl_ros.drive import protection, scale
 from mrarl_ros.kernels.jit import kernel
 from mrarl_ros.kernels.struct import Struct, Vector
 from mrarl_ros.settings.parameter import Values
@@ -47,17 +47,28 @@ KINDS = {
         "the data do not fit a machine like this nameplate: check the scale, sign and order of the "
         "current sensors and the voltages, the rotor's leads and angle, motor.omega_0 and the "
         "inductances"),
-    "silence": Kind(ERROR, "no good states are coming; {until_they_do}", linger=0.0),
+    "silence": Kind(ERROR, "no good states are coming; {reaction} until they do", linger=0.0),
+    "timing": Kind(ERROR,
+        "the computer does not hold the rate of {rate:.4g} Hz: too many commands act late, or "
+        "measurements are skipped or wrongly stamped. Free the computer, allow real-time priority, "
+        "or raise sample_period", linger=0.0),
     "rate": Kind(ERROR,
         "states come at {detail:.4g} Hz, but sample_period asks for {rate:.4g} Hz: the gain does "
         "not suit this rate, and nothing is learned", share=0.7),
     "stator_voltage": Kind(ERROR,
-        "motor.stator: grid needs the measured voltages (u1u u1v u2u u2v) in every state"),
+        "motor.stator: grid needs the measured voltages (u1u u1v u2u u2v) in every state, and the "
+        "stator's is missing, above 1.5 times the rated one, or contradicted by the currents"),
     "speed": Kind(ERROR,
         "the data contradict the measured speed omega_r: it must be electrical (mechanical times "
         "motor.pole_pairs), in rad/s, and of the sign of motor.omega_0"),
     "critic": Kind(ERROR, "the critic finds no gain for the estimate; the last good gain stays"),
-    "fault": Kind(ERROR, "the law met a numerical fault"),
+    "fault": Kind(ERROR, "the controller met a numerical fault; the last good voltage is held"),
+    "grid_scale": Kind(WARN,
+        "the grid's voltage reads {detail:.2f} times motor.omega_0 · motor.rated_flux; {scales}. "
+        "Signals and nameplate must be peak phase values, or the torque is wrong"),
+    "scale": Kind(WARN,
+        "the learned inductances are about {detail:.2f} times the nameplate's. Unless that is so "
+        "far off, the voltages are scaled against the currents, and the torque is wrong; {scales}"),
     "voltage": Kind(WARN,
         "voltage_limit = {voltage_limit:g} V cannot hold the setpoint, which is scaled down: the "
         "torque falls short", share=0.5),
@@ -72,7 +83,8 @@ KINDS = {
     "backward": Kind(WARN, "time jumped back; control goes on from the new stamp"),
     "repeated": Kind(WARN, "the states' stamps do not advance", share=0.6),
     "echo": Kind(WARN,
-        "echoed voltages are NaN or absurd; nothing is learned from those intervals"),
+        "applied voltages are NaN, absurd, frozen or contradicted by the currents; the commands "
+        "stand in for them, and nothing is learned from those intervals"),
     "unechoed": Kind(WARN,
         "the states echo no applied voltages (u1u u1v u2u u2v), so the controller learns from its "
         "own commands, and late ones will mislead it"),
@@ -85,17 +97,22 @@ KINDS = {
         "the estimate is on the bound of its set: the motor may lie outside it", share=0.9),
 }
 (
-    TRIP, SENSORS, MISFIT, SILENCE, WRONG_RATE, STATOR_VOLTAGE, SPEED, CRITIC, FAULT, VOLTAGE,
-    WEAKENED, SETPOINT, SATURATED, INVALID, BACKWARD, REPEATED, ECHO, UNECHOED, GAPS, LATE, DELAY,
-    BOUND,
+    TRIP, SENSORS, MISFIT, SILENCE, TIMING, WRONG_RATE, STATOR_VOLTAGE, SPEED, CRITIC, FAULT,
+    GRID_SCALE, SCALE, VOLTAGE, WEAKENED, SETPOINT, SATURATED, INVALID, BACKWARD, REPEATED, ECHO,
+    UNECHOED, GAPS, LATE, DELAY, BOUND,
 ) = range(len(KINDS))
 # fmt: on
 
 _TRIPS = {
     protection.OVER_CURRENT: "over-current: a winding exceeded current_limit = {current_limit:g} A",
-    protection.SENSORS: "sensor fault: the current sensors failed",
-    protection.BLOCKED: "blocked: the drive does not apply the voltages, as if its watchdog fired",
-    protection.MISFIT: "misfit: the data were found not to fit the machine",
+    protection.SENSOR_FAULT: "sensor fault: the current sensors failed",
+    protection.NOT_APPLIED: (
+        "blocked: the drive does not apply the voltages, as if its watchdog fired"
+    ),
+    protection.MODEL_MISMATCH: "misfit: the data were found not to fit the machine",
+    protection.GRID_VOLTAGE_FAULT: "sensor fault: the measurement of the grid's voltage failed",
+    protection.NUMERICAL_FAULT: "numerical fault: the controller repeatedly gave no usable command",
+    protection.TIMING_FAULT: "timing: the drive was stopped, as the rate was not held",
 }
 
 
@@ -138,11 +155,11 @@ def note(log: Log, time: float, kind: int, shows: bool, detail: float) -> None:
 
 def events(log: Log, values: Values, now: float | None) -> list[Event]:
     """Return what holds now, the worst first; or for None all that ever held, in order."""
-    hold = "the last voltage is held, then faded" if values["stop_time"] else "zero volts"
-    words = values | {
-        "rate": 1 / values["sample_period"],
-        "until_they_do": f"{'pulses off' if values['hardware.enable'] else hold} until they do",
-    }
+    without_enable = "the last voltage is held, then ramped down"
+    if not values["stop_time"]:
+        without_enable = "zero volts are commanded"
+    reaction = "pulse blocking is commanded" if values["hardware.enable"] else without_enable
+    words = values | {"rate": 1 / values["sample_period"], "reaction": reaction}
     found = []
     for i, (key, kind) in enumerate(KINDS.items()):
         if not math.isnan(log.first[i]) and (now is None or now <= log.until[i]):
@@ -152,5 +169,7 @@ def events(log: Log, values: Values, now: float | None) -> list[Event]:
             if key == "trip":
                 words["trip"] = f"{_TRIPS[int(detail)].format_map(words)} at {time:.3f} s; "
                 words["trip"] += "control ends until the trip is reset"
+            elif key in ("scale", "grid_scale"):
+                words["scales"] = scale.likely_scales(detail)
             found.append(Event(time, kind.level, key, kind.text.format_map(words)))
     return found if now is not None else sorted(found, key=lambda event: event.time)

@@ -16,8 +16,8 @@ from mrarl_ros.drive.clock import RATE_WINDOW
 from mrarl_ros.drive.core import Counts
 from mrarl_ros.drive.drive import Drive
 from mrarl_ros.drive.findings import ERROR, OK, WARN
-from mrarl_ros.drive.protection import MAX_HELD
 from mrarl_ros.drive.step import BACKWARD, GOOD, INVALID, REPEATED, REPORT_DUE, Stamps
+from mrarl_ros.drive.thresholds import MAX_HELD
 from mrarl_ros.motor.design import Design
 from mrarl_ros.motor.paper import VERSION, PaperLaw
 from mrarl_ros.motor.signals import N_SIGNALS

@@ -1,17 +1,8 @@
-"""How control ends, and when it may begin again: one state machine.
+"""The drive's one state machine: running, stopping, timeouts and trips.
 
-Zero volts shorts a magnetised machine, so the voltage is faded: u = g ū + g' psi, where g falls
-from 1 to 0 as half a cosine, ū is the recent mean command, and psi the flux of the setpoint. That
-needs no measurement. Just after a step of the setpoint that mean holds the step's kick, so a stop
-lets the law settle first. On the grid the law takes the rotor's current down instead.
-
-===========  ==========================  ==============================================
-Event        With `enable`               Without
-===========  ==========================  ==============================================
-`stop`       Perhaps SETTLING; then FADING, or on the grid RELEASING; OFF
-`trip`       TRIPPED                     FADING from the last sound mean, TRIPPED
-`miss`       OFF, until states return    HOLDING until they do, or for 1 s; FADING, OFF
-===========  ==========================  ==============================================
+`TRANSITIONS` says how the mode changes, and `MODES` what the drive puts out in each mode. The
+pulses are off exactly in the modes whose output is `PULSES_OFF`. A drive without the `enable`
+command gets zero volts there.
 """
 
 from __future__ import annotations
@@ -20,240 +11,293 @@ import math
 
 import numpy as np
 
+from mrarl_ros.drive import rampdown, thresholds
+from mrarl_ros.drive.rampdown import RampDown
 from mrarl_ros.kernels.jit import kernel
-from mrarl_ros.kernels.linalg import squared
 from mrarl_ros.kernels.struct import Matrix, Struct, Vector
-from mrarl_ros.law.limit import longest, share_within
-from mrarl_ros.motor.signals import AXES, N_INPUTS, N_STATES
 from mrarl_ros.settings.parameter import Values
 
-RUNNING, SETTLING, RELEASING, HOLDING, FADING, OFF, TRIPPED = range(7)  # the law runs in three
-NONE, STOP, SILENCE, OVER_CURRENT, SENSORS, MISFIT, BLOCKED = range(7)  # the last four are trips
+# fmt: off
+(
+    STARTING,      # waits for a valid measurement
+    RUNNING,
+    SETTLING,      # a stop lets the last step of the setpoint settle
+    CURRENT_RAMP,  # a stop on the grid: the controller takes the rotor's current to zero
+    VOLTAGE_RAMP,  # a stop between two inverters: the voltage is ramped down in open loop
+    HOLDING,       # after a timeout, the mean voltage is held
+    TIMEOUT_RAMP,  # and then ramped down
+    TIMED_OUT,     # restarts by itself when the measurements return
+    OFF,           # until a reset
+    TRIPPED,       # the same, after a fault
+) = range(10)
 
-MAX_HELD = 10  # odd states in a row that get the last command; more count as a silence
-HOLD = 1.0  # s
-MEAN = 10  # samples
-STEP = 0.2  # share of the rated current by which a setpoint must jump to spoil the mean
-SOUND_FOR = 0.1  # s for which an older mean is preferred to one that is in doubt
-DEAD = 0.05  # share of the rated current below which the pulses are seen to be off
-SETPOINT, FLUX = N_INPUTS, N_INPUTS + N_STATES  # where these begin in an operating point
+(
+    MEASURED,       # a plausible measurement has come, and the restart delay is over
+    STOP,           # the user stops the drive, or a fault does that leaves time for it
+    DONE,           # the mode has lasted its time
+    TIMEOUT,        # no valid measurement for `timeout`, or too many invalid ones in a row
+    DRIVE_BLOCKED,  # the drive's own watchdog has blocked the pulses
+    TRIP,           # a fault; it is latched, and raised again when a stop ends
+    BLOCK,          # the user switches off at once
+    RESET,
+) = EVENTS = range(8)
+
+STAY = -1
+TRANSITIONS = (
+    # In mode      on event       with `enable`  without       on the grid
+    (STARTING,     MEASURED,      RUNNING,       RUNNING,      RUNNING),
+    (STARTING,     STOP,          OFF,           OFF,          OFF),
+    (STARTING,     TIMEOUT,       TIMED_OUT,     TIMED_OUT,    TIMED_OUT),
+    (STARTING,     TRIP,          TRIPPED,       TRIPPED,      TRIPPED),
+
+    (RUNNING,      STOP,          SETTLING,      SETTLING,     CURRENT_RAMP),
+    (RUNNING,      TIMEOUT,       TIMED_OUT,     HOLDING,      TIMED_OUT),
+    (RUNNING,      DRIVE_BLOCKED, TIMED_OUT,     TIMED_OUT,    TIMED_OUT),
+    (RUNNING,      TRIP,          TRIPPED,       VOLTAGE_RAMP, TRIPPED),
+
+    (SETTLING,     DONE,          VOLTAGE_RAMP,  VOLTAGE_RAMP, STAY),
+    (SETTLING,     TIMEOUT,       OFF,           STAY,         STAY),
+    (SETTLING,     DRIVE_BLOCKED, OFF,           OFF,          STAY),
+    (SETTLING,     TRIP,          TRIPPED,       VOLTAGE_RAMP, STAY),
+
+    (CURRENT_RAMP, DONE,          STAY,          STAY,         OFF),
+    (CURRENT_RAMP, TIMEOUT,       STAY,          STAY,         OFF),
+    (CURRENT_RAMP, DRIVE_BLOCKED, STAY,          STAY,         OFF),
+    (CURRENT_RAMP, TRIP,          STAY,          STAY,         TRIPPED),
+
+    (VOLTAGE_RAMP, DONE,          OFF,           OFF,          STAY),
+    (VOLTAGE_RAMP, TIMEOUT,       OFF,           STAY,         STAY),
+    (VOLTAGE_RAMP, TRIP,          TRIPPED,       STAY,         STAY),
+
+    (HOLDING,      MEASURED,      STAY,          RUNNING,      STAY),
+    (HOLDING,      STOP,          STAY,          VOLTAGE_RAMP, STAY),
+    (HOLDING,      DONE,          STAY,          TIMEOUT_RAMP, STAY),
+    (HOLDING,      DRIVE_BLOCKED, STAY,          TIMED_OUT,    STAY),
+    (HOLDING,      TRIP,          STAY,          VOLTAGE_RAMP, STAY),
+
+    (TIMEOUT_RAMP, STOP,          STAY,          VOLTAGE_RAMP, STAY),
+    (TIMEOUT_RAMP, DONE,          STAY,          TIMED_OUT,    STAY),
+    (TIMEOUT_RAMP, TRIP,          STAY,          VOLTAGE_RAMP, STAY),
+
+    (TIMED_OUT,    MEASURED,      RUNNING,       RUNNING,      RUNNING),
+    (TIMED_OUT,    STOP,          OFF,           OFF,          OFF),
+    (TIMED_OUT,    TRIP,          TRIPPED,       TRIPPED,      TRIPPED),
+    (TIMED_OUT,    RESET,         STARTING,      STARTING,     STARTING),
+
+    (OFF,          TRIP,          TRIPPED,       TRIPPED,      TRIPPED),
+    (OFF,          RESET,         STARTING,      STARTING,     STARTING),
+    (TRIPPED,      RESET,         STARTING,      STARTING,     STARTING),
+
+    *((mode,       BLOCK,         OFF,           OFF,          OFF) for mode in range(10)),
+)
+
+STATES = ("running", "stopping", "off", "tripped")  # what users are told of the mode
+PULSES_OFF, CLOSED_LOOP, OPEN_LOOP = range(3)
+MODES = {
+    #             output       state
+    STARTING:     (PULSES_OFF,  "running"),
+    RUNNING:      (CLOSED_LOOP, "running"),
+    SETTLING:     (CLOSED_LOOP, "stopping"),
+    CURRENT_RAMP: (CLOSED_LOOP, "stopping"),
+    VOLTAGE_RAMP: (OPEN_LOOP,   "stopping"),
+    HOLDING:      (OPEN_LOOP,   "stopping"),
+    TIMEOUT_RAMP: (OPEN_LOOP,   "stopping"),
+    TIMED_OUT:    (PULSES_OFF,  "off"),
+    OFF:          (PULSES_OFF,  "off"),
+    TRIPPED:      (PULSES_OFF,  "tripped"),
+}
+
+(
+    NO_FAULT, OVER_CURRENT, SENSOR_FAULT, MODEL_MISMATCH, NOT_APPLIED, GRID_VOLTAGE_FAULT,
+    NUMERICAL_FAULT, TIMING_FAULT,
+) = range(8)
+# fmt: on
 
 
 class Protection(Struct):
-    """The mode, why the drive is in it, and the operating points that a fade may start from."""
+    """The mode, the latched fault, and the counters that raise `TIMEOUT` and `DONE`."""
 
     h: float
-    stop_time: float
-    timeout: float
+    timeout: float  # s; 0 is none
     current_limit: float
-    voltage_limit: float
     rated_current: float
-    step: float
-    delay_steps: int
     has_enable: bool
     grid: bool
+    restart_periods: int  # the length of the restart delay
+    next_mode: Matrix  # the column of `TRANSITIONS` for this drive, by mode and event
+    outputs: Vector  # these two are `MODES`, by mode
+    states: Vector
 
     mode: int
-    cause: int
     periods: int  # spent in this mode
-    quiet: int  # periods since the last good state
-    odd: int  # states since then
-    returned: int  # good states since a silence
-    tripped_at: float
+    fault: int  # the first one since the last reset
+    tripped_at: float  # s
+    missed: int  # periods since the last valid measurement
+    invalid: int  # measurements since then
+    restart_delay: int  # periods that are left of it
+    ramp: RampDown
 
-    recent: Matrix  # a ring of operating points: command, setpoint and flux
-    count: int
-    unsettled: int  # periods until the last step has left the ring
-    mean: Vector
-    sound: Vector  # the last mean that was in no doubt
-    sound_age: float
-    start: Vector  # the one that is held or faded
-
-    def __init__(self, values: Values) -> None:
-        """Start running."""
-        for name in ("stop_time", "timeout", "current_limit", "voltage_limit", "delay_steps"):
-            setattr(self, name, values[name])
-        self.h, self.rated_current = values["sample_period"], values["state_scale"]
-        self.step = STEP * self.rated_current
+    def __init__(self, values: Values, *, observing: bool = False) -> None:
+        """Start in `STARTING`. A drive that only observes has no pulses to wait for."""
+        self.h, self.timeout = values["sample_period"], values["timeout"]
+        self.current_limit, self.rated_current = values["current_limit"], values["state_scale"]
         self.has_enable, self.grid = values["hardware.enable"], values["motor.stator"] == "grid"
-        self.recent = np.zeros((MEAN, FLUX + N_STATES))
-        self.mean = self.sound = self.start = self.recent[0]
+        delay = math.ceil(thresholds.RESTART_DELAY / self.h) + values["delay_steps"] + 1
+        self.restart_periods = 0 if observing else delay
+        self.next_mode = np.full((len(MODES), len(EVENTS)), STAY)
+        for mode, event, with_enable, without, on_grid in TRANSITIONS:
+            off_grid = with_enable if self.has_enable else without
+            self.next_mode[mode, event] = on_grid if self.grid else off_grid
+        self.outputs = np.array([output for output, _ in MODES.values()])
+        self.states = np.array([STATES.index(state) for _, state in MODES.values()])
+        self.mode, self.ramp = STARTING, RampDown(values)
 
 
 # Events
 
 
 @kernel
-def stop(p: Protection) -> None:
-    """Begin a gentle stop. One that a silence began no longer ends by itself."""
-    if p.mode == RUNNING and p.grid and p.count and p.stop_time:
-        p.start = p.mean
-        _enter(p, RELEASING)
-    elif p.mode == RUNNING and p.unsettled and p.stop_time:
-        p.start = p.recent[(p.count - 1) % MEAN]
-        _enter(p, SETTLING)
-    elif p.mode in (RUNNING, HOLDING):
-        _fade(p, p.mean)
-    if p.cause < OVER_CURRENT:
-        p.cause = STOP
+def handle(p: Protection, event: int) -> bool:
+    """Make the transition for an event, and tell whether there was one.
 
-
-@kernel
-def trip(p: Protection, cause: int, time: float) -> None:
-    """End control for a fault, until `reset`. The first cause stays."""
-    if p.cause >= OVER_CURRENT:
-        return
-    p.cause, p.tripped_at = cause, time
-    if p.has_enable or p.mode == OFF:
-        _enter(p, TRIPPED)
-    elif p.mode != FADING:
-        _fade(p, p.sound)
-
-
-@kernel
-def miss(p: Protection, odd: bool) -> None:
-    """Count a period with no good state: with an odd one, or with none."""
-    p.quiet, p.odd, p.returned = p.quiet + 1, p.odd + odd, 0
-    if not silent(p) or p.mode >= OFF:
-        return
-    if p.mode == RUNNING:
-        p.cause, p.start = SILENCE, p.mean
-    if p.has_enable:
-        _end(p)
-    elif p.mode == RUNNING:
-        _enter(p, HOLDING if _needs_fade(p) else OFF)
-
-
-@kernel
-def hear(p: Protection, x: Vector) -> bool:
-    """Count a good state, and tell whether it ends a silence.
-
-    Pulses that we blocked must be seen to be off first. A manager that wakes up may show the full
-    flux once more, and the voltage for it would meet an empty machine.
+    A mode with nothing to do, such as the ramp-down of an unmagnetised machine, ends at once.
     """
-    p.quiet, p.odd, p.returned = 0, 0, p.returned + 1
-    if p.cause != SILENCE or p.mode == FADING:
+    if not _transition(p, event):
         return False
-    flowing = longest(x[AXES:] if p.grid else x[:], AXES) > DEAD * p.rated_current
-    return not (p.has_enable and flowing and p.returned <= p.delay_steps + MAX_HELD)
+    while _is_done(p):
+        _transition(p, DONE)
+    if p.mode == OFF and tripped(p):
+        _transition(p, TRIP)
+    return True
 
 
 @kernel
-def block(p: Protection) -> None:
-    """Go off at once, as before the first activation. A trip stays."""
-    p.cause = p.cause if p.cause >= OVER_CURRENT else STOP
-    _end(p)
+def trip(p: Protection, fault: int, time: float) -> None:
+    """Latch a fault, and end control as fast as this drive safely can."""
+    _latch(p, fault, time)
+    handle(p, TRIP)
+
+
+@kernel
+def stop_for_fault(p: Protection, fault: int, time: float) -> None:
+    """Latch a fault that leaves time for an ordinary stop, and begin that stop."""
+    _latch(p, fault, time)
+    handle(p, STOP)
 
 
 @kernel
 def reset(p: Protection) -> None:
-    """Run again."""
-    p.cause, p.count, p.unsettled, p.quiet, p.odd = NONE, 0, 0, 0, 0
-    p.mean = p.sound = np.zeros(len(p.mean))
-    _enter(p, RUNNING)
-
-
-# Each period
+    """Clear the fault and the counters, and go to `STARTING`, whatever the mode."""
+    p.mode, p.periods, p.fault, p.missed, p.invalid = STARTING, 0, NO_FAULT, 0, 0
+    rampdown.clear(p.ramp)
 
 
 @kernel
-def over_current(p: Protection, x: Vector) -> bool:
-    """Tell whether a winding is over the limit, by those of its axes that read as numbers."""
-    for start in range(0, N_STATES, AXES):
-        total = 0.0
-        for i in range(start, start + AXES):
-            total += x[i] ** 2 if abs(x[i]) < 1e150 else 0.0
-        if math.sqrt(total) > p.current_limit:
-            return True
-    return False
+def count_valid(p: Protection) -> None:
+    """Count a period with a valid measurement."""
+    p.missed = p.invalid = 0
 
 
 @kernel
-def silent(p: Protection) -> bool:
-    """Tell whether good states have been missing for too long."""
-    return p.odd > MAX_HELD or 0.0 < p.timeout <= p.quiet * p.h * (1 + 1e-9)
+def count_missed(p: Protection, invalid: bool) -> None:
+    """Count a period with an invalid measurement, or with none.
 
-
-@kernel
-def remember(p: Protection, u: Vector, setpoint: Vector, flux: Vector, sound: bool) -> None:
-    """Note the law's operating point."""
-    row, before = p.recent[p.count % MEAN], p.recent[(p.count - 1) % MEAN]
-    for i in range(N_STATES):
-        row[i], row[SETPOINT + i], row[FLUX + i] = u[i], setpoint[i], flux[i]
-        if p.mode == RUNNING and p.count and abs(setpoint[i] - before[SETPOINT + i]) > p.step:
-            p.unsettled = 2 * MEAN
-    p.count += 1
-    count = min(p.count, MEAN)
-    for i in range(len(p.mean)):
-        total = 0.0
-        for k in range(count):
-            total += p.recent[k, i]
-        p.mean[i] = total / count
-    p.sound_age += p.h
-    if sound or p.count == 1 or p.sound_age > SOUND_FOR:
-        p.sound, p.sound_age = p.mean, 0.0
+    While the timeout lasts the restart delay does not begin: a stalled manager has not yet passed
+    on the command that blocks the pulses.
+    """
+    p.missed, p.invalid = p.missed + 1, p.invalid + invalid
+    if silent(p):
+        handle(p, TIMEOUT)
+        if p.mode == TIMED_OUT and p.has_enable:
+            p.restart_delay = p.restart_periods
 
 
 @kernel
 def advance(p: Protection) -> None:
     """Let one period pass."""
-    p.periods, p.unsettled = p.periods + 1, max(0, p.unsettled - 1)
-    if (p.mode == HOLDING and p.periods * p.h > HOLD) or (p.mode == SETTLING and not p.unsettled):
-        _fade(p, p.mean)
-    elif p.mode in (RELEASING, FADING) and (p.periods - 0.5) * p.h > p.stop_time:
-        _end(p)
+    p.periods, p.ramp.unsettled = p.periods + 1, max(0, p.ramp.unsettled - 1)
+    if p.mode != TIMED_OUT or p.missed == 0:
+        p.restart_delay = max(0, p.restart_delay - 1)
+    if _is_done(p):
+        handle(p, DONE)
+
+
+# Queries
 
 
 @kernel
-def enable(p: Protection) -> bool:
-    """Tell whether the pulses may be on. On the grid, zero volts for want of a state is a short."""
-    return p.mode < OFF and not (p.grid and p.periods and not p.count)
+def output(p: Protection) -> int:
+    """Return `PULSES_OFF`, `CLOSED_LOOP` or `OPEN_LOOP`."""
+    return int(p.outputs[p.mode])
 
 
 @kernel
-def fade(p: Protection) -> tuple[float, float]:
-    """Return g and g' in the middle of the period that is commanded."""
-    if p.mode in (RELEASING, FADING):
-        angle = math.pi * max(0.0, p.periods - 0.5) * p.h / p.stop_time
-        return (1 + math.cos(angle)) / 2, -math.pi / 2 / p.stop_time * math.sin(angle)
-    return (0.0 if p.mode >= OFF else 1.0), 0.0
+def tripped(p: Protection) -> bool:
+    """Tell whether a fault is latched. The ramp-down may still be under way."""
+    return p.fault != NO_FAULT
 
 
 @kernel
-def command(p: Protection) -> Vector:
-    """Return the command of a mode in which the law does not run."""
-    if p.mode >= OFF:
-        return np.zeros(N_INPUTS)
-    g, slope = fade(p)
-    u = g * p.start[:SETPOINT] + slope * p.start[FLUX:]
-    return share_within(u, p.voltage_limit, AXES) * u
+def silent(p: Protection) -> bool:
+    """Tell whether valid measurements have been missing for too long."""
+    return p.invalid > thresholds.MAX_HELD or 0.0 < p.timeout <= p.missed * p.h * (1 + 1e-9)
 
 
 @kernel
-def setpoint(p: Protection) -> Vector:
-    """Return the currents that a stop is passing through."""
-    return fade(p)[0] * p.start[SETPOINT:FLUX]
+def timed_out(p: Protection) -> bool:
+    """Tell whether a timeout has ended control, until the measurements return."""
+    return p.mode in (HOLDING, TIMEOUT_RAMP, TIMED_OUT)
 
 
 @kernel
-def _needs_fade(p: Protection) -> bool:
-    return p.stop_time > 0.0 and not p.grid and squared(p.start[FLUX:]) > 0.0
+def ramp_profile(p: Protection) -> tuple[float, float]:
+    """Return the share g of the operating point that is left in this period, and g' in 1/s."""
+    if p.mode in (CURRENT_RAMP, VOLTAGE_RAMP, TIMEOUT_RAMP):
+        return rampdown.profile(p.ramp, p.periods)
+    return (0.0 if output(p) == PULSES_OFF else 1.0), 0.0
 
 
 @kernel
-def _fade(p: Protection, start: Vector) -> None:
-    p.start = start
-    if _needs_fade(p):
-        _enter(p, FADING)
-    else:
-        _end(p)
+def _is_done(p: Protection) -> bool:
+    """Tell whether the mode has lasted its time."""
+    ramp = p.ramp
+    ramp_ended = ramp.duration == 0.0 or (p.periods - 0.5) * p.h > ramp.duration
+    if p.mode == SETTLING:
+        return ramp.unsettled == 0 or ramp.duration == 0.0
+    if p.mode == HOLDING:
+        return p.periods * p.h > thresholds.HOLD_TIME or not rampdown.is_needed(ramp)
+    if p.mode in (VOLTAGE_RAMP, TIMEOUT_RAMP):
+        return ramp_ended or not rampdown.is_needed(ramp)
+    return p.mode == CURRENT_RAMP and (ramp_ended or ramp.count == 0)
 
 
 @kernel
-def _end(p: Protection) -> None:
-    _enter(p, TRIPPED if p.cause >= OVER_CURRENT else OFF)
+def _transition(p: Protection, event: int) -> bool:
+    """Look up the next mode, and carry out the actions on entering it."""
+    mode, ramp = int(p.next_mode[p.mode, event]), p.ramp
+    if mode == STAY:
+        return False
+    if p.mode == TIMEOUT_RAMP and mode == VOLTAGE_RAMP:  # the same ramp goes on
+        p.mode = mode
+        return True
 
-
-@kernel
-def _enter(p: Protection, mode: int) -> None:
+    was_switching = output(p) != PULSES_OFF
     p.mode, p.periods = mode, 0
+    if mode == SETTLING:
+        rampdown.start_from_latest(ramp)
+    elif event == TRIP:
+        rampdown.start_from(ramp, ramp.fallback)
+    elif mode != TIMEOUT_RAMP:
+        rampdown.start_from(ramp, ramp.mean)
+
+    ramped_down = event == DONE and ramp.duration > 0.0
+    freewheeling = (p.has_enable and not ramped_down) or event == DRIVE_BLOCKED
+    if was_switching and output(p) == PULSES_OFF and freewheeling:
+        p.restart_delay = p.restart_periods
+    return True
+
+
+@kernel
+def _latch(p: Protection, fault: int, time: float) -> None:
+    if not tripped(p):
+        p.fault, p.tripped_at = fault, time

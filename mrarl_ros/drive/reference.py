@@ -60,6 +60,12 @@ class Reference(Struct):
 
 
 @kernel
+def request(r: Reference, by_currents: bool, asked: Vector) -> None:
+    """Take the user's setpoint, laid out as `Reference.asked`. This ends any schedule."""
+    r.by_currents, r.asked, r.next_setpoint = by_currents, asked, len(r.schedule)
+
+
+@kernel
 def restart(r: Reference) -> None:
     """Rearm the soft start."""
     r.ramp = r.onset = r.flux_u = r.flux_v = r.size = 0.0

@@ -68,6 +68,7 @@ class PaperKernel(Struct):
             self.wanted = sample.currents
         else:
             self.wanted = smallest_currents(answer.L, self.pole_pairs, sample.torque, sample.flux)
+        law.failed = False  # the law itself clears this only after a regular interval
         law_step.step(law, sample.x, sample.applied, wanted, sample.elapsed)
         if self.stale and law.identifier.enabled and norm(law.identifier.xi) > 0.0:
             _question_speed(self)

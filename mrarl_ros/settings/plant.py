@@ -32,10 +32,12 @@ ROUGH = [
     P("timing", "", "", "Intervals and delays as `measured` on a real controller_manager, or from "
       "a CSV file of `interval_us,command_age`. They are scaled to the period."),
     P("faults.sensor", "none", "", "What the sensors of faults.sensor_axes read.",
-      choices=("none", "zero", "frozen", "clipped", "noise", "nan")),
+      choices=("none", "zero", "frozen", "clipped", "noise", "nan", "spike")),
     P("faults.sensor_matrix", [1.0] * 4, "", "Multiplies the measured currents: four gains, or a "
       "matrix by rows, for any sign and order.", lengths=(4, 16)),
     P("faults.speed_gain", 1.0, "", "Factor on the measured speed."),
+    P("faults.reported_voltage_gain", [1.0], "", "Factor on the reported voltages, or on each. "
+      "The true ones stay.", lengths=(1, 4)),
     P("faults.voltage_gain", [1.0], "", "Factor on the voltages, or on each. It is not echoed.",
       lengths=(1, 4)),
     P("faults.voltage_angle", [0.0, 0.0], "rad", "The true voltages of stator and rotor are the "
@@ -72,9 +74,11 @@ TABLE = [
       "(i1a to i2c), echoed voltages or omega_r."),
     P("faults.sensor_clip", 100.0, "A", "The largest reading of a `clipped` sensor.", least=0),
     P("faults.sensor_noise", 0.05, "A", "All that a `noise` sensor reads.", least=0),
+    P("faults.sensor_spike", 1e4, "", "What a `spike` sensor reads for one sample, in its unit."),
     P("faults.stall_time", 5.0, "s", "When the stall begins.", least=0),
-    P("faults.stall_blocks", "both", "", "The manager hangs, and wakes to the latest command; or "
-      "only the states are lost.", choices=("both", "states")),
+    P("faults.stall_blocks", "both", "", "both: the manager is paused, and wakes to the latest "
+      "command. controller: no command is sent either. states: only they are lost.",
+      choices=("both", "controller", "states")),
     P("inverter.dead_band", 0.5, "A", "The current over which the dead time's edge is rounded.",
       above=0),
     P("hardware.heartbeat", False, "", "The drive counts its cycles, and ignores a command whose "

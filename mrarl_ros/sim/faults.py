@@ -30,6 +30,7 @@ class SensorFaults:
             for level in (PHASES, MEASUREMENTS)
         }
         self._clip, self._noise = values["faults.sensor_clip"], values["faults.sensor_noise"]
+        self._spike, self._spiked = values["faults.sensor_spike"], False
         self._random = random
         self._frozen: dict[tuple[str, ...], Array] = {}
         entries = np.array(values["faults.sensor_matrix"])
@@ -38,7 +39,9 @@ class SensorFaults:
         )
         self._speed_gain: float = values["faults.speed_gain"]
         self._rewired = bool((self._wiring != np.eye(N_STATES)).any())
-        self.any = self._kind != "none" or self._rewired or self._speed_gain != 1
+        self._voltage_gain = np.array(values["faults.reported_voltage_gain"])
+        scaled = self._speed_gain != 1 or bool((self._voltage_gain != 1).any())
+        self.any = self._kind != "none" or self._rewired or scaled
 
     def spoil(self, readings: Array, stator_angle: float, rotor_angle: float) -> None:
         """Change readings in place. The angles are those of the drive's frame in each winding."""
@@ -51,7 +54,9 @@ class SensorFaults:
         if self._rewired:
             readings[:N_STATES] = self._wiring @ readings[:N_STATES]
         readings[N_SIGNALS] *= self._speed_gain
+        readings[N_STATES:N_SIGNALS] *= self._voltage_gain
         self._fail(MEASUREMENTS, readings)
+        self._spiked = True
 
     def _fail(self, level: tuple[str, ...], readings: Array) -> None:
         failed = self._failed[level]
@@ -59,6 +64,8 @@ class SensorFaults:
             readings[failed] = self._frozen.setdefault(level, readings[failed])
         elif self._kind == "clipped":
             readings[failed] = np.clip(readings[failed], -self._clip, self._clip)
+        elif self._kind == "spike":
+            readings[failed] = readings[failed] if self._spiked else self._spike
         elif self._kind == "noise":
             readings[failed] = self._noise * self._random.standard_normal(failed.sum())
         else:

@@ -31,6 +31,7 @@ from mrarl_ros.sim.rough import Rough, roughness
 COPPER = 4.041e-3  # 1/K
 BLOCK = 4096  # samples whose random numbers are drawn at once
 LATELY = 0.1  # s for which a heartbeat's count is good, in a drive with no watchdog
+NEAR_TERMINALS = 0.05  # share of voltage_limit, as in examples/dfim_example
 
 
 class Plant:
@@ -71,9 +72,14 @@ class Plant:
             return self.rough.A(float(t))
         return plant_step.state_matrix(self.rig, float(t))
 
+    @property
+    def heartbeat(self) -> int:
+        """The count of the present cycle."""
+        return self._first_beat + self.rig.k
+
     def state(self) -> Array:
         """Return the values of `state_names`."""
-        return np.append(self.rig.readings, self._first_beat + self.rig.k)[self._published]
+        return np.append(self.rig.readings, self.heartbeat)[self._published]
 
     def receive(
         self, stamp: int, u: Array, enable: bool = True, heartbeat: float | None = None
@@ -85,7 +91,7 @@ class Plant:
         """
         rig, counted = self.rig, self.values["hardware.heartbeat"]
         if counted:
-            age = math.nan if heartbeat is None else float(self._first_beat + rig.k - heartbeat)
+            age = math.nan if heartbeat is None else float(self.heartbeat - heartbeat)
             if not (age.is_integer() and 0 <= age <= min(rig.k, (rig.watchdog or LATELY) / rig.h)):
                 return False
             stamp = rig.stamp - round(age * rig.h * 1e9)
@@ -147,6 +153,9 @@ def _build(values: Values) -> tuple[Motor, plant_step.Rig, Rough | None]:
     )
     rig.h, rig.delay_steps = values["sample_period"], values["delay_steps"]
     rig.watchdog, rig.noise_std = values["watchdog"], values["noise_std"]
+    locks = values["hardware.enable"] and values["hardware.heartbeat"]
+    rig.unlock_voltage = locks * NEAR_TERMINALS * values["voltage_limit"]
+    rig.first_driven = AXES * (values["motor.stator"] == "grid")
     rig.encoder, rig.echoed = values["sensors.speed"], values["sensors.echo"]
     rig.last_sample = max(1, round(values["duration"] / rig.h))
     for name in ("late_commands", "dropped_states", "jitter", "voltage_offset"):

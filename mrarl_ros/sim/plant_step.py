@@ -77,6 +77,11 @@ class Rig(Struct):
     queue: Matrix  # row j modulo their count: the command that acts from sample j, or NaN
     enables: Vector  # 1 or 0 with each of them
     commanded_at: int
+    # A drive with `enable` and a heartbeat stays blocked after its watchdog has fired, until it is
+    # told to block, or is given a voltage within this many volts of its terminals'. 0 is no lock.
+    unlock_voltage: float
+    first_driven: int  # the first axis that a converter drives
+    locked: bool
 
 
 @kernel
@@ -129,7 +134,12 @@ def latch(rig: Rig) -> None:
     if not math.isnan(due[0]):
         rig.u, rig.enabled = due, rig.enables[rig.k % len(rig.queue)] > 0.0
         due[0] = math.nan
-    if 0.0 < rig.watchdog < (rig.stamp - rig.commanded_at) / 1e9:
+        if rig.locked:
+            step = longest((rig.u - rig.signals[N_STATES:])[rig.first_driven :], AXES)
+            rig.locked = rig.enabled and step > rig.unlock_voltage
+    expired = 0.0 < rig.watchdog < (rig.stamp - rig.commanded_at) / 1e9
+    if expired or rig.locked:
+        rig.locked = rig.locked or (rig.enabled and rig.unlock_voltage > 0.0)
         rig.u, rig.enabled = np.zeros(N_INPUTS), False
 
 

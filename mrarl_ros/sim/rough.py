@@ -37,8 +37,9 @@ class Rough:
         self._random = np.random.default_rng([values["seed"], 1])  # the rig's stream is its own
         self._faults = SensorFaults(values, np.random.default_rng([values["seed"], 2]))
         self._faulty = False
-        self._hangs = values["faults.stall_blocks"] == "both" and values["faults.stall_length"] > 0
-        self._parked: tuple[Array, float] | None = None  # the latest command to a hung manager
+        self._paused = values["faults.stall_blocks"] if values["faults.stall_length"] else "states"
+        self._parked: tuple[Array, float] | None = None  # the latest command to a paused manager
+        self._volt_seconds, self._unreported = np.zeros(N_INPUTS), 0.0  # since its last cycle
 
         profile = _profile(values)
         m = _windings(values, motor, profile)
@@ -89,8 +90,8 @@ class Rough:
     def receive(self, stamp: int, u: Array, enable: bool) -> bool:
         """Take the answer to the state with this stamp, and tell whether it got to the drive."""
         rig, switching = self._rig, float(enable or not self.bench.obeys_enable)
-        if self._hangs and self._stalled():
-            self._parked = u.copy(), switching
+        if self._paused != "states" and self._stalled():
+            self._parked = (u.copy(), switching) if self._paused == "both" else None
             return False
         age = 0 if stamp >= rig.stamp else max(1, round((rig.stamp - stamp) / 1e9 / rig.h))
         plant_step.command(rig, max(0, rig.k - age), u, switching)
@@ -98,11 +99,14 @@ class Rough:
 
     def advance(self) -> None:
         """Step to the next sample."""
-        if self._hangs:
-            self._hang()
+        before, manager_paused = self._rig.stamp, self._paused == "both"
+        if manager_paused:
+            self._pause_manager()
         if not self._faulty:
             self._begin_faults()
         rough_step.advance(self.bench)
+        if manager_paused and (self._stalled() or self._unreported):
+            self._average_voltages((self._rig.stamp - before) / 1e9)
         if self._faults.any:
             self._spoil()
 
@@ -125,7 +129,7 @@ class Rough:
     @property
     def needs_python(self) -> bool:
         """Whether a fault is set that the kernels of `rough_step` do not simulate by themselves."""
-        return self._hangs or self._faults.any or not self._faulty
+        return self._paused != "states" or self._faults.any or not self._faulty
 
     def _timing(self) -> tuple[Array, Array]:
         """Return intervals in ns and lags, from a place that the seed picks, and find the end."""
@@ -164,8 +168,17 @@ class Rough:
     def _stalled(self) -> bool:
         return bool(self.bench.stall_start <= self._rig.stamp / 1e9 < self.bench.stall_end)
 
-    def _hang(self) -> None:
-        """A hung manager holds its last voltage, unless the drive can block its pulses."""
+    def _average_voltages(self, interval: float) -> None:
+        """A manager that wakes reports the mean voltages of its whole pause."""
+        rig = self._rig
+        self._volt_seconds += interval * rig.signals[N_STATES:]
+        self._unreported += interval
+        if not self._stalled():
+            mean, self._unreported = self._volt_seconds / self._unreported, 0.0
+            rig.signals[N_STATES:] = rig.readings[N_STATES:N_SIGNALS] = mean
+
+    def _pause_manager(self) -> None:
+        """A paused manager holds its last voltage, unless the drive can block its pulses."""
         if self._stalled():
             if not self.bench.obeys_enable:
                 self._rig.commanded_at = self._rig.stamp

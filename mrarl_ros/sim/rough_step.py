@@ -10,7 +10,7 @@ import numpy as np
 from mrarl_ros.kernels.jit import kernel
 from mrarl_ros.kernels.linalg import norm
 from mrarl_ros.kernels.struct import Matrix, Struct, Vector
-from mrarl_ros.motor.signals import N_STATES
+from mrarl_ros.motor.signals import AXES, N_INPUTS, N_STATES
 from mrarl_ros.sim import plant_step
 from mrarl_ros.sim.windings import Windings, currents, integrate
 
@@ -92,8 +92,29 @@ def advance(bench: Bench) -> None:
     if m.grid:
         u[0] = rig.u[0] = 0.0
         u[1] = rig.u[1] = grid_voltage(bench.grid, t)
-    integrate(m, u, (rig.stamp - before) / 1e9)
+    interval, flux = (rig.stamp - before) / 1e9, m.flux.copy()
+    integrate(m, u, interval)
     measure(bench)
+    if m.blocked:
+        _report_diode_voltages(bench, m.flux - flux, interval)
+
+
+@kernel
+def _report_diode_voltages(bench: Bench, flux_change: Vector, interval: float) -> None:
+    """Report the mean voltage at a blocked bridge's terminals as applied: v = Δψ / T + R i.
+
+    It is turned into the drive's frame by the angles in the middle of the interval.
+    """
+    rig, m = bench.rig, bench.windings
+    frame = m.frame_angle - m.omega_0 * interval / 2
+    slip = frame - (m.rotor_angle - m.omega_r * interval / 2)
+    v1 = complex(flux_change[0], flux_change[1]) * cmath.rect(1 / interval, -frame)
+    v2 = complex(flux_change[2], flux_change[3]) * cmath.rect(1 / interval, -slip)
+    v1 += m.R1 * complex(rig.x[0], rig.x[1])
+    v2 += m.R2 * complex(rig.x[2], rig.x[3])
+    terminals = _vector(v1, v2 * cmath.rect(1.0, -m.angle_offset))
+    for i in range(AXES * m.grid, N_INPUTS):
+        rig.signals[N_STATES + i] = rig.readings[N_STATES + i] = terminals[i]
 
 
 @kernel

@@ -89,7 +89,7 @@ class PythonStepper:
         self.rig, self._plant = plant.rig, plant
 
     def receive(self, u: Vector, enable: bool) -> None:
-        self._plant.receive(self.rig.stamp, u, enable)
+        self._plant.receive(self.rig.stamp, u, enable, self._plant.heartbeat)
 
     def advance(self) -> None:
         self._plant.advance()

@@ -93,7 +93,8 @@ def test_control_goes_on_after_a_stall(law, enable, blocks):
 @pytest.mark.parametrize("samples", [5, 50])
 def test_a_drive_that_blocks_its_own_pulses_is_not_met_with_the_full_voltage(law, samples):
     rig, load = loaded(law, enable=True)
-    receive, rig.plant.receive = rig.plant.receive, lambda stamp, u, _: receive(stamp, 0 * u, False)
+    receive = rig.plant.receive
+    rig.plant.receive = lambda stamp, u, *_: receive(stamp, 0 * u, False)
     rig.run(samples * H)
     rig.plant.receive = receive
     assert rig.run(0.5) < 1.4 * load

@@ -119,7 +119,9 @@ def test_with_the_pulses_off_the_energy_goes_to_the_dc_link(name):
     alive = 1e-4 * np.count_nonzero(lengths > 1e-3 * machine.current)
     assert 0.6 < alive * limit["voltage_limit"] / machine.flux < 1.4  # the rails take the flux
     assert not x[-1].any()
-    assert not readings[:, 4:8].any()
+    reported = np.abs(vectors(readings[:, 4:8])).max(axis=1) / limit["voltage_limit"]
+    assert 0.99 < reported[0] < 1.2, "the diodes' voltage lies on the hexagon of the DC link"
+    assert reported[-1] == 0
 
 
 def test_enable_counts_only_where_the_drive_has_it_and_its_watchdog_blocks():

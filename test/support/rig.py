@@ -50,7 +50,7 @@ class Rig:
                 u = drive.step(
                     readings[:4], readings[4:8] if rig.echoed else None, readings[8], elapsed
                 )
-            self.plant.receive(rig.stamp, u, drive.enable)
+            self.plant.receive(rig.stamp, u, drive.enable, self.plant.heartbeat)
             self.plant.advance()
             x = rig.x
             peak = max(peak, (x[0] ** 2 + x[1] ** 2) ** 0.5, (x[2] ** 2 + x[3] ** 2) ** 0.5)
@@ -60,7 +60,7 @@ class Rig:
     def run_to_the_trip(self, seconds, spoil=None):
         """Run until just after the pulses go, or for so long."""
         for _ in range(round(seconds / 0.02)):
-            if self.drive.enable:
+            if self.drive.state in ("running", "stopping"):
                 self.run(0.02, spoil)
         self.run(0.02, spoil)
 

@@ -1,0 +1,186 @@
+"""The checks that compare signals: commands, measured voltages and currents.
+
+They run in an order in which no signal is judged by one that is itself unchecked. The commands are
+our own. The voltages are checked against them, and replaced if they fail. The currents are then
+checked against the voltages that are left, so that check never lapses.
+"""
+
+from __future__ import annotations
+
+import math
+
+from mrarl_ros.drive import echo, findings, protection, sensors, thresholds, timing, voltages
+from mrarl_ros.drive.core import Core, note, trip
+from mrarl_ros.kernels.jit import kernel
+from mrarl_ros.kernels.linalg import finite, norm
+from mrarl_ros.kernels.struct import Vector
+from mrarl_ros.motor.interface import Answer, Kernel
+from mrarl_ros.motor.signals import AXES, N_INPUTS
+
+
+@kernel
+def check(core: Core, law: Kernel) -> bool:
+    """Check `core.sample`, trip on a fault, and tell whether the controller may use the sample."""
+    p, plausible = core.protection, True
+    controlled = protection.output(p) == protection.CLOSED_LOOP or p.mode == protection.HOLDING
+    just_tripped = p.fault == protection.OVER_CURRENT and p.tripped_at == core.clock.time
+    if core.watching and (controlled or just_tripped):
+        plausible = _compare(core, law.answer, law.needed(core.watch.interval), just_tripped)
+    elif core.watching and not core.sample.passive:
+        plausible = _check_before_start(core, law.answer)
+
+    if core.echo_rejected:
+        core.counts.bad_echoes += 1
+        note(core, findings.ECHO, True)
+    if (core.echo_rejected or core.grid_rejected) and (controlled or not core.watching):
+        exclude_from_learning(core)
+    elif core.echo_rejected:
+        _set_converter_voltages(core, 0.0)  # a start then takes the pulses to have been off
+    return plausible
+
+
+@kernel
+def start(core: Core, law: Kernel) -> None:
+    """Give the monitor of the current sensors the sample at which control starts."""
+    if core.watching:
+        needed = law.needed(core.watch.interval)
+        sensors.judge(core.watch, core.sample, law.answer, needed, core.clock.elapsed)
+
+
+@kernel
+def exclude_from_learning(core: Core) -> None:
+    """Tell the controller that the voltage over this interval is unknown."""
+    _set_converter_voltages(core, math.nan)
+
+
+@kernel
+def _set_converter_voltages(core: Core, value: float) -> None:
+    for i in range(core.voltages.first_driven, N_INPUTS):
+        core.sample.applied[i] = value
+
+
+@kernel
+def _compare(core: Core, model: Answer, needed: Vector, just_tripped: bool) -> bool:
+    """Run the checks of a machine that is under control. `needed` is the voltage by the model."""
+    checkable = timing.is_checkable(core.watch.interval.length / core.clock.h)
+    if core.sample.passive:
+        if core.echo_rejected:
+            return True  # the commands are not ours, so nothing can stand in
+        return _check_currents(core, model, needed, just_tripped)
+
+    if _check_pulses_blocked(core, model):
+        return False
+    _check_applied_voltages(core, needed, checkable)
+    if core.protection.grid:
+        _check_grid_voltage(core, needed, checkable)
+    if checkable and finite(needed):
+        core.voltages.residual, core.voltages.has_residual = core.sample.applied - needed, True
+
+    plausible = _check_currents(core, model, needed, just_tripped)
+    if plausible and not checkable:
+        margin = thresholds.UNCHECKED_ERROR * core.protection.rated_current
+        return norm(core.sample.x - model.target) < 2 * core.control_error + margin
+    return plausible
+
+
+@kernel
+def _check_pulses_blocked(core: Core, model: Answer) -> bool:
+    """Tell whether the drive has blocked its pulses, so that our voltage would meet no flux.
+
+    Dead current sensors look alike. The applied voltage tells the two apart; where it cannot, only
+    a drive with `enable` is safe in both cases.
+    """
+    p, sample, first = core.protection, core.sample, core.voltages.first_driven
+    if not norm(sample.x[first:]) < thresholds.COLLAPSED_CURRENT * norm(model.target[first:]):
+        return False
+    command = norm(p.ramp.mean.voltage)
+    not_applied = (
+        sample.echoed
+        and not (core.echo_rejected or p.grid)
+        and command > thresholds.HARMLESS_VOLTAGE * core.voltages.rated_voltage
+        and echo.distance_to_nearest(core.echo, sample.applied, 0)
+        > thresholds.NOT_APPLIED * command
+    )
+    after_gap = core.since_gap < thresholds.WATCHDOG_WINDOW
+    if (after_gap and not_applied) or (core.since_gap == 0.0 and p.has_enable):
+        protection.handle(p, protection.DRIVE_BLOCKED)
+        return True
+    if not_applied:
+        note(core, findings.SENSORS, True)  # all sensors dead, those of the voltages too
+        trip(core, protection.NOT_APPLIED)
+    return not_applied
+
+
+@kernel
+def _check_applied_voltages(core: Core, needed: Vector, checkable: bool) -> None:
+    """Replace the converters' reported voltages by the command if they are implausible."""
+    monitor, sample, command = core.voltages, core.sample, echo.due(core.echo)
+    if not sample.echoed:
+        return
+    no_current = thresholds.NO_CURRENT * core.protection.rated_current
+    flowing = norm(sample.x[monitor.first_driven :]) > no_current
+    if voltages.is_frozen(monitor, sample.applied, command, flowing):
+        core.echo_rejected = True
+    elif not core.echo_rejected and voltages.differs_from_commands(
+        monitor, sample.applied, core.echo
+    ):
+        expected = voltages.with_commanded(monitor, sample.applied, command)
+        if checkable:
+            core.echo_rejected = voltages.is_outvoted(monitor, sample.applied, expected, needed)
+        else:
+            core.echo_rejected = True
+    if core.echo_rejected:
+        sample.applied = voltages.with_commanded(monitor, sample.applied, command)
+        sample.echoed = False
+
+
+@kernel
+def _check_grid_voltage(core: Core, needed: Vector, checkable: bool) -> None:
+    """Bridge a step of the grid's voltage that the currents do not show, and trip if it stays."""
+    monitor, sample = core.voltages, core.sample
+    if voltages.grid_has_stepped(monitor, sample.applied):
+        expected = voltages.with_last_grid_voltage(monitor, sample.applied)
+        outvoted = checkable and voltages.is_outvoted(monitor, sample.applied, expected, needed)
+        core.grid_rejected = outvoted or not checkable
+        if outvoted:
+            monitor.grid_rejections += 1
+            note(core, findings.STATOR_VOLTAGE, True)
+        if core.grid_rejected:
+            sample.applied = expected
+    if not core.grid_rejected:
+        monitor.grid_voltage, monitor.grid_rejections = sample.applied[:AXES], 0
+    elif monitor.grid_rejections > thresholds.MAX_HELD:
+        trip(core, protection.GRID_VOLTAGE_FAULT)
+
+
+@kernel
+def _check_currents(core: Core, model: Answer, needed: Vector, just_tripped: bool) -> bool:
+    """Run the monitor of the current sensors. It also says if they caused an over-current."""
+    watch = core.watch
+    verdict = sensors.judge(watch, core.sample, model, needed, core.clock.elapsed)
+    if verdict == sensors.FAILED or (just_tripped and watch.strikes > 0.0):
+        note(core, findings.SENSORS, True)
+        note(core, findings.MISFIT, not watch.lifeless)  # it may as well be the voltages
+        trip(core, protection.SENSOR_FAULT)
+    return verdict != sensors.DOUBTED
+
+
+@kernel
+def _check_before_start(core: Core, model: Answer) -> bool:
+    """Tell whether control could start from this measurement.
+
+    A flying start continues the applied voltage, so that must be one that these currents could
+    need: at most twice the model's, whose Lm and speed may still be the nameplate's. The grid's
+    voltage must be steady.
+    """
+    monitor, sample = core.voltages, core.sample
+    if core.protection.mode not in (protection.STARTING, protection.TIMED_OUT):
+        return True
+    margin = thresholds.VOLTAGE_TOLERANCE * monitor.rated_voltage
+    if norm(sample.applied[monitor.first_driven :]) > 2 * norm(model.Z @ sample.x) + margin:
+        _set_converter_voltages(core, 0.0)
+    if not core.protection.grid:
+        return True
+    stepped = voltages.grid_has_stepped(monitor, sample.applied)
+    monitor.grid_voltage = sample.applied[:AXES]
+    return not stepped

@@ -1,0 +1,129 @@
+"""The scale monitor: it names a wrong convention or gain of the signals, such as rms for peak.
+
+Voltages that read k times too high against the currents make every learned inductance k times too
+large, and the torque 1/k of what is asked. So the learned inductances are compared with the
+nameplate's. On the grid the stator's voltage is compared with the rated one too, which also shows
+a scale that currents and voltages share.
+"""
+
+from __future__ import annotations
+
+import math
+
+from mrarl_ros.drive import thresholds
+from mrarl_ros.kernels.jit import kernel
+from mrarl_ros.kernels.struct import Struct
+from mrarl_ros.motor.design import Design
+from mrarl_ros.motor.interface import Estimate
+from mrarl_ros.motor.signals import LEARNED
+
+_LM, _LEAKAGE = LEARNED.index("Lm"), LEARNED.index("leakage")
+_LM_WEIGHT = 0.8  # in the mean of the two ratios: a nameplate's Lm has a quarter of the variance
+_NEAR = 1.2  # factor within which a usual scale is named
+
+_USUAL_SCALES = {
+    2.0: "2 (a gain of two, as from taking the DC link for half of it)",
+    math.sqrt(3): "√3 (line-to-line for phase values)",
+    math.sqrt(2): "√2 (peak values where rms ones are meant)",
+    math.sqrt(1.5): "√(3/2) (the power-invariant transform)",
+    math.sqrt(2 / 3): "√(2/3) (the inverse of the power-invariant transform's factor)",
+    math.sqrt(1 / 2): "1/√2 (rms for peak values)",
+    math.sqrt(1 / 3): "1/√3 (phase for line-to-line values)",
+    0.5: "0.5 (a gain of a half, as from taking half the DC link for all of it)",
+}
+
+
+class ScaleMonitor(Struct):
+    """The nameplate, and for how long each ratio has been outside its healthy range."""
+
+    h: float
+    Lm: float
+    leakage: float
+    rated_flux: float
+    grid_voltage: float  # V, rated; 0 if there is none to compare with
+
+    since_look: float  # s since the estimate was looked at
+    machine_ratio: float  # learned over nameplate
+    machine_time: float  # s
+    grid_ratio: float  # measured over rated, filtered
+    grid_time: float  # s outside the range, less those inside it
+
+    def __init__(self, design: Design) -> None:
+        """Take the nameplate."""
+        motor, rated = design.motor, design.values["motor.rated_flux"] > 0
+        self.h, self.Lm, self.leakage = design.h, motor.Lm, motor.L1 + motor.L2 - 2 * motor.Lm
+        self.rated_flux, self.grid_voltage = design.rated_flux, design.volts * design.grid * rated
+
+
+@kernel
+def check_grid(monitor: ScaleMonitor, voltage: float) -> bool:
+    """Take the length of the grid's voltage, and tell whether its scale is wrong.
+
+    A scale does not change. Once the voltage has been right for `SCALE_TIME`, any later deviation
+    is the grid's own, such as a long dip.
+    """
+    confirmed = monitor.grid_time <= -thresholds.SCALE_TIME
+    if confirmed or monitor.grid_voltage == 0.0 or not math.isfinite(voltage):
+        return False
+    ratio = voltage / monitor.grid_voltage
+    if thresholds.GRID_RATIO_MIN < ratio < thresholds.GRID_RATIO_MAX:
+        monitor.grid_time -= monitor.h
+        return False
+    share = min(1.0, monitor.h / thresholds.SCALE_PERIOD)
+    monitor.grid_ratio += share * (ratio - monitor.grid_ratio)
+    monitor.grid_time = min(monitor.grid_time + monitor.h, 2 * thresholds.SCALE_TIME)
+    return monitor.grid_time > thresholds.SCALE_TIME
+
+
+@kernel
+def is_due(monitor: ScaleMonitor) -> bool:
+    """Count a period, and tell whether it is time for `check_machine`."""
+    monitor.since_look += monitor.h
+    if monitor.since_look < thresholds.SCALE_PERIOD:
+        return False
+    monitor.since_look = 0.0
+    return True
+
+
+@kernel
+def check_machine(monitor: ScaleMonitor, estimate: Estimate, flux: float) -> bool:
+    """Tell whether the estimate, at this stator flux, is too far from the nameplate.
+
+    One inductance must be outside its healthy range, and a common factor must be able to bring
+    both into theirs. If none can, the nameplate is wrong and not the scale.
+    """
+    if not (monitor.leakage > 0.0 and estimate.parameters[_LM] > 0.0):
+        return False
+    saturation = 1 + thresholds.MAX_SATURATION * min(flux / monitor.rated_flux, 2.0) ** 6
+    Lm_low, Lm_high = _ratio_range(estimate, _LM, monitor.Lm)
+    leakage_low, leakage_high = _ratio_range(estimate, _LEAKAGE, monitor.leakage)
+    least = max(Lm_low / thresholds.LM_RATIO_MAX, leakage_low / thresholds.LEAKAGE_RATIO_MAX)
+    most = min(
+        Lm_high * saturation / thresholds.LM_RATIO_MIN, leakage_high / thresholds.LEAKAGE_RATIO_MIN
+    )
+    if least > most or least <= 1.0 <= most:
+        monitor.machine_time = 0.0
+        return False
+
+    Lm_ratio = estimate.parameters[_LM] / monitor.Lm * math.sqrt(saturation)
+    leakage_ratio = abs(estimate.parameters[_LEAKAGE]) / monitor.leakage
+    monitor.machine_ratio = Lm_ratio**_LM_WEIGHT * leakage_ratio ** (1 - _LM_WEIGHT)
+    monitor.machine_time += thresholds.SCALE_PERIOD
+    return monitor.machine_time > thresholds.SCALE_TIME
+
+
+@kernel
+def _ratio_range(estimate: Estimate, index: int, nameplate: float) -> tuple[float, float]:
+    """Return the confidence interval of a parameter, over its nameplate value."""
+    value = estimate.parameters[index]
+    margin = thresholds.SCALE_CONFIDENCE * estimate.uncertainty[index]
+    return (value - margin) / nameplate, (value + margin) / nameplate
+
+
+def likely_scales(ratio: float) -> str:
+    """Return the usual scales that are near a ratio, the nearest first, as a clause."""
+    distances = {scale: max(scale / ratio, ratio / scale) for scale in _USUAL_SCALES if ratio > 0}
+    near = sorted((s for s in distances if distances[s] < _NEAR), key=distances.__getitem__)
+    if not near:
+        return "that is none of the usual scales"
+    return "the likely scale is " + ", or else ".join(_USUAL_SCALES[scale] for scale in near[:2])

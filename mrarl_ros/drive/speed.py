@@ -1,0 +1,35 @@
+"""The plausibility monitor of the measured speed: it bridges spikes.
+
+A reading that stays wrong is passed on. The controller then compares it with the speed that the
+currents and voltages show, which have both been checked by then.
+"""
+
+from __future__ import annotations
+
+import math
+
+from mrarl_ros.drive import thresholds
+from mrarl_ros.kernels.jit import kernel
+from mrarl_ros.kernels.struct import Struct
+
+
+class SpeedMonitor(Struct):
+    """The last accepted reading, in rad/s."""
+
+    rated_speed: float
+    speed: float  # NaN if there is none
+    rejections: int  # in a row
+
+
+@kernel
+def checked(monitor: SpeedMonitor, reading: float, elapsed: float) -> float:
+    """Return the reading; the last one if no shaft could have got there; or NaN for no number."""
+    if not abs(reading) < thresholds.ABSURD_SPEED:
+        reading = math.nan
+    reach = (thresholds.SPEED_JUMP + thresholds.MAX_ACCELERATION * elapsed) * monitor.rated_speed
+    jumped = elapsed > 0.0 and abs(reading - monitor.speed) > reach
+    if jumped and monitor.rejections < thresholds.MAX_HELD:
+        monitor.rejections += 1
+    else:
+        monitor.speed, monitor.rejections = reading, 0
+    return monitor.speed

@@ -1,0 +1,116 @@
+"""The thresholds of the protection, each with its unit and its reason.
+
+The user's own limits are parameters: `current_limit`, `voltage_limit`, `timeout` and `stop_time`.
+The plausibility monitor of the current sensors keeps its thresholds in `sensors`.
+
+"pu" is per unit: of the rated current, the rated voltage or the rated speed, as peak values.
+"""
+
+# Timeout and restart
+
+# Invalid measurements in a row that are bridged by holding the command. One more is a timeout.
+MAX_HELD = 10
+# Repeats of a stamp that count as duplicates of one message. Further ones are invalid measurements.
+MAX_DUPLICATES = 10
+# s for which a drive without `enable` keeps its voltage after a timeout. A stalled manager applies
+# the newest command when it wakes, and a half ramped-down one would be a step of the voltage.
+HOLD_TIME = 1.0
+# s, beyond the delay of a command, for which blocked pulses stay blocked. The diodes demagnetise
+# the machine within a few ms, and until then the measurements describe no state to start from.
+RESTART_DELAY = 0.02
+
+# Ramp-down
+
+# Samples over which the command is averaged for a ramp-down, so that it starts without the noise.
+MEAN_SAMPLES = 10
+# pu of current. A larger step of the setpoint leaves its forcing voltage in that mean.
+SETPOINT_STEP = 0.2
+# Samples after such a step until it has settled and has left the mean.
+SETTLING_SAMPLES = 2 * MEAN_SAMPLES
+# Samples after such a step in which the command forces the current, and must not be held.
+FORCING_SAMPLES = 5
+# pu of current. A mean command is a safe fallback only while the control error is below this.
+FALLBACK_ERROR = 0.5
+# s after which the fallback is renewed all the same, as it no longer suits the operating point.
+FALLBACK_AGE = 0.1
+
+# Timing
+
+# Periods. Only over an interval in this range do two readings give the slope of the current.
+SHORTEST_INTERVAL, LONGEST_INTERVAL = 0.5, 2.5
+# Intervals in a row outside that range, after which the drive stops: the sensors go unchecked.
+MAX_UNCHECKED = 25
+# pu of current. Over such an interval the control error may double, and grow by this. A reading
+# beyond that is withheld from the controller until the next one can be checked.
+UNCHECKED_ERROR = 0.25
+# Periods of mean lateness above which the drive stops. A real manager on an idle host gave 0.1,
+# and one command in five late gives 0.2. At 0.4 the current loop can start to oscillate.
+MAX_LATENESS = 0.35
+# Samples over which lateness is averaged. At 0.2 the limit is then 12 standard deviations away.
+LATENESS_SAMPLES = 500
+# Periods that one interval may add, so that a single stall is no overload.
+LATENESS_CAP = 4
+
+# Measured voltages
+
+# Times the larger of voltage_limit and the grid's voltage. No converter reports more.
+ABSURD_VOLTAGE = 10.0
+# pu of voltage. No grid reaches this, so the reading is a spike or has the wrong scale.
+MAX_GRID_VOLTAGE = 1.5
+# pu of voltage by which a reading may differ from the expected one before the currents must
+# confirm it. Dead time and the sensors' noise stay below this.
+VOLTAGE_TOLERANCE = 0.05
+# A reading is rejected if the expected voltage leaves less than this share of its residual.
+OUTVOTED = 0.5
+# pu of voltage. A reading that repeats while the command is this far away is frozen, not rounded.
+FROZEN_VOLTAGE = 0.005
+# pu of current below which a winding carries none: sensor offsets and noise reach this.
+NO_CURRENT = 0.05
+
+# Pulses blocked by the drive itself
+
+# Share of the setpoint below which the currents have collapsed.
+COLLAPSED_CURRENT = 0.25
+# Share of the command by which the applied voltage differs from it once the bridge has stopped.
+NOT_APPLIED = 0.5
+# pu of voltage. A smaller command does no harm on a demagnetised machine.
+HARMLESS_VOLTAGE = 0.1
+# s after a gap in the measurements in which a block is put down to the drive's watchdog, and
+# control restarts. At any other time the drive had a reason of its own, and control trips.
+WATCHDOG_WINDOW = 0.05
+
+# Measured speed
+
+# pu of speed, and pu per second. No shaft changes its speed by more than the sum of the two.
+SPEED_JUMP, MAX_ACCELERATION = 0.05, 3.0
+# rad/s. A larger reading is no speed.
+ABSURD_SPEED = 1e9
+
+# The controller
+
+# Share of current_limit. With a model mismatch, a larger control error trips.
+RUNAWAY_ERROR = 0.25
+# The counter of numerical faults trips at this value. Each fault adds 1, and each good sample
+# takes off the second figure, so that a single fault is bridged and a recurring one is not.
+MAX_NUMERICAL_FAULTS, NUMERICAL_FAULT_DECAY = 3.0, 0.1
+# s of fault-free operation with current, after a trip or a mismatch, before an estimate is saved.
+REVALIDATION_TIME = 5.0
+# s at the start in which the estimate may touch its bounds without a diagnostic.
+CONVERGENCE_TIME = 2.0
+
+# Scale of the signals
+
+# Learned over nameplate inductance on a healthy bench. A nameplate is off by up to 0.8 to 1.25 in
+# Lm and 0.6 to 1.7 in leakage, and a converter's gain by 10 %. Both ranges have a margin on that.
+LM_RATIO_MIN, LM_RATIO_MAX = 0.68, 1.47
+LEAKAGE_RATIO_MIN, LEAKAGE_RATIO_MAX = 0.47, 2.1
+# Saturation adds up to this share of magnetising current at rated flux, growing as flux⁶.
+MAX_SATURATION = 0.3
+# Standard deviations by which an estimate must lie outside its range.
+SCALE_CONFIDENCE = 3.0
+# pu of voltage. A grid stays within 10 %; the nearest wrong scales are 0.82 and 1.22.
+GRID_RATIO_MIN, GRID_RATIO_MAX = 0.86, 1.15
+# s for which either must last. It is longer than a dip.
+SCALE_TIME = 1.0
+# s between two looks at the estimate, which cost about as much as a sample.
+SCALE_PERIOD = 0.1

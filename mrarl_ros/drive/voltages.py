@@ -1,0 +1,115 @@
+"""The plausibility monitor of the measured voltages: the applied ones, and the grid's.
+
+Each has an expected value that does not depend on the reading: a converter's is one of the latest
+commands, and the grid's is its last accepted value. Where reading and expectation differ, the
+currents decide, by the voltage that the controller's model needs for them. So of three sources,
+two must agree. A rejected reading is replaced by the expected value.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mrarl_ros.drive import echo, thresholds
+from mrarl_ros.drive.echo import Echo
+from mrarl_ros.kernels.jit import kernel
+from mrarl_ros.kernels.linalg import norm
+from mrarl_ros.kernels.struct import Matrix, Struct, Vector
+from mrarl_ros.motor.design import Design
+from mrarl_ros.motor.signals import AXES, N_INPUTS
+
+
+class VoltageMonitor(Struct):
+    """The last readings, and what was left of the voltage equation with the accepted ones."""
+
+    first_driven: int  # the first axis that a converter drives: the rotor's on the grid
+    rated_voltage: float
+    # The inverse of the inductance matrix, normalised. It weighs a voltage by the current that it
+    # drives, and so leaves out the magnetising branch, where the sensors' noise is largest.
+    weight: Matrix
+
+    last_reading: Vector
+    repeats: Vector  # of each axis
+    frozen: Vector  # 1 for an axis that has been found frozen, until it changes
+    grid_voltage: Vector  # the last accepted one; NaN before the first
+    grid_rejections: int  # in a row
+    residual: Vector  # accepted less needed voltage
+    has_residual: bool
+
+    def __init__(self, design: Design, rated_voltage: float) -> None:
+        """Start with nothing measured."""
+        self.first_driven, self.rated_voltage = AXES * design.grid, rated_voltage
+        self.weight = design.B / np.linalg.norm(design.B, 2)
+        self.last_reading = self.repeats = self.frozen = self.residual = np.zeros(N_INPUTS)
+        self.grid_voltage = np.full(AXES, math.nan)
+
+
+@kernel
+def restart(monitor: VoltageMonitor) -> None:
+    """Discard the past, as control starts again."""
+    monitor.repeats = monitor.frozen = np.zeros(N_INPUTS)
+    monitor.grid_rejections, monitor.has_residual = 0, False
+
+
+@kernel
+def is_frozen(monitor: VoltageMonitor, reading: Vector, command: Vector, flowing: bool) -> bool:
+    """Tell whether an applied voltage repeats exactly, though the command has moved away.
+
+    A converter that is off reports a constant zero too, so that counts only if current is
+    `flowing`.
+    """
+    frozen = False
+    for i in range(monitor.first_driven, N_INPUTS):
+        if reading[i] != monitor.last_reading[i]:
+            monitor.repeats[i] = monitor.frozen[i] = 0.0
+        monitor.last_reading[i], monitor.repeats[i] = reading[i], monitor.repeats[i] + 1
+        apart = abs(reading[i] - command[i]) > thresholds.FROZEN_VOLTAGE * monitor.rated_voltage
+        if monitor.repeats[i] > thresholds.MAX_HELD and apart and (flowing or reading[i] != 0.0):
+            monitor.frozen[i] = 1.0
+        frozen = frozen or monitor.frozen[i] > 0.0
+    return frozen
+
+
+@kernel
+def differs_from_commands(monitor: VoltageMonitor, reading: Vector, commands: Echo) -> bool:
+    """Tell whether the applied voltage is none of the latest commands."""
+    distance = echo.distance_to_nearest(commands, reading, monitor.first_driven)
+    return distance > thresholds.VOLTAGE_TOLERANCE * monitor.rated_voltage
+
+
+@kernel
+def grid_has_stepped(monitor: VoltageMonitor, reading: Vector) -> bool:
+    """Tell whether the grid's voltage differs from its last accepted value."""
+    step = math.hypot(reading[0] - monitor.grid_voltage[0], reading[1] - monitor.grid_voltage[1])
+    return step > thresholds.VOLTAGE_TOLERANCE * monitor.rated_voltage
+
+
+@kernel
+def is_outvoted(monitor: VoltageMonitor, reading: Vector, expected: Vector, needed: Vector) -> bool:
+    """Tell whether the currents clearly side with the expected voltage, against the reading.
+
+    The last residual is taken off both, so that a constant error of the model has no vote.
+    """
+    by_currents = needed + monitor.residual
+    left_by_expected = norm(monitor.weight @ (expected - by_currents))
+    left_by_reading = norm(monitor.weight @ (reading - by_currents))
+    return monitor.has_residual and left_by_expected < thresholds.OUTVOTED * left_by_reading
+
+
+@kernel
+def with_commanded(monitor: VoltageMonitor, reading: Vector, command: Vector) -> Vector:
+    """Return the reading, with the command in place of each converter's voltage."""
+    voltages = reading.copy()
+    for i in range(monitor.first_driven, N_INPUTS):
+        voltages[i] = command[i]
+    return voltages
+
+
+@kernel
+def with_last_grid_voltage(monitor: VoltageMonitor, reading: Vector) -> Vector:
+    """Return the reading, with the grid's last accepted voltage in place of the stator's."""
+    voltages = reading.copy()
+    voltages[0], voltages[1] = monitor.grid_voltage[0], monitor.grid_voltage[1]
+    return voltages
