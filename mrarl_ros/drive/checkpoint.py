@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from mrarl_ros import outputs
+from mrarl_ros import inputs, outputs
 from mrarl_ros.errors import UserError
 from mrarl_ros.motor.model import Motor
 
@@ -39,10 +39,9 @@ def write(path: str, checkpoint: Checkpoint) -> None:
 def read(path: str) -> Checkpoint:
     """Return the checkpoint in a file, if it is whole."""
     try:
-        with Path(path).expanduser().open("rb") as file:
-            found = json.loads(file.read(MAX_BYTES))
-    except OSError as error:
-        raise UserError(f"checkpoint {path} cannot be read: {error.strerror}") from None
+        found = json.loads(inputs.read(Path(path).expanduser(), MAX_BYTES))
+    except UserError as error:
+        raise UserError(f"checkpoint {path} {error}") from None
     except (ValueError, RecursionError):
         raise UserError(f"checkpoint {path} is damaged: it is not whole JSON") from None
     if not isinstance(found, dict) or found.get("format") != FORMAT:

@@ -7,6 +7,8 @@ states back the command was made that it echoes. 2 is on time for a delay of one
 from __future__ import annotations
 
 import functools
+import io
+import os
 import warnings
 from pathlib import Path
 from typing import NamedTuple
@@ -14,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mrarl_ros import outputs
+from mrarl_ros import inputs, outputs
 from mrarl_ros.errors import UserError
 from mrarl_ros.motor.model import Array
 
@@ -22,6 +24,7 @@ from mrarl_ros.motor.model import Array
 MEASURED = Path(__file__).with_name("timing_500hz.csv.gz")
 HEADER = "interval_us,command_age"
 ON_TIME = 2
+MAX_BYTES = 32_000_000  # decompressed: over an hour at 500 Hz, and a run repeats what there is
 _OLDEST = 10_000  # states
 
 
@@ -56,12 +59,15 @@ def _measured() -> Timing:
 
 
 def _read(path: Path) -> Timing:
+    if not os.path.exists(path):  # noqa: PTH110 (pathlib raises on a name that is too long)
+        raise UserError(f"timing must be measured or a file, and {path} cannot be read")
     try:
+        text = io.TextIOWrapper(io.BytesIO(inputs.read(path, MAX_BYTES)), "utf-8-sig")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of an empty file, which is refused below
-            table = np.loadtxt(path, delimiter=",", skiprows=1, ndmin=2, encoding="utf-8-sig")
-    except OSError:
-        raise UserError(f"timing must be measured or a file, and {path} cannot be read") from None
+            table = np.loadtxt(inputs.lines(text), delimiter=",", skiprows=1, ndmin=2)
+    except UserError as error:
+        raise UserError(f"timing: {path} {error}") from None
     except ValueError as error:
         raise UserError(f"timing: {path} must have the columns {HEADER}: {error}") from None
     if table.shape[1] != 2 or not len(table):

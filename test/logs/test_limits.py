@@ -8,9 +8,11 @@ import pytest
 
 from mrarl_ros import inputs
 from mrarl_ros.bags import metadata
+from mrarl_ros.drive import checkpoint
 from mrarl_ros.errors import UserError
 from mrarl_ros.logs.csv.reader import CsvLog
 from mrarl_ros.settings import files
+from mrarl_ros.sim import timing
 from support.truth import CURRENTS, VOLTAGES
 
 ROWS = [["time", *CURRENTS, *VOLTAGES], *([f"{k / 500:.3f}", *"12345678"] for k in range(40))]
@@ -74,6 +76,21 @@ def test_endless_empty_lines_are_refused(tmp_path, monkeypatch):
 def test_a_padded_parameter_file_is_refused(tmp_path):
     path = padded(tmp_path / "p.yaml", b"dfim_plant: {ros__parameters: {seed: 1}}\n", GB)
     assert_refused(files.read, path, "larger than 1 MB")
+
+
+def test_a_padded_checkpoint_is_refused(tmp_path):
+    assert_refused(checkpoint.read, padded(tmp_path / "c.json", b"{}", 2 * MB), "larger than 1 MB")
+    assert_refused(checkpoint.read, padded(tmp_path / "c.json", b"{}", GB), "zero bytes")
+
+
+def test_a_huge_timing_file_is_refused(tmp_path):
+    rows = f"{timing.HEADER}\n2000,2\n".encode()
+    for path, message in (
+        (padded(tmp_path / "a.csv", rows, GB), "zero bytes"),
+        (packed(tmp_path / "b.csv.gz", rows, b"2000,2\n", 1000), "larger than 32 MB"),
+        (packed(tmp_path / "c.csv.gz", rows, b"2,", 10), "characters in line 3"),
+    ):
+        assert_refused(timing.load, path, message, megabytes=80)
 
 
 def test_padded_metadata_count_as_damaged(tmp_path):
