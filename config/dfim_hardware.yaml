@@ -1,5 +1,5 @@
 # What the hardware launch lays under your params_file: the paper's law, on the paper's machine.
-# For your own machine, copy my_machine.yaml.
+# It is not meant to run by itself: with no params_file, dfim_default.yaml is laid over it.
 /**/mrarl_controller:
   ros__parameters:
     autoconfigure: true

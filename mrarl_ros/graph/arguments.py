@@ -23,6 +23,7 @@ ARGUMENTS = {
         "hardware_plugin": "The ros2_control plugin. Default: the URDF's, which in ours is a mock.",
         "urdf": "Your own URDF or xacro, in place of config/dfim.urdf.xacro.",
         **_COMMON,
+        "params_file": "A ROS 2 parameter file. Default: config/dfim_default.yaml.",
     },
     "dfim_replay": {
         "bag": "The bag to play.",

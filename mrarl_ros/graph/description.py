@@ -28,7 +28,7 @@ from mrarl_ros.process import SUPERVISED
 from mrarl_ros.settings import files
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.parameter import Parameter, unknown
-from mrarl_ros.settings.tables import CONTROLLER, MONITOR, PLANT, PLAYER, RECORDER, defaults
+from mrarl_ros.settings.tables import CONTROLLER, MONITOR, PLANT, PLAYER, RECORDER, TABLES, defaults
 from mrarl_ros.sim import plant
 from mrarl_ros.toolchain.ros import require_ros
 
@@ -41,6 +41,10 @@ _PARAMETERS = {
     "checkpoint": (CONTROLLER, "checkpoint.save"),
 }
 _OWN_MACHINE = Parameter("own_machine", False, "", ARGUMENTS["dfim_sim"]["own_machine"])
+HARDWARE_DEFAULT = "dfim_default.yaml"
+# Whoever sets one of these has designed a controller on dfim_hardware.yaml, and must get that one.
+_MACHINE_AND_LAW = {"motor", "bounds", "uncertainty", "radius", "identifier", "actor", "gains"}
+_MACHINE_AND_LAW |= {"Q", "R", "dither"}
 START_UP = 10.0  # s
 # On Fast DDS's shared memory, any `ros2` command that joins can stall the loop for over 100 ms.
 IN_THE_LOOP = {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
@@ -198,12 +202,28 @@ def _simulation(graph: Graph, given: Mapping[str, str]) -> None:
 
 
 def _hardware(graph: Graph, given: Mapping[str, str]) -> None:
+    runs_default = not _describes_controller(graph.settings)
     graph.settings.add_config("dfim_hardware.yaml")
+    if runs_default:
+        graph.settings.add_config(HARDWARE_DEFAULT)
+        log.info("no params_file: running config/%s, the paper's machine", HARDWARE_DEFAULT)
     graph.settings.suggest(MONITOR, {"title": "Hardware run"})
     if "urdf" in given or "hardware_plugin" in given:
         graph.robot = Robot.read(given.get("urdf"), given.get("hardware_plugin"))
         graph.settings.suggest(CONTROLLER, {"hardware.enable": ENABLE in graph.robot.commands})
         graph.robot.check(graph.settings[CONTROLLER])
+
+
+def _describes_controller(settings: Settings) -> bool:
+    """Tell whether the user gave a parameter file, or set something of the machine or its law.
+
+    A checkpoint of the paper's law counts too, as the machine controller would drop most of it.
+    """
+    saved = settings[CONTROLLER]["checkpoint.load"]
+    if settings.files or (saved and "A_hat" in checkpoint.read(saved)):
+        return True
+    names = (name for name in TABLES[CONTROLLER] if name.partition(".")[0] in _MACHINE_AND_LAW)
+    return any(settings.is_users(CONTROLLER, name) for name in names)
 
 
 def _replay(graph: Graph, _given: Mapping[str, str]) -> None:

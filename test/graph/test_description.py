@@ -14,7 +14,7 @@ from mrarl_ros.graph.surroundings import Surroundings, inherit
 from mrarl_ros.settings import files
 from mrarl_ros.settings.layers import config_file
 from mrarl_ros.settings.tables import CONTROLLER, PLANT, PLAYER, defaults
-from support.truth import CURRENTS, VOLTAGES
+from support.truth import CHECKPOINT, CURRENTS, VOLTAGES
 
 pytest.importorskip("xacro")
 
@@ -229,6 +229,32 @@ def test_the_file_to_copy_chooses_the_machine_law_and_leaves_it_its_tuning(launc
     old = write("p.yaml", "mrarl_controller: {ros__parameters: {motor.R1: 0.21}}")
     values = launch(params_file=old).nodes[CONTROLLER]
     assert (values["identifier"], values["dither.amplitude"]) == ("least_squares", 10)
+
+
+@pytest.mark.parametrize("assignments", [[], ["mrarl_controller.timeout=0.05"]])
+def test_with_no_file_the_hardware_runs_the_default_one(launch, assignments, tmp_path):
+    default = files.read(config_file("dfim_default.yaml"))[CONTROLLER]
+    values = launch(assignments=assignments, checkpoint=tmp_path / "c.json").nodes[CONTROLLER]
+    assert values.items() >= default.items()
+    assert (values["identifier"], values["automatic"]) == ("machine", "Q R dither.amplitude")
+    assert (values["autoconfigure"], values["autostart"]) == (True, False)
+
+
+def test_the_default_file_never_lies_under_the_users_own_controller(launch, write):
+    under = files.read(config_file("dfim_hardware.yaml"))[CONTROLLER]
+    ours = write("p.yaml", "mrarl_controller: {ros__parameters: {timeout: 0.1}}")
+    managers = write("m.yaml", "controller_manager: {ros__parameters: {thread_priority: 70}}")
+    for given in (
+        {"params_file": ours},
+        {"params_file": managers},
+        {"around": Surroundings([str(ours)])},
+        {"around": Surroundings([("motor.Lm", 0.0257)])},
+        {"assignments": ["mrarl_controller.dither.amplitude=10"]},
+        {"assignments": [f"mrarl_controller.checkpoint.load={CHECKPOINT}"]},
+    ):
+        values = launch(**given).nodes[CONTROLLER]
+        assert values.items() >= under.items()
+        assert (values["identifier"], values["motor.rated_flux"]) == ("least_squares", 0)
 
 
 def test_a_scenario_does_not_start_hardware(launch, write):
