@@ -19,4 +19,6 @@
     state_scale: 30.0  # A, the rated current
     noise_std: 0.05  # A, of a current sensor
     voltage_limit: 400.0  # V, of the rotor's converter
-    current_limit: 90.0  # A; above it, control trips
+    # A; above it, control trips. This machine has little leakage, so a grid dip of 20 % drives up
+    # to 210 A before any command can act. Never set more than your converters withstand.
+    current_limit: 240.0
