@@ -16,6 +16,7 @@ from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.lifecycle import LifecycleNode
 from rclpy.lifecycle import TransitionCallbackReturn as Outcome
 from rclpy.parameter import Parameter
+from rclpy.task import Future
 from std_srvs.srv import Trigger
 
 from mrarl_ros import process
@@ -25,12 +26,14 @@ from mrarl_ros.errors import UserError
 from mrarl_ros.messages import topics
 from mrarl_ros.messages.pairing import EPOCH
 from mrarl_ros.nodes import pace, setpoints
+from mrarl_ros.nodes.autosave import Autosave
 from mrarl_ros.nodes.base import Base
-from mrarl_ros.nodes.link import Link
+from mrarl_ros.nodes.link import POLL, Link
 from mrarl_ros.nodes.reports import Reports
 from mrarl_ros.nodes.saver import Saver
 from mrarl_ros.nodes.screening import Live, Reader, State
 from mrarl_ros.nodes.status import Diagnostics
+from mrarl_ros.nodes.stop_check import StopCheck
 from mrarl_ros.settings.parameter import Values
 from mrarl_ros.settings.tables import CONTROLLER, PLANT, PLAYER, TABLES
 
@@ -49,6 +52,7 @@ class ControllerNode(Base, LifecycleNode):
 
         self._reader, self._live = Reader(), Live(values["sample_period"])
         self._link: Link | None = None  # while active
+        self._stop_check, self._autosave = StopCheck(values), Autosave(self.drive)
         self._setpoint: setpoints.Setpoint | None = None  # the last one given since a clean-up
         self._starting: bool = values["autoconfigure"] or values["autostart"]
         self._withdrawing = False  # the node itself clears the parameter of the setpoint
@@ -103,7 +107,10 @@ class ControllerNode(Base, LifecycleNode):
             if self._link:
                 self._refuse_other_drive()
             return None
-        return state if self._live.admits(state, self.heard_at) else None
+        if not self._live.admits(state, self.heard_at):
+            return None
+        self._stop_check.measured(state, self.heard_at)
+        return state
 
     def _refuse_other_drive(self) -> None:
         """A simulation starts by itself, so it must never share its topics with a real drive."""
@@ -119,12 +126,34 @@ class ControllerNode(Base, LifecycleNode):
         link, self._link = self._link, None
         if link is None:
             return
-        link.stop(lambda: self._read(self.take(self._states)))
+        link.stop(self._take_state)
         self._reports.pause()
         self._reports.announce()
-        self._status.log(self.drive, self.drive.findings_now())
         if path := self.values["checkpoint.save"]:
-            self._saver.start(self.drive.checkpoint, path)
+            self._save(path)
+        while not self._offline and self._stop_check.waiting(time.monotonic()):
+            if not self._take_state():
+                time.sleep(POLL)
+        self._status.log(self.drive, self.drive.findings_now() + self._check_stop(time.monotonic()))
+
+    def _take_state(self) -> State | None:
+        return self._read(self.take(self._states))
+
+    def _check_stop(self, now: float) -> list[Event]:
+        """Log a stop that the measurements confirm, and return a finding for one that they do not.
+
+        A simulator waits for commands and a bag ignores them, so neither can confirm a stop.
+        """
+        if self._offline:
+            return []
+        if confirmation := self._stop_check.take_confirmation():
+            self.log.info(confirmation)
+        failure = self._stop_check.failure(now)
+        return [Event(self.drive.time, ERROR, "stop_unconfirmed", failure)] if failure else []
+
+    def _save(self, path: str) -> Future:
+        self._autosave.restart()
+        return self._saver.start(self.drive.checkpoint, path)
 
     # Chores
 
@@ -140,8 +169,14 @@ class ControllerNode(Base, LifecycleNode):
             self._say_when_ready(now)
         run_is_over = self._offline and not sources
         findings = self.drive.findings_now() + ([] if run_is_over else self._own_findings(now))
+        self._save_periodically(findings)
         self._reports.findings()
         self._status.update(now, self._state_machine.current_state[1], self.drive, findings)
+
+    def _save_periodically(self, findings: Sequence[Event]) -> None:
+        """A period is skipped while the disk hangs, so that no writes pile up."""
+        if (captured := self._autosave.due(findings)) and not self._saver.busy:
+            self._saver.start(lambda: captured, self.values["checkpoint.save"], periodic=True)
 
     def _say_when_ready(self, now: float) -> None:
         inactive = self._state_machine.current_state[1] == "inactive"
@@ -150,18 +185,19 @@ class ControllerNode(Base, LifecycleNode):
             self.log.info(f"ready for `ros2 lifecycle set {name} activate`", once=True)
 
     def _own_findings(self, now: float) -> list[Event]:
-        """Return what is wrong with the topic, of which the drive knows nothing."""
-        link, topic, found = self._link, self._states.topic_name, []
+        """Return what is wrong with the topics or the disk, of which the drive knows nothing."""
+        link, topic, found = self._link, self._states.topic_name, self._check_stop(now)
         quiet = now - (link.heard_at if link else max(self.heard_at, self._configured_at))
         if not self._starting and (quiet > 1.0 or (link and self.drive.silent)):
             lacks = self._reader.lacking
             text = f"waiting for good states on {topic}"
             text += f" (group dfim with {' '.join(lacks)})" if lacks else ""
-            text += ", at zero volts" if self.drive.silent and not self.drive.enable else ""
             found.append(Event(self.drive.time, WARN, "waiting", text))
         if self._live.disturbed(now):
             text = f"{topic} also carries states that are not the drive's: is a bag being played?"
             found.append(Event(self.drive.time, ERROR, "foreign", text))
+        if self._saver.failure:
+            found.append(Event(self.drive.time, WARN, "checkpoint", self._saver.failure))
         return found
 
     def _start_by_itself(self, now: float) -> None:
@@ -192,7 +228,7 @@ class ControllerNode(Base, LifecycleNode):
         drive.block()
         if self._setpoint:
             drive.set_reference(**self._setpoint)
-        self.drive, self._starting = drive, False
+        self.drive, self._starting, self._autosave = drive, False, Autosave(drive)
         self._configured_at = time.monotonic()  # no state was heard while the step was timed
         self._reports.begin(drive)
         self._status.begin(drive)
@@ -215,11 +251,11 @@ class ControllerNode(Base, LifecycleNode):
         """Start to answer states, with a soft start. A trip stays."""
         if not self.drive.tripped:
             self.drive.reset()
-        self._link = Link(self.drive, self._send_command, self._reports.sample)
+        self._link = Link(self.drive, self._send_command, self._reports.sample, self._stop_check)
         return Outcome.SUCCESS
 
     def on_deactivate(self, _state: Any) -> Outcome:
-        """Return once the fade has ended."""
+        """Return once the fade has ended, and the measurements have had time to confirm it."""
         self._stop()
         return Outcome.SUCCESS
 
@@ -307,9 +343,7 @@ class ControllerNode(Base, LifecycleNode):
 
     async def _on_save(self, _request: Any, response: Any) -> Any:
         if path := self.values["checkpoint.save"]:
-            response.success, response.message = await self._saver.start(
-                self.drive.checkpoint, path
-            )
+            response.success, response.message = await self._save(path)
         else:
             response.message = "set the parameter checkpoint.save to a file first"
         return response

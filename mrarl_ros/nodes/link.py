@@ -22,6 +22,7 @@ from mrarl_ros.motor.signals import (
     VOLTAGES,
 )
 from mrarl_ros.nodes.screening import Newest, State
+from mrarl_ros.nodes.stop_check import StopCheck
 
 PATIENCE = 0.25  # s without a state, at most, before the clock takes over
 POLL = 2e-4  # s between looks for a state during a stop
@@ -39,10 +40,15 @@ class Link:
     """
 
     def __init__(
-        self, drive: Drive, send: Callable[[bytes], None], answered: Callable[[int, int], None]
+        self,
+        drive: Drive,
+        send: Callable[[bytes], None],
+        answered: Callable[[int, int], None],
+        stop_check: StopCheck | None = None,
     ) -> None:
         """`answered` is told a state's stamp and outcome, once its command is on its way."""
         self._drive, self._send, self._answered = drive, send, answered
+        self._stop_check = stop_check or StopCheck(drive.values)
         self._period: float = drive.values["sample_period"]
         self._timeout: float = drive.values["timeout"]
         self._newest = Newest(self._period)
@@ -50,13 +56,21 @@ class Link:
         self._heartbeat: float | None = None
         self._packers = {beats: self._packer(heartbeat=beats) for beats in (False, True)}
         self._sent = b""
+        self._tripped = drive.tripped  # at the last command
         self._live = False  # the last answer to a state had the bridges switching
         self.heard_at = self.stepped_at = time.monotonic()
         self._clocked_to = self.heard_at  # the drive has been told of the silence up to here
 
     def receive(self, state: State) -> None:
-        """Answer a state, unless a newer one is on its heels."""
-        self._answer(self._newest.offer(state, time.monotonic()))
+        """Answer a state, unless a newer one is on its heels.
+
+        If this process was paused, the drive first learns of the periods that it missed. A pause
+        beyond the timeout then ends in the same restart, whichever process it was that paused.
+        """
+        now = time.monotonic()
+        if self._timeout:
+            self._follow_clock(now)
+        self._answer(self._newest.offer(state, now))
 
     def tick(self, now: float, *, stopping: bool = False) -> float:
         """Do what is due when no state comes. Return the seconds until the next."""
@@ -107,6 +121,7 @@ class Link:
         self._live = self._switching
         self._sent = self._pack(state.stamp, drive.command, enable=self._live)
         self._send(self._sent)
+        self._note_command(switching=self._live)
         if outcome != REPEATED:  # or the clock would count this period again
             self.stepped_at = self._clocked_to = time.monotonic()
             if outcome <= REPORT_DUE:
@@ -145,6 +160,14 @@ class Link:
         for _ in range(ZERO_REPEATS):
             self._send(zero)
             time.sleep(0.001)
+        self._note_command(switching=False)
+
+    def _note_command(self, *, switching: bool) -> None:
+        drive = self._drive
+        self._stop_check.commanded(time.monotonic(), switching=switching)
+        if drive.tripped and not self._tripped and "sensors" in drive.findings:
+            self._stop_check.distrust_sensors()
+        self._tripped = drive.tripped
 
     def _pack(self, stamp: int, voltages: Array, *, enable: bool) -> bytes:
         row, beats = self._row, self._heartbeat is not None

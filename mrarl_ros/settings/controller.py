@@ -79,8 +79,10 @@ TABLE = [
     P("reference.currents", [0.0] * N_STATES, "A", "Or scheduled currents: four, or four for each "
       "time."),
     P("checkpoint.load", "", "", "Start from what this file holds."),
-    P("checkpoint.save", "", "", "Save what was learned here: on request, on deactivation and "
-      "at exit.", live=True),
+    P("checkpoint.save", "", "", "Save what was learned here: periodically, on request, on "
+      "deactivation and at exit.", live=True),
+    P("checkpoint.period", 60.0, "s", "The node saves checkpoint.save this often while it controls "
+      "without a fault. 0 turns that off.", least=0, live=True),
     P("gains.lambda", 20.0, "1/s", "Filter pole of the gradient identifier.", above=0),
     P("gains.gamma", 200.0, "", "Gain of the gradient identifier.", above=0),
     P("gains.nu", 1e-3, "", "Normalisation of the gradient identifier.", above=0),
