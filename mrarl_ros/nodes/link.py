@@ -118,7 +118,7 @@ class Link:
         drive = self._drive
         self._signals[:], self._heartbeat = state.signals, state.heartbeat
         outcome = drive.sample(state.stamp, self._signals, state.echoed)
-        self._live = self._switching
+        self._live = drive.enable
         self._sent = self._pack(state.stamp, drive.command, enable=self._live)
         self._send(self._sent)
         self._note_command(switching=self._live)
@@ -127,11 +127,6 @@ class Link:
             if outcome <= REPORT_DUE:
                 self.heard_at = self.stepped_at
             self._answered(state.stamp, outcome)
-
-    @property
-    def _switching(self) -> bool:
-        """Until a good state has come the command is zero, which would short a live machine."""
-        return self._drive.enable and self._drive.stamp >= 0
 
     def _follow_clock(self, now: float) -> float:
         """Tell the drive of each silent period, and return when the next one ends.
@@ -149,10 +144,10 @@ class Link:
                 self._clocked_to = max(self._clocked_to, now - 2 * self._period)
             self._clocked_to += self._period
             drive.step(None)
-        command = self._pack(max(0, drive.stamp), drive.command, enable=self._switching)
+        command = self._pack(max(0, drive.stamp), drive.command, enable=drive.enable)
         if command != self._sent:  # a manager that hangs would wake to a queue of repeats
             self._sent = command
-            self._send(command) if self._switching else self._send_zero()
+            self._send(command) if drive.enable else self._send_zero()
         return self._clocked_to + self._period
 
     def _send_zero(self) -> None:

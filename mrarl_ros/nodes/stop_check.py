@@ -80,14 +80,13 @@ class StopCheck:
         """Return why a stop whose time has run out is not confirmed."""
         if self._stopped_at is None or self._last is None or self.waiting(now):
             return None
+        reading = self._reading(self._last)
         if now - self._measured_at >= CONFIRM_WITHIN / 2:
-            reason = f"measurements have ended, and the last showed {self._reading(self._last)}"
+            reason = f"measurements have ended, and the last showed {reading}"
         elif self._sensors_failed:
-            reason = (
-                f"the current sensors have failed (the drive reads {self._reading(self._last)})"
-            )
+            reason = f"the current sensors have failed (the drive reads {reading})"
         else:
-            reason = f"the drive measures {self._reading(self._last)}"
+            reason = f"the drive measures {reading}"
         return (
             f"the stop is NOT confirmed: {self._command} commanded, but {reason}. The machine may "
             "still be energised: stop it at the drive, and check that dfim_gpio is active"
