@@ -4,16 +4,22 @@ Both sides of the voltage equation pass one low-pass. The parameters and a const
 voltage are then fitted to the latest data, at a price for leaving their bounds. What that leaves
 unexplained is a quarter of the energy if the drive applies twice or half the voltage.
 
+An offset δ of the current sensors turns in our frame, so the fit cannot take it up. It leaves up to
+ω Lm δ unexplained, which is allowed for. At rest the sensors read only their offsets, so the first
+reading bounds δ.
+
 Twice the voltage can make the loop ring out of bounds before that fit has data, so `_rings` looks
 at single intervals.
 """
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from mrarl_ros.kernels.jit import kernel
-from mrarl_ros.kernels.linalg import finite, solve_vector, squared
+from mrarl_ros.kernels.linalg import finite, norm, solve_vector, squared
 from mrarl_ros.kernels.struct import Matrix, Struct, Vector
 from mrarl_ros.motor.design import Design
 from mrarl_ros.motor.signals import N_INPUTS, N_PARAMETERS, N_STATES
@@ -25,9 +31,13 @@ OFFSET = 0.015  # bound on the error of a voltage, as a share of the machine's
 PRICE = 0.02  # share of the energy that an unknown costs at its bound
 MISFIT = 0.13  # share of the energy that a healthy drive never leaves unexplained
 QUIET = 0.004  # a smaller share of the machine's voltage tells nothing
+FIRST_READING_MARGIN = 1.3  # times the first reading, for a speed above the frame's
+MOST_SENSOR_OFFSET = 0.07  # of the rated current, for both windings: 3 % and 1 % of drift in each
+SENSOR_DRIFT = 0.01  # of the rated current per second: how fast the bound rises to that
 QUICK_RATE = 0.3  # of the means over single intervals
 LOUD = 0.5  # share of the rated current by which a ringing command pushes
 TOO_KEEN = 1.6  # times the answer that the inductances allow
+OFFSET_ANSWER = 0.25  # of |hA| δ: the part of an offset's effect that can look like such an answer
 UNKNOWNS = N_PARAMETERS + N_INPUTS
 
 
@@ -51,6 +61,11 @@ class Fit(Struct):
     move: Vector
     pushed: float
     answered: float
+    reactance: float  # ohm: ω Lm
+    sensor_offset: float  # A: the bound on the current sensors' offsets
+    most_sensor_offset: float  # A
+    sensor_drift: float  # A per sample
+    offset_answer: float  # A of apparent answer for each ampere of offset
     samples: int
     misfit: bool
 
@@ -61,7 +76,11 @@ class Fit(Struct):
         self.slopes = (design.bounds[:, None, None] * L @ design.motor.basis).reshape(-1, N_STATES)
         self.v, self.phi, self.dx = np.zeros(N_INPUTS), np.zeros(N_STATES), np.zeros(N_STATES)
         self.h_A, self.h_B = design.h * design.A, design.h * design.B
-        self.loud = LOUD * design.values["state_scale"]
+        rated = design.values["state_scale"]
+        self.loud, self.reactance = LOUD * rated, abs(design.motor.omega_0) * design.motor.Lm
+        self.most_sensor_offset = MOST_SENSOR_OFFSET * rated
+        self.sensor_drift = SENSOR_DRIFT * rated * design.h
+        self.offset_answer = OFFSET_ANSWER * float(np.linalg.norm(self.h_A, 2))
         self.push = self.move = np.zeros(N_STATES)
         self.gram = np.zeros((UNKNOWNS + 1, UNKNOWNS + 1))
 
@@ -69,6 +88,8 @@ class Fit(Struct):
 @kernel
 def add(fit: Fit, before: Vector, x: Vector, applied: Vector, echoed: bool) -> None:
     """Take one regular interval."""
+    offset = fit.sensor_offset if fit.samples else FIRST_READING_MARGIN * norm(before)
+    fit.sensor_offset = min(offset + fit.sensor_drift, fit.most_sensor_offset)
     for i in range(N_STATES):
         fit.v[i] += (1 - POLE) * (applied[i] - fit.v[i])
         fit.phi[i] += (1 - POLE) * ((x[i] + before[i]) / 2 - fit.phi[i])
@@ -89,7 +110,8 @@ def _rings(fit: Fit, before: Vector, x: Vector, applied: Vector) -> bool:
         fit.pushed += QUICK_RATE * (squared(pushed) - fit.pushed)
         fit.answered += QUICK_RATE * (float(pushed @ (move - fit.move)) - fit.answered)
     fit.push, fit.move = push, move
-    return fit.pushed > fit.loud**2 and fit.answered > TOO_KEEN * fit.pushed
+    by_offsets = fit.offset_answer * fit.sensor_offset * math.sqrt(fit.pushed)
+    return fit.pushed > fit.loud**2 and fit.answered > TOO_KEEN * fit.pushed + by_offsets
 
 
 @kernel
@@ -114,10 +136,11 @@ def _judge(fit: Fit) -> None:
     fit.energy_needed += RATE * (squared(needed) - fit.energy_needed)
 
     energy, left = max(fit.energy_applied, fit.energy_needed), gram[UNKNOWNS, UNKNOWNS]
-    fit.misfit = fit.energy_applied > (QUIET * fit.volts) ** 2 and left > MISFIT * energy
+    allowed = max(MISFIT * energy, (fit.reactance * fit.sensor_offset) ** 2)
+    fit.misfit = fit.energy_applied > (QUIET * fit.volts) ** 2 and left > allowed
     if fit.misfit:  # with the nominal machine; is there a better one?
         normal, right = np.empty((UNKNOWNS, UNKNOWNS)), gram[UNKNOWNS][:UNKNOWNS]
         for j in range(UNKNOWNS):
             for k in range(UNKNOWNS):
                 normal[j, k] = gram[j, k] + PRICE * energy * (j == k)
-        fit.misfit = left - right @ solve_vector(normal, right) > MISFIT * energy
+        fit.misfit = left - right @ solve_vector(normal, right) > allowed
