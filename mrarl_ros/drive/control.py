@@ -29,7 +29,7 @@ def reinitialise(core: Core) -> None:
     """Rearm the soft start and the monitors, with `core.command` on the machine."""
     rampdown.clear(core.protection.ramp)
     reference.restart(core.reference)
-    sensors.restart(core.watch)
+    sensors.restart(core.current_sensors)
     timing.restart(core.timing)
     voltages.restart(core.voltages)
     echo.fill(core.echo, core.command)
@@ -136,7 +136,7 @@ def _take_command(core: Core, answer: Answer) -> None:
     on_course = core.control_error < thresholds.FALLBACK_ERROR * p.rated_current
     if p.mode == protection.RUNNING:
         rampdown.detect_step(p.ramp, answer.target)
-    trusted = on_course and not core.watch.wavering
+    trusted = on_course and not core.current_sensors.maybe_stuck
     rampdown.record(p.ramp, core.command, answer.target, answer.L @ answer.target, trusted)
     core.counts.saturated += answer.saturated
     core.counts.faults += answer.no_gain

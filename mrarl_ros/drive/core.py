@@ -14,7 +14,7 @@ from mrarl_ros.drive.protection import Protection
 from mrarl_ros.drive.reference import Reference
 from mrarl_ros.drive.rows import Tracker
 from mrarl_ros.drive.scale import ScaleMonitor
-from mrarl_ros.drive.sensors import Watch
+from mrarl_ros.drive.sensors import PlausibilityMonitor
 from mrarl_ros.drive.speed import SpeedMonitor
 from mrarl_ros.drive.timing import TimingMonitor
 from mrarl_ros.drive.voltages import VoltageMonitor
@@ -51,7 +51,7 @@ class Core(Struct):
     timing: TimingMonitor
     voltages: VoltageMonitor
     speed: SpeedMonitor
-    watch: Watch
+    current_sensors: PlausibilityMonitor
     scale: ScaleMonitor
     protection: Protection
     reference: Reference
@@ -87,7 +87,7 @@ class Core(Struct):
         self.timing = TimingMonitor(last_interval=1)
         self.voltages = VoltageMonitor(design, rated_voltage)
         self.speed = SpeedMonitor(rated_speed=rated_speed, speed=math.nan)
-        self.watch, self.scale = Watch(design), ScaleMonitor(design)
+        self.current_sensors, self.scale = PlausibilityMonitor(design), ScaleMonitor(design)
         self.protection = Protection(values, observing=observing)
         self.reference = Reference(design, schedule, by_currents=by_currents)
         self.tracker, self.log, self.counts = Tracker(), Log(), Counts()

@@ -49,7 +49,7 @@ def check_timing(core: Core) -> None:
     if p.mode != protection.RUNNING or sample.passive:
         return
     jitter = _check_delay(core) if sample.echoed and not core.echo_rejected else 0
-    timing.update(core.timing, core.watch.interval.length / p.h, jitter)
+    timing.update(core.timing, core.current_sensors.interval.length / p.h, jitter)
     if core.watching and timing.has_failed(core.timing):
         protection.stop_for_fault(p, protection.TIMING_FAULT, core.clock.time)
 
@@ -108,7 +108,7 @@ def _largest_current(x: Vector) -> float:
 @kernel
 def _fill_sample(core: Core, signals: Vector, echoed: bool) -> None:
     """Fill in the measured inputs. The command stands in for a missing applied voltage."""
-    sample, interval, elapsed = core.sample, core.watch.interval, core.clock.elapsed
+    sample, interval, elapsed = core.sample, core.current_sensors.interval, core.clock.elapsed
     interval.before, interval.x = sample.x, signals[:N_STATES]
     interval.length = elapsed if elapsed > 0.0 else core.clock.h
     reading = signals[N_SIGNALS] if len(signals) > N_SIGNALS else math.nan

@@ -25,7 +25,9 @@ def check(core: Core, law: Kernel) -> bool:
     controlled = protection.output(p) == protection.CLOSED_LOOP or p.mode == protection.HOLDING
     just_tripped = p.fault == protection.OVER_CURRENT and p.tripped_at == core.clock.time
     if core.watching and (controlled or just_tripped):
-        plausible = _compare(core, law.answer, law.needed(core.watch.interval), just_tripped)
+        plausible = _compare(
+            core, law.answer, law.needed(core.current_sensors.interval), just_tripped
+        )
     elif core.watching and not core.sample.passive:
         plausible = _check_before_start(core, law.answer)
 
@@ -43,8 +45,8 @@ def check(core: Core, law: Kernel) -> bool:
 def start(core: Core, law: Kernel) -> None:
     """Give the monitor of the current sensors the sample at which control starts."""
     if core.watching:
-        needed = law.needed(core.watch.interval)
-        sensors.judge(core.watch, core.sample, law.answer, needed, core.clock.elapsed)
+        needed = law.needed(core.current_sensors.interval)
+        sensors.check(core.current_sensors, core.sample, law.answer, needed, core.clock.elapsed)
 
 
 @kernel
@@ -62,7 +64,7 @@ def _set_converter_voltages(core: Core, value: float) -> None:
 @kernel
 def _compare(core: Core, model: Answer, needed: Vector, just_tripped: bool) -> bool:
     """Run the checks of a machine that is under control. `needed` is the voltage by the model."""
-    checkable = timing.is_checkable(core.watch.interval.length / core.clock.h)
+    checkable = timing.is_checkable(core.current_sensors.interval.length / core.clock.h)
     if core.sample.passive:
         if core.echo_rejected:
             return True  # the commands are not ours, so nothing can stand in
@@ -156,13 +158,13 @@ def _check_grid_voltage(core: Core, needed: Vector, checkable: bool) -> None:
 @kernel
 def _check_currents(core: Core, model: Answer, needed: Vector, just_tripped: bool) -> bool:
     """Run the monitor of the current sensors. It also says if they caused an over-current."""
-    watch = core.watch
-    verdict = sensors.judge(watch, core.sample, model, needed, core.clock.elapsed)
-    if verdict == sensors.FAILED or (just_tripped and watch.strikes > 0.0):
+    monitor = core.current_sensors
+    verdict = sensors.check(monitor, core.sample, model, needed, core.clock.elapsed)
+    if verdict == sensors.FAILED or (just_tripped and monitor.fault_counter > 0.0):
         note(core, findings.SENSORS, True)
-        note(core, findings.MISFIT, not watch.lifeless)  # it may as well be the voltages
+        note(core, findings.MISFIT, not monitor.no_signal)  # it may as well be the voltages
         trip(core, protection.SENSOR_FAULT)
-    return verdict != sensors.DOUBTED
+    return verdict != sensors.SUSPECT
 
 
 @kernel

@@ -7,7 +7,7 @@ import itertools
 import numpy as np
 import pytest
 
-from support.rig import FLUX, LAWS, Rig
+from support.rig import FLUX, LAWS, H, Rig
 
 LIMIT = 200.0
 NOISY = {"noise_std": 0.05}
@@ -54,17 +54,34 @@ def wiring(order=range(4), signs=1.0):
     return lambda readings: np.r_[readings[list(order)] * signs, readings[4:]]
 
 
-def assert_trips(rig, spoil, case):
+def assert_trips(rig, spoil, case, peak):
+    """The drive trips below this peak in A, with the diagnostic `sensors`.
+
+    A fault that is there from the start may fail self-commissioning first. That trips as `misfit`.
+    """
+    commissioning = rig.drive.values["identifier"] == "machine" and rig.plant.rig.stamp == 0
     rig.run_to_the_trip(4.0, spoil)
-    words = " ".join(rig.drive.findings.values())
-    assert (rig.drive.state, "sensors" in words) == ("tripped", True), (case, words)
-    assert rig.peak < 2 * LIMIT, case
+    findings = rig.drive.findings
+    assert rig.drive.state == "tripped", (case, findings)
+    if commissioning and "sensors" not in findings:
+        assert findings["trip"].startswith("misfit:"), (case, findings)
+        assert not rig.drive.law.kernel.answer.ready, case
+    else:
+        assert "sensors" in findings, (case, findings)
+        assert findings["trip"].startswith(("sensor fault:", "over-current:")), (case, findings)
+    assert rig.peak < peak, case
+
+
+def peak_for(law, seconds):
+    """Return the bound in A. The paper's controller closes its loop on the very first reading."""
+    return 60.0 if law == "machine" else 160.0 if seconds else 360.0
 
 
 @STARTS
 def test_any_axis_or_winding_that_fails(law, dither, seconds):
     for case in itertools.product(["zero", "noise", "frozen"], AXES):
-        assert_trips(copy.deepcopy(running(law, dither, seconds)), failure(*case), case)
+        rig = copy.deepcopy(running(law, dither, seconds))
+        assert_trips(rig, failure(*case), case, peak_for(law, seconds))
 
 
 @STARTS
@@ -72,7 +89,8 @@ def test_any_wrong_sign_or_order(law, dither, seconds):
     cases = [{"signs": signs} for signs in itertools.product((1, -1), repeat=4)][1:]
     cases += [{"order": order} for order in itertools.permutations(range(4))][1:]
     for case in cases:
-        assert_trips(copy.deepcopy(running(law, dither, seconds)), wiring(**case), case)
+        rig = copy.deepcopy(running(law, dither, seconds))
+        assert_trips(rig, wiring(**case), case, peak_for(law, seconds))
 
 
 @pytest.mark.parametrize("law", LAWS)
@@ -81,7 +99,7 @@ def test_sensors_that_clip_below_the_setpoint(law, axes):
     rig = rig_for(law, None, {"faults.sensor": "clipped", "faults.sensor_axes": axes})
     rig.run(2.6)
     rig.drive.set_reference(torque=300.0, flux=FLUX)
-    assert_trips(rig, None, axes)
+    assert_trips(rig, None, axes, 1.5 * LIMIT)
 
 
 @pytest.mark.parametrize("dither", [0.0, 10.0])
@@ -90,8 +108,14 @@ def test_sensors_that_clip_below_the_setpoint(law, axes):
 def test_a_wrong_gain_of_the_voltages_is_a_misfit(gain, start, dither):
     rig = rig_for("least_squares", dither, {"faults.voltage_gain": [gain], "faults.start": start})
     rig.run_to_the_trip(4.0)
+    assert rig.drive.state == "tripped"
     assert "do not fit" in rig.drive.findings["misfit"]
-    assert start or rig.peak < 2 * LIMIT, "a step of the full voltage surges before any reading"
+    if start:  # a step of the full voltage surges at once, and the first readings of it must trip
+        (trip,) = (event for event in rig.drive.history if event.key == "trip")
+        assert start < trip.time < start + 2.5 * H
+        assert rig.peak < {0.5: 300.0, 2.0: 480.0}[gain]
+    else:
+        assert rig.peak < 1.2 * LIMIT
 
 
 @pytest.mark.parametrize("law", LAWS)
@@ -99,7 +123,7 @@ def test_a_wrong_gain_of_the_voltages_is_a_misfit(gain, start, dither):
 def test_without_enable_the_voltage_fades_from_before_the_fault(law, kind):
     rig = rig_for(law, None, NOISY, enable=False)
     rig.run(2.6)
-    assert_trips(rig, failure(kind, [0, 1, 2, 3]), kind)
+    assert_trips(rig, failure(kind, [0, 1, 2, 3]), kind, 35.0)
 
 
 def test_one_wild_reading_is_forgiven():
@@ -125,6 +149,9 @@ HEALTHY = {  # the controller's parameters, the plant's, and the readings' resol
     "less leakage": ({}, {"faults.leakage": 0.75}, 0.0),
     "more leakage": ({}, {"faults.leakage": 1.5}, 0.0),
     "offsets": ({}, {"sensors.offset": [0.4, 0.0, 0.0, 0.1]}, 0.0),
+    "drifting offsets": ({}, {"sensors.offset_drift": [0.1, 0.0, 0.0, -0.1]}, 0.0),
+    "unequal phases": ({}, {"sensors.phase_gain": [1.02, 0.98, 1.0, 1.0, 1.02, 0.98]}, 0.0),
+    "rounded phase by phase": ({}, {"sensors.resolution": 0.15}, 0.0),
     "250 Hz": both(sample_period=0.004),
     "1 kHz": both(sample_period=0.001),
     "no delay": both(delay_steps=0),
