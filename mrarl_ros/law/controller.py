@@ -16,10 +16,13 @@ from mrarl_ros.kernels.struct import Matrix, Vector
 from mrarl_ros.law import checks, critic, limit, retuning
 from mrarl_ros.law import step as law_step
 from mrarl_ros.law.actor import Actor
+from mrarl_ros.law.bias import BiasEstimator
 from mrarl_ros.law.dither import Dither
+from mrarl_ros.law.findings import findings
 from mrarl_ros.law.identifier import REST, GradientGains, Identifier
 from mrarl_ros.law.limit import VectorLimit
 from mrarl_ros.law.predictor import Predictor, remember
+from mrarl_ros.law.validation import Validator
 
 IDENTIFIERS = ("least_squares", "gradient")
 
@@ -29,6 +32,7 @@ class Controller:
 
     B is known. A is unknown, may drift, and lies in a set around `A_nominal`: give either
     `radius`, or `basis` and `bounds`. The gain tends to the sampled-data LQR gain of the true A.
+    That needs A - A_nominal to lie in the range of B. `findings` tells when the data say otherwise.
 
     Args:
         A_nominal: The centre of the set, n x n.
@@ -48,6 +52,7 @@ class Controller:
         identifier: "least_squares", or the paper's "gradient".
         gradient_gains: The gains of the gradient identifier.
         actor: False leaves the adaptive actor out, which gives indirect adaptive LQR.
+        learn_bias: Also learn and cancel a constant b in x' = Ax + B(u + b).
 
     Raises:
         UserError: A `ValueError` that names the argument at fault.
@@ -72,6 +77,7 @@ class Controller:
         identifier: str = "least_squares",
         gradient_gains: GradientGains | None = None,
         actor: bool = True,
+        learn_bias: bool = False,
     ) -> None:
         A, B, Q, R = checks.system(A_nominal, B, Q, R)
         n, m = B.shape
@@ -95,6 +101,8 @@ class Controller:
             actor=Actor(n, m, state_scale, enabled=actor),
             dither=Dither(n, m, amplitude),
             predictor=Predictor(n, m, int(delay_steps), noise_std),
+            bias=BiasEstimator(n, m, enabled=bool(learn_bias)),
+            validator=Validator(B, B_pinv, state_scale),
         )
         self.law: law_step.Law = law
         law.h, law.B, law.B_pinv = h, B, B_pinv
@@ -146,7 +154,10 @@ class Controller:
         law_step.learn(law, x, applied, elapsed)
         if reference.any():
             holding = law_step.holding_input(law, reference) / limit.HEADROOM
-            reference = reference * limit.share_within_function(holding, self._limit_function)
+            offset = -law.bias.estimate / limit.HEADROOM
+            reference = reference * limit.share_within_function(
+                holding, self._limit_function, offset
+            )
         law.u = limit.apply_function(self._limit_function, law_step.command(law, reference))
         remember(law.predictor, law.u)
         return law.u.copy()
@@ -163,6 +174,19 @@ class Controller:
         if self._bounds is None:
             return (identifier.A_hat - identifier.A_nominal).ravel()
         return identifier.t * self._bounds
+
+    @property
+    def bias(self) -> Vector:
+        """The estimate of the input bias, which the command cancels. Zero without `learn_bias`."""
+        return self.law.bias.estimate.copy()
+
+    @property
+    def findings(self) -> dict[str, str]:
+        """What is wrong now: a sentence by a short key. It is empty for a plant that fits.
+
+        The tests on the data run when this is read, and cost as much as a hundred steps.
+        """
+        return findings(self.law)
 
     @property
     def gain(self) -> Matrix:
@@ -191,7 +215,7 @@ class Controller:
 
     @property
     def learning(self) -> bool:
-        """Whether the estimate may move. The actor keeps adapting either way."""
+        """Whether the estimates may move. The actor keeps adapting either way."""
         return self.law.identifier.enabled
 
     @learning.setter

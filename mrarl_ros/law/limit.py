@@ -43,16 +43,32 @@ def share_within(u: Vector, length: float, size: int) -> float:
     return 1.0 if needed <= length else length / needed * (1 - 1e-15)  # never over, by rounding
 
 
+@kernel
+def share_within_offset(u: Vector, offset: Vector, length: float, size: int) -> float:
+    """Return the largest share s, up to 1, for which a `VectorLimit` lets s u + offset through."""
+    share = 1.0
+    for start in range(0, len(u), size):
+        a, b, c = 0.0, 0.0, -length * length  # |s u + offset|² - length² = a s² + 2 b s + c
+        for i in range(start, start + size):
+            a, b, c = a + u[i] * u[i], b + u[i] * offset[i], c + offset[i] * offset[i]
+        if a > 0.0 and a + 2 * b + c > 0.0:
+            share = min(share, (math.sqrt(max(b * b - a * c, 0.0)) - b) / a)
+    return max(share, 0.0)
+
+
 def apply_function(limit: Callable[[Vector], ArrayLike], u: Vector) -> Vector:
     """Return what the user's limit makes of u."""
     return checks.array("the result of input_limit", limit(u.copy()), len(u))
 
 
-def share_within_function(u: Vector, limit: Callable[[Vector], ArrayLike]) -> float:
-    """Return the largest share of u, up to 1, that the user's limit leaves alone, by bisection."""
+def share_within_function(
+    u: Vector, limit: Callable[[Vector], ArrayLike], offset: Vector | float = 0.0
+) -> float:
+    """Return the largest share s, up to 1, for which the user's limit leaves s u + offset alone."""
     low, high, share = 0.0, 1.0, 1.0
     while high - low > 1e-6:
-        passes = np.abs(apply_function(limit, share * u) - share * u).max() <= 1e-9 * abs(u).max()
+        tried = share * u + offset
+        passes = np.abs(apply_function(limit, tried) - tried).max() <= 1e-9 * abs(u).max()
         low, high = (share, high) if passes else (low, share)
         share = (low + high) / 2
     return low

@@ -8,12 +8,14 @@ from mrarl_ros.kernels.jit import kernel
 from mrarl_ros.kernels.linalg import finite, solve, squared, trace
 from mrarl_ros.kernels.struct import Matrix, Struct, Vector
 from mrarl_ros.law.actor import Actor, adapt, hand_over
+from mrarl_ros.law.bias import BiasEstimator, update_estimate, update_means
 from mrarl_ros.law.critic import Critic, improve
 from mrarl_ros.law.dither import Dither, next_dither
 from mrarl_ros.law.identifier import Identifier, identify
-from mrarl_ros.law.limit import HEADROOM, share_within
+from mrarl_ros.law.limit import HEADROOM, share_within, share_within_offset
 from mrarl_ros.law.predictor import Predictor, believe, observe, predict, remember
 from mrarl_ros.law.sampling import hold, mean_state
+from mrarl_ros.law.validation import Validator, add_interval
 
 TOLERANCE = 0.1  # an interval within this share of h counts as h
 
@@ -26,6 +28,8 @@ class Law(Struct):
     actor: Actor
     dither: Dither
     predictor: Predictor
+    bias: BiasEstimator
+    validator: Validator
 
     h: float
     B: Matrix
@@ -64,10 +68,13 @@ def learn(law: Law, x: Vector, applied: Vector, elapsed: float) -> None:
         A_eff = identifier.A_hat - law.B @ actor.K_a
         phi = mean_state(A_eff, law.h, x, dx)
         noise = predictor.variance * squared(law.Phi)
-        adapt(actor, law.critic, phi, law.B_pinv @ (r - A_eff @ phi), noise)
+        mismatch = law.B_pinv @ (r - A_eff @ phi) - law.bias.estimate
+        adapt(actor, law.critic, phi, mismatch, noise)
 
         A_before = identifier.A_hat.copy()
-        identify(identifier, law.B, law.B_pinv, law.h, mean_state(A_before, law.h, x, dx), r)
+        phi = mean_state(A_before, law.h, x, dx)
+        add_interval(law.validator, A_before, phi, r, applied)
+        _estimate(law, phi, r)
         hand_over(actor, law.B_pinv, identifier.A_hat - A_before)
 
         improve(law.critic, identifier.A_hat, law.B, law.h)
@@ -77,10 +84,21 @@ def learn(law: Law, x: Vector, applied: Vector, elapsed: float) -> None:
 
     if usable and predictor.variance > 0.0:
         doubt = squared(identifier.eps) + squared(actor.K_a @ x)
-        observe(predictor, law.Phi, law.Gamma, x, applied, doubt)
+        observe(predictor, law.Phi, law.Gamma, x, applied + law.bias.estimate, doubt)
     else:
         believe(predictor, x)
     law.x_previous, law.started = x, True
+
+
+@kernel
+def _estimate(law: Law, phi: Vector, r: Vector) -> None:
+    """Update the estimate of A, and that of the input bias if it is learned."""
+    identifier, bias = law.identifier, law.bias
+    if bias.enabled:
+        update_means(bias, phi, r)
+    identify(identifier, law.B, law.B_pinv, law.h, phi - bias.mean_state, r - bias.mean_rate)
+    if bias.enabled and identifier.enabled:
+        update_estimate(bias, identifier.A_hat, law.B_pinv)
 
 
 @kernel
@@ -112,19 +130,34 @@ def holding_input(law: Law, reference: Vector) -> Vector:
 
 @kernel
 def command(law: Law, reference: Vector) -> Vector:
-    """Return the command, before its limit: u = d_gain d - gain x_predicted."""
+    """Return the command, before its limit: u = d_gain d - gain x_predicted - bias."""
     d = next_dither(law.dither)
     law.target = reference
     if squared(reference) > 0.0:
         holding = holding_input(law, reference)
-        share = share_within(holding, HEADROOM * law.limit, law.limit_size)
+        room, size = HEADROOM * law.limit, law.limit_size
+        if law.bias.enabled:
+            share = share_within_offset(holding, -law.bias.estimate, room, size)
+        else:
+            share = share_within(holding, room, size)
         law.target = share * reference
         d = d + law.critic.K @ law.target + share * holding
     u = law.d_gain @ d - law.gain @ predict(law.predictor, law.Phi, law.Gamma)
+    if law.bias.enabled:
+        u = u - _bias_compensation(law)
     if finite(u):
         return u
     law.failed = True
     return np.zeros(len(u))
+
+
+@kernel
+def _bias_compensation(law: Law) -> Vector:
+    """Return the bias, plus the feedback on what it adds to the state during the delay."""
+    added = np.zeros(len(law.Phi))
+    for _ in range(1, len(law.predictor.sent)):
+        added = law.Phi @ added + law.Gamma @ law.bias.estimate
+    return law.bias.estimate + law.gain @ added
 
 
 @kernel
