@@ -18,6 +18,7 @@ from mrarl_ros.codegen.writer import INDENT
 from mrarl_ros.kernels.struct import Struct
 
 NOTICE = "/* Translated from the Python of mrarl_ros. Change that, and not this file. */\n"
+INLINED_LINES = 24
 
 
 @dataclass
@@ -36,6 +37,13 @@ class Function:
         listed = (values.declaration(of, values.c_name(n)) for n, of in self.parameters.items())
         call = f"{self.name}({', '.join(['mr_context *mr', *listed])})"
         return values.declaration(self.result, call)
+
+    @property
+    def definition(self) -> str:
+        """The C function. The compiler is asked to inline a short one with no loop."""
+        short = len(self.body) <= INLINED_LINES and not any("for (" in line for line in self.body)
+        lines = "".join(f"{INDENT}{line}\n" for line in self.body)
+        return f"{'inline ' * short}{self.head} {{\n{lines}}}\n"
 
 
 class Program:
@@ -91,10 +99,7 @@ class Program:
 
     def source(self) -> str:
         """Return kernels.c."""
-        definitions = (
-            "\n".join([f"{function.head} {{", *(INDENT + line for line in function.body), "}\n"])
-            for function in self._functions.values()
-        )
+        definitions = (function.definition for function in self._functions.values())
         return "\n".join([f'{NOTICE}#include "kernels.h"\n', *definitions])
 
     def _allowed(self, hint: Any) -> list[Type]:

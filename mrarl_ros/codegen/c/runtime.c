@@ -1,8 +1,6 @@
 /* The operations of runtime.h that are too long to inline. */
 #include "runtime.h"
 
-#include <string.h>
-
 /* Smith's method, which does not overflow where the quotient does not. */
 mr_complex mr_divide(mr_complex a, mr_complex b) {
     if (fabs(b.re) >= fabs(b.im)) {
@@ -65,11 +63,6 @@ void mr_compact(mr_context *mr, double *start, mr_array *const *kept, int count)
     mr->top = written;
 }
 
-void mr_assign(mr_context *mr, mr_array target, mr_array source) {
-    if (mr_alike(mr, target, source))
-        memmove(target.data, source.data, mr_size(source) * sizeof(double));
-}
-
 mr_array mr_copy(mr_context *mr, mr_array a) {
     const mr_array result = mr_empty(mr, a.rows, a.columns);
     mr_assign(mr, result, a);
@@ -78,9 +71,11 @@ mr_array mr_copy(mr_context *mr, mr_array a) {
 
 mr_array mr_transpose(mr_context *mr, mr_array a) {
     const mr_array result = mr_empty(mr, a.columns, a.rows);
-    double *entry = result.data;
-    for (int32_t i = 0; i < result.rows; i++)
-        for (int32_t j = 0; j < result.columns; j++) *entry++ = a.data[j * a.columns + i];
+    const size_t rows = (size_t)result.rows, columns = (size_t)result.columns;
+    for (size_t i = 0; i < rows; i++) {
+#pragma GCC unroll 4
+        for (size_t j = 0; j < columns; j++) result.data[i * columns + j] = a.data[j * rows + i];
+    }
     return result;
 }
 

@@ -11,9 +11,16 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 #if defined(__FAST_MATH__) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
 #error "The controller detects faults by NaN and infinity: compile it without -ffast-math."
+#endif
+
+#ifdef __GNUC__
+#define MR_USUALLY(condition) __builtin_expect(!!(condition), 1)
+#else
+#define MR_USUALLY(condition) (condition)
 #endif
 
 typedef enum { MR_NO_FAULT, MR_BAD_INDEX, MR_BAD_SHAPE, MR_BAD_NUMBER, MR_NO_MEMORY } mr_fault;
@@ -126,7 +133,7 @@ mr_complex mr_divide(mr_complex a, mr_complex b);
 static inline size_t mr_size(mr_array a) { return (size_t)a.rows * (size_t)a.columns; }
 
 static inline bool mr_locate(mr_context *mr, int64_t *i, int32_t length) {
-    if ((uint64_t)*i < (uint64_t)length) return true;
+    if (MR_USUALLY((uint64_t)*i < (uint64_t)length)) return true;
     *i += length;
     return (*i >= 0 && *i < length) || mr_fail(mr, MR_BAD_INDEX);
 }
@@ -162,7 +169,7 @@ static inline mr_array mr_slice(mr_array a, int64_t start, int64_t stop) {
 static inline mr_array mr_flat(mr_array a) { return (mr_array){a.data, a.rows * a.columns, 1}; }
 
 static inline bool mr_alike(mr_context *mr, mr_array a, mr_array b) {
-    return (a.rows == b.rows && a.columns == b.columns) || mr_fail(mr, MR_BAD_SHAPE);
+    return MR_USUALLY(a.rows == b.rows && a.columns == b.columns) || mr_fail(mr, MR_BAD_SHAPE);
 }
 
 mr_array mr_reshape(mr_context *mr, mr_array a, int64_t rows, int64_t columns);
@@ -172,7 +179,7 @@ mr_array mr_reshape(mr_context *mr, mr_array a, int64_t rows, int64_t columns);
 mr_array mr_allocate_beyond(mr_context *mr, int64_t rows, int64_t columns);
 
 static inline mr_array mr_empty(mr_context *mr, int64_t rows, int64_t columns) {
-    if ((uint64_t)(rows | columns) >= 0x8000 || rows * columns > mr->end - mr->top)
+    if (!MR_USUALLY((uint64_t)(rows | columns) < 0x8000 && rows * columns <= mr->end - mr->top))
         return mr_allocate_beyond(mr, rows, columns);
     const mr_array result = {mr->top, (int32_t)rows, (int32_t)columns};
     mr->top += rows * columns;
@@ -192,7 +199,15 @@ static inline void mr_keep(mr_context *mr, double *start, mr_array *const *kept,
     if (mr->top - start > 64) mr_compact(mr, start, kept, count);
 }
 
-void mr_assign(mr_context *mr, mr_array target, mr_array source); /* the two may overlap */
+/* The two may overlap. Most vectors have four entries, which the compiler copies with no call. */
+static inline void mr_assign(mr_context *mr, mr_array target, mr_array source) {
+    if (!mr_alike(mr, target, source)) return;
+    if (mr_size(source) == 4)
+        memmove(target.data, source.data, 4 * sizeof(double));
+    else
+        memmove(target.data, source.data, mr_size(source) * sizeof(double));
+}
+
 mr_array mr_copy(mr_context *mr, mr_array a);
 mr_array mr_transpose(mr_context *mr, mr_array a);
 mr_array mr_eye(mr_context *mr, int64_t size);
