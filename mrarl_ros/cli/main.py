@@ -123,6 +123,9 @@ def _parser() -> argparse.ArgumentParser:
     report = add("report", "bags", "write the HTML report of a bag", "--topic")
     report.add_argument("bag")
     report.add_argument("-o", "--output", metavar="FILE.html", required=True)
+    export = add("export", "export", "write the controller as a folder of C99", *settings)
+    export.add_argument("--checkpoint", metavar="F", help="start from what this file holds")
+    export.add_argument("-o", "--output", metavar="DIR", required=True, help="a new folder")
     add("doctor", "launch", "say what is installed, and what to do about what is not")
     return parser
 

@@ -23,7 +23,7 @@ def feed(
         raise ValueError(f"there are {len(stamps)} stamps for {len(signals)} rows of signals")
     halves = np.column_stack(np.divmod(stamps.astype(np.int64), _HALF)).astype(float)
     due, rows, done = [], [], 0
-    signals = np.require(signals, float, "CAW")
+    signals = np.require(signals, float, ["C", "A", "W"])
     while done < len(stamps):
         row = np.empty(len(ESTIMATE))
         done, reported = _until_report(core, law, halves, signals, echoed, done, row)

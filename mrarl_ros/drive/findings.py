@@ -103,7 +103,7 @@ KINDS = {
 ) = range(len(KINDS))
 # fmt: on
 
-_TRIPS = {
+TRIP_CAUSES = {
     protection.OVER_CURRENT: "over-current: a winding exceeded current_limit = {current_limit:g} A",
     protection.SENSOR_FAULT: "sensor fault: the current sensors failed",
     protection.NOT_APPLIED: (
@@ -167,7 +167,7 @@ def events(log: Log, values: Values, now: float | None) -> list[Event]:
             time = float(log.first[i] if now is None else log.began[i])
             words["detail"] = detail = log.first_detail[i] if first else log.detail[i]
             if key == "trip":
-                words["trip"] = f"{_TRIPS[int(detail)].format_map(words)} at {time:.3f} s; "
+                words["trip"] = f"{TRIP_CAUSES[int(detail)].format_map(words)} at {time:.3f} s; "
                 words["trip"] += "control ends until the trip is reset"
             elif key in ("scale", "grid_scale"):
                 words["scales"] = scale.likely_scales(detail)

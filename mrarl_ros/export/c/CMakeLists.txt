@@ -1,0 +1,23 @@
+# Add this folder with add_subdirectory(), and link the target `mrarl`. Never add -ffast-math.
+cmake_minimum_required(VERSION 3.13)
+project(mrarl C)
+
+add_library(mrarl STATIC mrarl.c kernels.c runtime.c image.c)
+set_target_properties(mrarl PROPERTIES C_STANDARD 99 C_EXTENSIONS OFF)
+target_include_directories(mrarl PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
+target_link_libraries(mrarl PUBLIC m)
+if(CMAKE_C_COMPILER_ID MATCHES "GNU|Clang")
+  target_compile_options(mrarl PRIVATE -Wall -Wextra -Werror -ffp-contract=off -fno-math-errno -fwrapv)
+endif()
+
+if(CMAKE_SOURCE_DIR STREQUAL CMAKE_CURRENT_SOURCE_DIR)
+  if(NOT CMAKE_BUILD_TYPE)
+    set(CMAKE_BUILD_TYPE Release)
+  endif()
+  add_executable(example main.c)
+  add_executable(replay check.c recording.c)
+  target_link_libraries(example mrarl)
+  target_link_libraries(replay mrarl)
+  enable_testing()
+  add_test(NAME replay COMMAND replay)
+endif()

@@ -1,0 +1,55 @@
+"""Write the folder of an export, whole or not at all."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+from mrarl_ros.drive.drive import Drive
+from mrarl_ros.errors import UserError
+from mrarl_ros.export import recording, sources
+from mrarl_ros.sim.plant import Plant
+
+
+def files_of(drive: Drive, plant: Plant, excerpt: int = recording.EXCERPT) -> dict[str, str]:
+    """Return the files for a drive as it is now. It is then run on the plant, for the check."""
+    files = sources.controller_files(drive)
+    excerpts = recording.record(drive, plant, excerpt)
+    first = (" ".join(map(repr, step.readings)) + "\n" for step in excerpts[0].steps)
+    return files | {
+        "recording.c": sources.recording_file(excerpts),
+        "example_input.txt": "".join(first),
+    }
+
+
+def check(given: str) -> None:
+    """Refuse a folder that holds anything, as the user may have built on an earlier export."""
+    path = Path(given).expanduser()
+    try:
+        if os.path.lexists(path) and not (path.is_dir() and not any(path.iterdir())):
+            raise UserError(
+                f"-o {given} exists already, and is never overwritten: name a new folder"
+            )
+    except OSError as error:
+        raise UserError(f"-o {given} cannot be written: {error.strerror}") from None
+
+
+def write(given: str, files: dict[str, str]) -> None:
+    """Write the files into a folder that is new or empty."""
+    check(given)
+    path = Path(given).expanduser().resolve()
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=path.parent, prefix=f".{path.name[:100]}.") as draft:
+            (whole := Path(draft, "export")).mkdir()
+            for name, text in files.items():
+                (whole / name).write_text(text, "utf-8")
+            if path.is_dir():  # it may be someone's working directory, so it must stay
+                for name in files:
+                    shutil.move(whole / name, path)
+            else:
+                whole.rename(path)
+    except OSError as error:
+        raise UserError(f"-o {given} cannot be written: {error.strerror}") from None

@@ -1,0 +1,47 @@
+"""The state of structs as one block of 64-bit words, which is valid at any address."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mrarl_ros.kernels.struct import SLOT, Struct
+
+Words = NDArray[np.uint64]
+
+
+def image(roots: Sequence[Struct]) -> tuple[Words, list[int]]:
+    """Return the words of these structs with all their parts, and the index of each root.
+
+    A struct that several others hold is written once.
+    """
+    words: list[int] = []
+    placed: dict[int, int] = {}
+
+    def place(struct: Struct) -> int:
+        if id(struct) not in placed:
+            start = placed[id(struct)] = len(words)
+            words.extend(struct._slots.tolist())
+            for name, field in struct.fields.items():
+                if field.nested:
+                    part = place(getattr(struct, name))
+                elif field.ndim:
+                    part = len(words)
+                    words.extend(getattr(struct, name).ravel().view(np.int64).tolist())
+                else:
+                    continue
+                words[start + field.slot] = SLOT * (part - start - field.slot)
+        return placed[id(struct)]
+
+    starts = [place(root) for root in roots]
+    return np.array(words, dtype=np.int64).view(np.uint64), starts
+
+
+def checksum(words: Words) -> int:
+    """Return the 64-bit FNV-1a hash over whole words, as c/mrarl.c computes it."""
+    total = 0xCBF29CE484222325
+    for word in words.tolist():
+        total = (total ^ word) * 0x100000001B3 % 2**64
+    return total
