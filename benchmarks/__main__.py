@@ -19,6 +19,8 @@ PARTS = {  # the function that measures each part, and its module
     "memory": "memory",
     "sweep": "sweep",
     "targets": "targets",
+    "translation": "translation",
+    "embedded": "translation",
 }
 
 

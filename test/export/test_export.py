@@ -43,11 +43,9 @@ def scratch_share(printed):
 
 
 def test_the_machine_controller_from_a_checkpoint(tmp_path):
-    learned = Drive.from_file(MACHINE)
-    recording.record(learned, recording.plant_for(learned), 1)
-    learned.reset()
-    learned.core.tainted = 0.0
-    learned.save(saved := tmp_path / "motor.json")
+    saved = tmp_path / "motor.json"
+    run = ["rough_drive", "--params-file", MACHINE, "--duration", "4", "--checkpoint", str(saved)]
+    assert main(["simulate", *run]) == 0
     options = ("--checkpoint", saved, "--set", "mrarl_controller.hardware.enable=true")
     built = export(tmp_path / "a folder", "--params-file", MACHINE, *options)
 
@@ -67,7 +65,7 @@ def test_the_machine_controller_from_a_checkpoint(tmp_path):
     shutil.copy(Path(__file__).with_name("interface_test.c"), built)
     printed = shell(built, "cc interface_test.c libmrarl.a -lm -o interface && ./interface")
     said = dict(line.split(" ", 1) for line in printed.splitlines())
-    python = Drive(learned.values | {"checkpoint.load": str(saved)})
+    python = Drive(Drive.from_file(MACHINE).values | {"checkpoint.load": str(saved)})
     assert (
         float(said.pop("Lm"))
         == python.parameters["Lm"]
@@ -103,9 +101,9 @@ def test_every_fault_under_the_sanitizers(tmp_path, controller, grid):
     files, excerpts = sources.controller_files(drive), []
     for episode in odd_samples.episodes(drive, plant, seed=2, length=14):
         start, steps = recording.state_image(drive)[0], []
-        for currents, applied, speed, elapsed in ((*one, None, None, None)[:4] for one in episode):
+        for currents, echo, speed, elapsed in ((*one, None, None, None)[:4] for one in episode):
             measured = currents is not None
-            applied = np.zeros(4) if applied is None else applied
+            applied = np.zeros(4) if echo is None else echo
             readings = [*currents, *applied, speed] if measured else [math.nan] * 9
             u = drive.step(currents, applied, speed, elapsed or None).tolist()
             outputs = u, drive.enable, STATES.index(drive.state), elapsed or 0.0

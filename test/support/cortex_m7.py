@@ -48,10 +48,11 @@ def measure(folder: Path) -> Measured:
 
     # The library alone, with what it takes from libm and the compiler's own library.
     run(
-        f"arm-none-eabi-gcc {TARGET} -nostartfiles -Wl,-e,mrarl_step -Wl,--whole-archive libmrarl.a "
-        "-Wl,--no-whole-archive -lm -o alone.elf"
+        f"arm-none-eabi-gcc {TARGET} -nostartfiles -Wl,-e,mrarl_step "
+        "-Wl,--whole-archive libmrarl.a -Wl,--no-whole-archive -lm -o alone.elf"
     )
     code = int(run("arm-none-eabi-size alone.elf").split()[6])
-    drive = int(re.search(r" (\w+) b drive$", run("arm-none-eabi-nm -S check.o"), re.MULTILINE)[1], 16)
+    symbols = run("arm-none-eabi-nm -S check.o")
+    drive = int(re.search(r" (\w+) b drive\n", symbols)[1], 16)
     running = steps[steps[:, 0] == 0, 1]
     return Measured("passed:" in printed, code, drive, int(steps[:, 2].max()), running)

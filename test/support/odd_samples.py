@@ -13,6 +13,8 @@ from mrarl_ros.sim.plant import Plant
 from mrarl_ros.sim.simulation import simulate
 
 PAPER = {"identifier": "least_squares", "dither.amplitude": 2.0}
+CLEAN = {"motor.saturation": 0.0, "inverter.dead_time": 0.0, "sensors.rotor_angle": 0.0}
+CLEAN |= {"sensors.rotor_gain": 1.0}  # the paper's controller does not learn these
 POISONS = (math.nan, math.inf, -math.inf, 1e300, 1e150, -1e9, 1e4, 250.0, 0.0, 5e-324)
 INTERVALS = (0.0, -1.0, 1e-6, 0.4, 2.0, 3.0, 11.0, 1e3, 1e9)  # in periods
 
@@ -22,7 +24,7 @@ def loaded(controller, grid=False, enable=True, duration=3.2):
     given = {"hardware.enable": enable} | (PAPER if controller in ("paper", "ball") else {})
     given |= {"uncertainty": "ball", "identifier": "gradient"} if controller == "ball" else {}
     nameplate = "high" if controller == "machine" else "true"
-    plant = {"duration": duration}
+    plant = {"duration": duration} | (CLEAN if controller in ("paper", "ball") else {})
     settings = rough_settings("paper", nameplate, grid, given, plant)
     law = Pi(settings[CONTROLLER], settings[PLANT]) if controller == "pi" else None
     drive, plant = Drive(settings[CONTROLLER], law), Plant(settings[PLANT])

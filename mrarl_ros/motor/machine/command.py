@@ -25,6 +25,7 @@ from mrarl_ros.motor.signals import AXES, N_INPUTS, N_STATES
 POLE = 0.5  # of the reference model. A faster step overshoots when its command is held too long.
 SHARPNESS = 0.5  # an ampere weighs as much as this many leakage/h volts; more gains little
 CAUTION = 4.0  # times the leakage's relative doubt, by which the gain is softened
+ECHO_RESOLUTION = 1e-6  # share of the voltage; commands that differ by less cannot be told apart
 LATE_RATE = 0.01  # of the running share of late commands
 
 
@@ -91,7 +92,8 @@ def _input_matrix(command: Command, model: Model) -> Matrix:
 def note_echo(command: Command, applied: Vector) -> None:
     """Learn from the echo how often a command is late."""
     on_time = squared(command.driven @ (applied - command.pending.sent[0]))
-    late = int(squared(command.driven @ (applied - command.overdue)) < on_time)
+    overdue = squared(command.driven @ (applied - command.overdue))
+    late = int(overdue + ECHO_RESOLUTION**2 * squared(applied) < on_time)
     command.late[command.was_late] += LATE_RATE * (late - command.late[command.was_late])
     command.was_late = late
 
