@@ -143,7 +143,7 @@ class Checkout:
             while launch.poll() is None:
                 try:
                     for child in launch.children():
-                        if "controller" in child.cmdline()[:4]:
+                        if "mrarl_controller" in child.cmdline()[:4]:
                             largest = max(largest, child.memory_info().rss)
                 except psutil.Error:  # it has just ended
                     pass
