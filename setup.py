@@ -82,7 +82,7 @@ setup(
         f"{NAME}.codegen": ["c/*"],
         f"{NAME}.export": ["c/*"],
         NAME: ["py.typed", "report/*.css", "report/*.html", "report/*.js", "sim/*.csv.gz"],
-        f"{NAME}.toolchain": [
+        f"{NAME}.ros.toolchain": [
             "control_msgs/CMakeLists.txt",
             "control_msgs/COLCON_IGNORE",
             "control_msgs/package.xml",
@@ -105,7 +105,7 @@ setup(
     entry_points={
         "console_scripts": [
             f"mrarl = {NAME}.cli.main:main",
-            *(f"{node} = {NAME}.nodes.main:{function}" for node, function in NODES.items()),
+            *(f"{node} = {NAME}.ros.nodes.main:{function}" for node, function in NODES.items()),
         ]
     },
 )

@@ -8,9 +8,9 @@ import numpy as np
 
 from benchmarks.figures import show
 from mrarl_ros import Controller
-from mrarl_ros.law.sampling import hold
-from mrarl_ros.motor.design import Design
-from mrarl_ros.motor.model import Array
+from mrarl_ros.dfim.design import Design
+from mrarl_ros.dfim.model import Array
+from mrarl_ros.numerics.sampling import hold
 from mrarl_ros.settings.tables import CONTROLLER, PLANT, defaults
 from mrarl_ros.sim.plant import Plant
 

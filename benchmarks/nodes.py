@@ -13,8 +13,8 @@ import numpy as np
 
 from benchmarks.figures import show
 from benchmarks.timing import MRARL
-from mrarl_ros.motor.model import Array
-from mrarl_ros.toolchain.ros import require_ros
+from mrarl_ros.dfim.model import Array
+from mrarl_ros.ros.toolchain.ros import require_ros
 
 BARE = (sys.executable, "-m", "benchmarks.bare")
 EXECUTORS = {"single": "SingleThreadedExecutor", "events": "EventsExecutor"}
@@ -44,7 +44,7 @@ def nodes() -> None:
 
 def _realtime(rate: int) -> None:
     settings = ("autostart:=true", "timeout:=0", f"sample_period:={1 / rate}")
-    ours = [sys.executable, "-m", "mrarl_ros.nodes", "mrarl_controller", "--ros-args"]
+    ours = [sys.executable, "-m", "mrarl_ros.ros.nodes", "mrarl_controller", "--ros-args"]
     ours += [word for setting in settings for word in ("-p", setting)]
     servers = {"ours": ours, "ours, MRARL_EXECUTOR=single": ["env", "MRARL_EXECUTOR=single", *ours]}
     servers |= {name: [*BARE, "echo", kind] for kind, name in EXECUTORS.items()}

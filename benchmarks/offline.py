@@ -12,10 +12,10 @@ from rosbags.highlevel import AnyReader
 
 from benchmarks.figures import show
 from benchmarks.timing import MRARL
-from mrarl_ros.bags.writer import BagWriter, TopicInfo
-from mrarl_ros.messages import topics
-from mrarl_ros.messages.cdr import Packer
-from mrarl_ros.motor.records import STATE
+from mrarl_ros.dfim.records import STATE
+from mrarl_ros.io.bags.writer import BagWriter, TopicInfo
+from mrarl_ros.io.messages import topics
+from mrarl_ros.io.messages.cdr import Packer
 from mrarl_ros.settings.tables import PLANT, defaults
 from mrarl_ros.sim.plant import Plant
 

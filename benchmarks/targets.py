@@ -17,17 +17,17 @@ import numpy as np
 
 from benchmarks.figures import check, exit_status
 from mrarl_ros import Controller, Drive
-from mrarl_ros.law.sampling import hold
-from mrarl_ros.motor.design import Design
-from mrarl_ros.motor.pi import Pi
-from mrarl_ros.motor.records import TRUTH
-from mrarl_ros.motor.signals import LEARNED, N_SIGNALS, N_STATES
+from mrarl_ros.analysis.pi_tuning import best_pi
+from mrarl_ros.control.pi import PiController
+from mrarl_ros.dfim.design import Design
+from mrarl_ros.dfim.records import TRUTH
+from mrarl_ros.dfim.signals import LEARNED, N_SIGNALS, N_STATES
+from mrarl_ros.numerics.sampling import hold
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.tables import CONTROLLER, PLANT, defaults
 from mrarl_ros.sim.machines import MACHINES, NAMEPLATES, plant_values, rough_settings
 from mrarl_ros.sim.plant import Plant
 from mrarl_ros.sim.run import Outcome, run
-from mrarl_ros.studies.rival import best_pi
 
 WRONG = ("high", "low")
 PUBLISHED = [name for name in MACHINES if name != "paper"]
@@ -133,7 +133,7 @@ def passive() -> None:
     """Learn from the states of the duty under a PI, from a nameplate that is 40 % off."""
     for name, machine in MACHINES.items():
         settings, outcomes = rough_settings(name), []
-        log = run(settings, Pi(settings[CONTROLLER], settings[PLANT]), keep=True)
+        log = run(settings, PiController(settings[CONTROLLER], settings[PLANT]), keep=True)
         assert log.samples is not None
         assert log.samples.readings is not None
         for factors in ((1.4, 1.4, 1.4), (0.6, 0.6, 0.6), (1.4, 0.6, 1.4), (0.6, 1.4, 0.6)):

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mrarl_ros.graph.ros2_launch import launch_description
+from mrarl_ros.ros.graph.ros2_launch import launch_description
 
 
 def generate_launch_description() -> Any:

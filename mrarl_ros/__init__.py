@@ -8,16 +8,16 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from mrarl_ros import moved
+from mrarl_ros.compat import importer
 from mrarl_ros.errors import UserError
 
 if TYPE_CHECKING:
     from mrarl_ros.drive.drive import Drive
-    from mrarl_ros.law.assumptions import check_assumptions
-    from mrarl_ros.law.continuous import ContinuousController
-    from mrarl_ros.law.controller import Controller
-    from mrarl_ros.law.identifier import GradientGains
-    from mrarl_ros.law.limit import VectorLimit
+    from mrarl_ros.mrarl.assumptions import check_assumptions
+    from mrarl_ros.mrarl.continuous import ContinuousController
+    from mrarl_ros.mrarl.controller import Controller
+    from mrarl_ros.mrarl.identifier import GradientGains
+    from mrarl_ros.numerics.limit import VectorLimit
 
 __all__ = [
     "ContinuousController",
@@ -30,15 +30,15 @@ __all__ = [
 ]
 
 _HOMES = {
-    "ContinuousController": "law.continuous",
-    "Controller": "law.controller",
+    "ContinuousController": "mrarl.continuous",
+    "Controller": "mrarl.controller",
     "Drive": "drive.drive",
-    "GradientGains": "law.identifier",
-    "VectorLimit": "law.limit",
-    "check_assumptions": "law.assumptions",
+    "GradientGains": "mrarl.identifier",
+    "VectorLimit": "numerics.limit",
+    "check_assumptions": "mrarl.assumptions",
 }
 
-moved.install()
+importer.install()
 
 
 def __getattr__(name: str) -> Any:

@@ -8,8 +8,8 @@ from __future__ import annotations
 import sys
 
 from mrarl_ros import process
+from mrarl_ros.codegen import jit
 from mrarl_ros.errors import UserError
-from mrarl_ros.kernels import jit
 
 
 def fill_cache(*_parts: str, **_parameters: object) -> None:

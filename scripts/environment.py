@@ -87,7 +87,7 @@ class Environment:
     def complete_ros(self) -> bool:
         """Build control_msgs if it is missing. Return whether the nodes can run."""
         if self._stamp("ros") != "ready":
-            command = [str(self.python), "-m", "mrarl_ros.toolchain"]
+            command = [str(self.python), "-m", "mrarl_ros.ros.toolchain"]
             if subprocess.call(
                 command, cwd=ROOT, env=self.variables, pass_fds=self._lock_descriptors
             ):

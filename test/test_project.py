@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from mrarl_ros.graph.arguments import ARGUMENTS
-from mrarl_ros.messages import topics
-from mrarl_ros.motor import records
+from mrarl_ros.dfim import records
+from mrarl_ros.io.messages import topics
+from mrarl_ros.ros.graph.arguments import ARGUMENTS
 from mrarl_ros.settings import __main__ as parameter_page
 from mrarl_ros.settings import files
 from mrarl_ros.settings.layers import SCENARIOS
@@ -27,25 +27,23 @@ def imports(path):
             yield from ([*node.module.split("."), alias.name] for alias in node.names)
 
 
-def test_folders_import_only_what_the_architecture_page_allows():
-    rows = re.findall(
-        r"^\| `(\w+)/` \|.*\| (.*) \|$", (ROOT / "docs/architecture.md").read_text(), re.MULTILINE
-    )
-    allowed = {folder: set(re.findall(r"\w+", names)) for folder, names in rows}
-    folders = {path.parent.name for path in ROOT.glob("mrarl_ros/*/__init__.py")}
-    assert allowed.keys() == folders
-    for index, folder in enumerate(allowed):
-        above = set(list(allowed)[:index])
-        if "all" in allowed[folder]:
-            allowed[folder] |= above - {"nodes"}  # which would need ROS
-        assert allowed[folder] & folders <= above, "imports run one way"
-        for path in ROOT.glob(f"mrarl_ros/{folder}/**/*.py"):
-            for top, inner, *rest in ([*name, ""] for name in imports(path)):
-                if (inner, *rest[:1]) == ("motor", "signals"):  # only names, for everyone
-                    continue
-                needs = inner if top == "mrarl_ros" else "ROS" if ROS.fullmatch(top) else None
-                if needs in (folders | {"ROS"}) - {folder}:
-                    assert needs in allowed[folder], f"{path} imports {needs}"
+def test_each_folder_imports_only_those_above_it_on_the_architecture_page():
+    page = (ROOT / "docs/architecture.md").read_text()
+    folders = re.findall(r"^\| `(\w+)/` \|", page, re.MULTILINE)
+    assert set(folders) == {path.parent.name for path in ROOT.glob("mrarl_ros/*/__init__.py")}
+    shared = {path.stem for path in ROOT.glob("mrarl_ros/[a-z]*.py")} - {"precompile"}
+    layers = {f"{name}.py": shared for name in shared}
+    layers |= {f"{name}/**/*.py": {*shared, *folders[: k + 1]} for k, name in enumerate(folders)}
+    for pattern, allowed in layers.items():
+        for path in ROOT.glob(f"mrarl_ros/{pattern}"):
+            for top, inner, *_ in ([*name, ""] for name in imports(path)):
+                assert top != "mrarl_ros" or inner in allowed, f"{path} imports {inner}"
+                assert pattern.startswith(("ros/", "compat/")) or not ROS.fullmatch(top), path
+
+
+def test_the_tests_folders_mirror_the_sources():
+    folders = {path.parent.relative_to(ROOT / "test") for path in ROOT.glob("test/**/test_*.py")}
+    assert [folder for folder in folders if not (ROOT / "mrarl_ros" / folder).is_dir()] == []
 
 
 def test_the_parameter_page_is_current():

@@ -6,16 +6,16 @@ from argparse import Namespace
 from pathlib import Path
 
 from mrarl_ros import interruption, outputs
-from mrarl_ros.bags import is_bag, require_libraries
+from mrarl_ros.analysis.logs import parameter_file
+from mrarl_ros.analysis.logs.replay import Replay
+from mrarl_ros.analysis.logs.review import review
 from mrarl_ros.cli.common import apply_options, log, progress_bar, warn
 from mrarl_ros.drive import checkpoint
 from mrarl_ros.errors import UserError
-from mrarl_ros.logs import parameter_file
-from mrarl_ros.logs.csv.reader import CsvLog
-from mrarl_ros.logs.log import Log
-from mrarl_ros.logs.replay import Replay
-from mrarl_ros.logs.review import review
-from mrarl_ros.messages import topics
+from mrarl_ros.io.bags import is_bag, require_libraries
+from mrarl_ros.io.csv.reader import CsvLog
+from mrarl_ros.io.log import Log
+from mrarl_ros.io.messages import topics
 from mrarl_ros.report.delivery import deliver
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.parameter import Values
@@ -98,7 +98,7 @@ def _open(arguments: Namespace) -> Log:
     if columns and path.exists():
         raise UserError(f"--column is for CSV logs, and {path} is a bag")
     require_libraries()
-    from mrarl_ros.bags.recording import Recording
+    from mrarl_ros.io.bags.recording import Recording
 
     return Recording(path, arguments.topic)
 

@@ -11,8 +11,8 @@ from mrarl_ros.errors import UserError
 
 def launch(arguments: Namespace) -> int:
     """Start a graph, and wait for its end."""
-    from mrarl_ros.graph import supervisor
-    from mrarl_ros.graph.description import describe
+    from mrarl_ros.ros.graph import supervisor
+    from mrarl_ros.ros.graph.description import describe
 
     given: dict[str, str] = {}
     for word in arguments.arguments:
@@ -33,6 +33,6 @@ def launch(arguments: Namespace) -> int:
 
 def doctor(_arguments: Namespace) -> int:
     """Report on the installation."""
-    from mrarl_ros.toolchain.doctor import main
+    from mrarl_ros.ros.toolchain.doctor import main
 
     return main()

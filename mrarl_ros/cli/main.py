@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 from mrarl_ros import interruption, outputs, process
 from mrarl_ros.errors import UserError
-from mrarl_ros.graph.arguments import ARGUMENTS
+from mrarl_ros.ros.graph.arguments import ARGUMENTS
 
 _SCENARIO = (
     "rough_drive, grid_tied, drift, constant, unstable, torque_steps, paper_example_1 or "

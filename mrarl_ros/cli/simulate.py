@@ -8,11 +8,12 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from mrarl_ros import interruption, outputs
+from mrarl_ros.analysis.evaluation import Evaluation
 from mrarl_ros.cli.common import apply_options, log, progress_bar, warn
+from mrarl_ros.dfim import nameplate
+from mrarl_ros.dfim.design import Design
 from mrarl_ros.errors import UserError
-from mrarl_ros.law.assumptions import Assessment
-from mrarl_ros.motor import nameplate
-from mrarl_ros.motor.design import Design
+from mrarl_ros.mrarl.assumptions import Assessment
 from mrarl_ros.report.delivery import deliver
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
@@ -21,7 +22,6 @@ from mrarl_ros.sim.log import csv_log
 from mrarl_ros.sim.rough import roughness
 from mrarl_ros.sim.run import Run
 from mrarl_ros.sim.simulation import Rows
-from mrarl_ros.studies.evaluation import Evaluation
 
 _EVENTS = {  # what switches each on, and what says when
     "stop_at": "stop_at",
@@ -75,8 +75,8 @@ def compare(arguments: Namespace) -> int:
 
     A signal ends it early, with the contenders that have finished.
     """
+    from mrarl_ros.analysis import comparison
     from mrarl_ros.report import comparison as shown
-    from mrarl_ros.studies import comparison
 
     settings = _settings(arguments)
     plant = settings[PLANT]
@@ -141,7 +141,7 @@ def _sampled(settings: Settings, arguments: Namespace, batch: outputs.Batch) -> 
 
 def _continuous(settings: Settings, arguments: Namespace) -> _Ended:
     """Run the paper's continuous law."""
-    from mrarl_ros.studies.continuous_run import ContinuousEvaluation, ContinuousRun
+    from mrarl_ros.analysis.continuous_run import ContinuousEvaluation, ContinuousRun
 
     if _checkpoints(settings, arguments):
         raise UserError("--continuous makes no checkpoint")

@@ -11,20 +11,20 @@ from pathlib import Path
 import numpy as np
 
 from mrarl_ros import interruption, outputs
+from mrarl_ros.analysis.verify import cluster, ranges, repeat, trial
+from mrarl_ros.analysis.verify.resume import FinishedRuns
+from mrarl_ros.analysis.verify.study import Study
+from mrarl_ros.analysis.verify.tally import Tally
 from mrarl_ros.cli.common import apply_options, log, progress_bar, warn
+from mrarl_ros.codegen import cache, jit
+from mrarl_ros.dfim import nameplate
+from mrarl_ros.dfim.design import Design
 from mrarl_ros.drive import checkpoint
 from mrarl_ros.errors import UserError
-from mrarl_ros.kernels import cache, jit
-from mrarl_ros.motor import nameplate
-from mrarl_ros.motor.design import Design
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.parameter import Parameter, Values
 from mrarl_ros.settings.tables import CONTROLLER, PLANT, TABLES
 from mrarl_ros.sim import plant, timing
-from mrarl_ros.studies.verify import cluster, ranges, repeat, trial
-from mrarl_ros.studies.verify.resume import FinishedRuns
-from mrarl_ros.studies.verify.study import Study
-from mrarl_ros.studies.verify.tally import Tally
 
 _NUMBERS = {
     "runs": Parameter("--runs", 0, "", "", least=1, most=1e7),
@@ -139,7 +139,7 @@ def _check_outputs(arguments: Namespace, source: str) -> None:
 
 def _timing_of_bag(settings: Settings, bag: str, topic: str | None) -> None:
     """Keep a bag's timing in the cache, where the command that repeats a run will find it."""
-    from mrarl_ros.bags.timing import measure
+    from mrarl_ros.io.bags.timing import measure
 
     measured, period = measure(bag, topic), settings[CONTROLLER]["sample_period"]
     warn(measured.notes)

@@ -1,4 +1,6 @@
-"""The translator from `@kernel` functions to C99.
+"""`@kernel`, `Struct`, and the translation of kernels to C99.
+
+`jit` marks the kernels, `struct` lays out their state, and `library` finds their compiled form.
 
 `program` collects the kernels that are needed. `statements` translates one of them, with the help
 of `expressions`, `operators` and `functions`. `values` says what each Python type is in C, and

@@ -1,6 +1,6 @@
 """Build the package's kernels into a folder: `python -m mrarl_ros.codegen [FOLDER]`.
 
-setup.py runs this, and so does `kernels.library` in a checkout whose kernels have changed. The
+setup.py runs this, and so does `codegen.library` in a checkout whose kernels have changed. The
 record of the build is written last, in one step, so a build that is killed changes nothing.
 """
 
@@ -14,9 +14,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from mrarl_ros.codegen import extension
+from mrarl_ros.codegen import extension, library
 from mrarl_ros.codegen.expressions import TranslationError
-from mrarl_ros.kernels import library
 
 
 def build(folder: Path) -> None:
@@ -48,7 +47,7 @@ def build(folder: Path) -> None:
 
 
 def main() -> int:
-    """Return one of the exit statuses that `kernels.library` names."""
+    """Return one of the exit statuses that `codegen.library` names."""
     folder = Path(sys.argv[1]) if sys.argv[1:] else library.FOLDER
     if lack := library.missing_tool():
         print(lack, file=sys.stderr)

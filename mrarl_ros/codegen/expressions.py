@@ -14,10 +14,10 @@ import numpy as np
 
 from mrarl_ros.codegen import operators, values
 from mrarl_ros.codegen.functions import ATTRIBUTES, FUNCTIONS, METHODS, Translation
+from mrarl_ros.codegen.jit import source_of
 from mrarl_ros.codegen.values import MATRIX, VECTOR, Array, Type, UnsupportedError, Value, convert
 from mrarl_ros.codegen.writer import Writer
 from mrarl_ros.errors import UserError
-from mrarl_ros.kernels.jit import source_of
 
 # fmt: off
 SYMBOLS: dict[type[ast.AST], str] = {

@@ -10,12 +10,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from types import FunctionType, ModuleType
 
-from mrarl_ros.codegen import values
+from mrarl_ros.codegen import library, values
 from mrarl_ros.codegen.expressions import TranslationError
+from mrarl_ros.codegen.jit import name_of, source_of
 from mrarl_ros.codegen.program import NOTICE, Function, Program
 from mrarl_ros.codegen.values import MATRIX, VECTOR, Type
-from mrarl_ros.kernels import library
-from mrarl_ros.kernels.jit import name_of, source_of
 
 HAND_WRITTEN = Path(__file__).with_name("c")
 # No fused multiply-add, so that every processor rounds alike. Integers wrap, as NumPy's do.

@@ -13,9 +13,9 @@ from typing import Any
 from mrarl_ros.codegen import values
 from mrarl_ros.codegen.expressions import Expressions
 from mrarl_ros.codegen.statements import Statements, parse
+from mrarl_ros.codegen.struct import Struct
 from mrarl_ros.codegen.values import Type, UnsupportedError
 from mrarl_ros.codegen.writer import INDENT
-from mrarl_ros.kernels.struct import Struct
 
 NOTICE = "/* Translated from the Python of mrarl_ros. Change that, and not this file. */\n"
 INLINED_LINES = 24

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 
-from mrarl_ros.kernels.struct import Matrix, Struct, Vector
+from mrarl_ros.codegen.struct import Matrix, Struct, Vector
 
 
 class UnsupportedError(Exception):

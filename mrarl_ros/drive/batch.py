@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Matrix, Vector
+from mrarl_ros.control.interface import ControllerKernel
+from mrarl_ros.dfim.records import ESTIMATE
 from mrarl_ros.drive import step
 from mrarl_ros.drive.core import Core
 from mrarl_ros.drive.step import Stamps
-from mrarl_ros.kernels.jit import kernel
-from mrarl_ros.kernels.struct import Matrix, Vector
-from mrarl_ros.motor.interface import Kernel
-from mrarl_ros.motor.records import ESTIMATE
 
 _HALF = 2**32  # a stamp goes to the kernel in two halves, as a float holds only 53 bits
 
 
 def feed(
-    core: Core, law: Kernel, stamps: Stamps, signals: Matrix, echoed: bool
+    core: Core, law: ControllerKernel, stamps: Stamps, signals: Matrix, echoed: bool
 ) -> tuple[Stamps, Matrix]:
     """Take a row of signals for each stamp. Return the stamps and rows of the reports due."""
     if len(stamps) != len(signals):
@@ -35,7 +35,13 @@ def feed(
 
 @kernel
 def _until_report(
-    core: Core, law: Kernel, halves: Matrix, signals: Matrix, echoed: bool, first: int, row: Vector
+    core: Core,
+    law: ControllerKernel,
+    halves: Matrix,
+    signals: Matrix,
+    echoed: bool,
+    first: int,
+    row: Vector,
 ) -> tuple[int, bool]:
     """Take samples from `first` on. Return the index of the next, and whether `row` is filled."""
     for k in range(first, len(signals)):

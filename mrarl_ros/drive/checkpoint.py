@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import Any
 
 from mrarl_ros import inputs, outputs
+from mrarl_ros.dfim.model import Motor
 from mrarl_ros.errors import UserError
-from mrarl_ros.motor.model import Motor
 
 FORMAT = "mrarl_ros checkpoint"
 VERSIONS = (1, 2)  # of the paper's law, and of the machine law

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from mrarl_ros.kernels.jit import kernel
-from mrarl_ros.kernels.struct import Struct, Vector
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Struct, Vector
 
 JUMP = 10  # periods
 CONFIRMED = 5  # states after a jump

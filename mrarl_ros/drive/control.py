@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Vector
+from mrarl_ros.control.interface import ControllerKernel, ControllerOutputs
+from mrarl_ros.dfim.signals import AXES
 from mrarl_ros.drive import (
     echo,
     findings,
@@ -16,12 +20,8 @@ from mrarl_ros.drive import (
     voltages,
 )
 from mrarl_ros.drive.core import Core, note, trip
-from mrarl_ros.kernels.jit import kernel
-from mrarl_ros.kernels.linalg import finite, norm, squared
-from mrarl_ros.kernels.struct import Vector
-from mrarl_ros.law.limit import share_within
-from mrarl_ros.motor.interface import Answer, Kernel
-from mrarl_ros.motor.signals import AXES
+from mrarl_ros.numerics.limit import share_within
+from mrarl_ros.numerics.linalg import finite, norm, squared
 
 
 @kernel
@@ -37,7 +37,7 @@ def reinitialise(core: Core) -> None:
 
 
 @kernel
-def start_if_ready(core: Core, law: Kernel) -> None:
+def start_if_ready(core: Core, law: ControllerKernel) -> None:
     """Start control on a plausible measurement.
 
     After a timeout, or if a voltage still stands on the machine, this is a flying start: it goes
@@ -61,7 +61,7 @@ def start_if_ready(core: Core, law: Kernel) -> None:
 
 
 @kernel
-def run(core: Core, law: Kernel) -> None:
+def run(core: Core, law: ControllerKernel) -> None:
     """Give the controller its reference, run it, and take its command."""
     p, sample = core.protection, core.sample
     sample.elapsed = core.clock.elapsed + core.skipped
@@ -105,7 +105,7 @@ def stopping_setpoint(core: Core) -> Vector:
 
 
 @kernel
-def _check_numerics(core: Core, law: Kernel) -> bool:
+def _check_numerics(core: Core, law: ControllerKernel) -> bool:
     """Tell whether the controller's outputs can be used. If not, hold the fallback and restart it.
 
     A critic that finds no new gain is no such fault, as long as the last gain gives a command.
@@ -128,7 +128,7 @@ def _check_numerics(core: Core, law: Kernel) -> bool:
 
 
 @kernel
-def _take_command(core: Core, answer: Answer) -> None:
+def _take_command(core: Core, answer: ControllerOutputs) -> None:
     p = core.protection
     share = share_within(answer.u, p.ramp.voltage_limit, AXES)  # a user's controller may not limit
     core.command, core.setpoint = share * answer.u, answer.target
@@ -143,7 +143,7 @@ def _take_command(core: Core, answer: Answer) -> None:
 
 
 @kernel
-def _check_model(core: Core, answer: Answer) -> None:
+def _check_model(core: Core, answer: ControllerOutputs) -> None:
     """Trip on a model mismatch during self-commissioning, or when the currents run away."""
     p = core.protection
     note(core, findings.MISFIT, answer.misfit)
@@ -157,7 +157,7 @@ def _check_model(core: Core, answer: Answer) -> None:
 
 
 @kernel
-def _note_diagnostics(core: Core, answer: Answer) -> None:
+def _note_diagnostics(core: Core, answer: ControllerOutputs) -> None:
     time, r = core.clock.time, core.reference
     note(core, findings.SPEED, answer.wrong_speed)
     note(core, findings.CRITIC, answer.no_gain)
@@ -169,7 +169,7 @@ def _note_diagnostics(core: Core, answer: Answer) -> None:
 
 
 @kernel
-def _check_scale(core: Core, law: Kernel) -> None:
+def _check_scale(core: Core, law: ControllerKernel) -> None:
     law.describe(core.estimate)
     fluxes = law.answer.L @ core.sample.x
     if scale.check_machine(core.scale, core.estimate, norm(fluxes[:AXES])):

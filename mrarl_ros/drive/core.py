@@ -6,6 +6,11 @@ import math
 
 import numpy as np
 
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Struct, Vector
+from mrarl_ros.control.interface import ControllerInputs, Estimate
+from mrarl_ros.dfim.design import Design
+from mrarl_ros.dfim.signals import N_INPUTS, N_STATES
 from mrarl_ros.drive import findings, protection, requests, thresholds
 from mrarl_ros.drive.clock import Clock
 from mrarl_ros.drive.echo import Echo
@@ -18,11 +23,6 @@ from mrarl_ros.drive.sensors import PlausibilityMonitor
 from mrarl_ros.drive.speed import SpeedMonitor
 from mrarl_ros.drive.timing import TimingMonitor
 from mrarl_ros.drive.voltages import VoltageMonitor
-from mrarl_ros.kernels.jit import kernel
-from mrarl_ros.kernels.struct import Struct, Vector
-from mrarl_ros.motor.design import Design
-from mrarl_ros.motor.interface import Estimate, Sample
-from mrarl_ros.motor.signals import N_INPUTS, N_STATES
 
 _LEAST_RATED_SPEED = 100.0  # rad/s; a frame that stands still gives no scale for speeds and volts
 
@@ -58,7 +58,7 @@ class Core(Struct):
     tracker: Tracker
     log: Log
     counts: Counts
-    sample: Sample  # the controller's inputs; `passive` says that the drive only observes
+    sample: ControllerInputs  # the controller's inputs; `passive` says that the drive only observes
     estimate: Estimate
 
     pole_pairs: int
@@ -91,7 +91,7 @@ class Core(Struct):
         self.protection = Protection(values, observing=observing)
         self.reference = Reference(design, schedule, by_currents=by_currents)
         self.tracker, self.log, self.counts = Tracker(), Log(), Counts()
-        self.sample, self.estimate = Sample(), Estimate()
+        self.sample, self.estimate = ControllerInputs(), Estimate()
         self.sample.passive = observing
         self.watching = design.motor.model == "physical"  # the printed matrix is no machine's
         self.pole_pairs = design.motor.pole_pairs

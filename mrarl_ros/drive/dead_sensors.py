@@ -10,12 +10,12 @@ import math
 
 import numpy as np
 
-from mrarl_ros.kernels.jit import kernel
-from mrarl_ros.kernels.linalg import squared
-from mrarl_ros.kernels.struct import Matrix, Struct, Vector
-from mrarl_ros.motor.design import Design
-from mrarl_ros.motor.interface import Interval
-from mrarl_ros.motor.signals import N_STATES
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Matrix, Struct, Vector
+from mrarl_ros.control.interface import Interval
+from mrarl_ros.dfim.design import Design
+from mrarl_ros.dfim.signals import N_STATES
+from mrarl_ros.numerics.linalg import squared
 
 # A reading that stays near zero against its setpoint.
 NEAR_ZERO = 0.25  # of the setpoint: a smaller reading does not follow it

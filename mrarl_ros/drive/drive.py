@@ -10,22 +10,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mrarl_ros.codegen.jit import say_if_slow
+from mrarl_ros.control import registry
+from mrarl_ros.control.interface import CurrentController, Estimate
+from mrarl_ros.dfim import nameplate
+from mrarl_ros.dfim.design import Design, Values
+from mrarl_ros.dfim.model import Array
+from mrarl_ros.dfim.records import ESTIMATE
+from mrarl_ros.dfim.signals import LEARNED, N_INPUTS, N_MEASUREMENTS, N_SIGNALS, N_STATES
 from mrarl_ros.drive import batch, checkpoint, findings, protection, reference, requests, step
 from mrarl_ros.drive.checkpoint import Checkpoint
 from mrarl_ros.drive.core import Core
 from mrarl_ros.drive.findings import Event
 from mrarl_ros.drive.step import Stamps
 from mrarl_ros.errors import UserError
-from mrarl_ros.kernels.jit import say_if_slow
-from mrarl_ros.law.assumptions import Assessment
-from mrarl_ros.motor import laws, nameplate
-from mrarl_ros.motor.design import Design
-from mrarl_ros.motor.interface import Estimate, Law
-from mrarl_ros.motor.model import Array
-from mrarl_ros.motor.records import ESTIMATE
-from mrarl_ros.motor.signals import LEARNED, N_INPUTS, N_MEASUREMENTS, N_SIGNALS, N_STATES
+from mrarl_ros.mrarl.assumptions import Assessment
 from mrarl_ros.settings.layers import Settings
-from mrarl_ros.settings.parameter import Values
 from mrarl_ros.settings.tables import CONTROLLER, TABLES, checked, complete
 
 
@@ -45,7 +45,11 @@ class Drive:
     """
 
     def __init__(
-        self, parameters: Mapping[str, Any], law: Law | None = None, *, observing: bool = False
+        self,
+        parameters: Mapping[str, Any],
+        law: CurrentController | None = None,
+        *,
+        observing: bool = False,
     ) -> None:
         self.values: Values = complete(CONTROLLER, checked(CONTROLLER, parameters))
         self.design = Design(self.values)
@@ -53,7 +57,7 @@ class Drive:
             nameplate.check(self.design)
         self.core = Core(self.design, observing=observing)
         say_if_slow()
-        self.law: Law = law or laws.make(self.values)
+        self.law: CurrentController = law or registry.make(self.values)
         self.origin: Checkpoint | None = None
         if path := self.values["checkpoint.load"]:
             self.restore(checkpoint.read(path), path)

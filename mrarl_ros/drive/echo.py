@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from mrarl_ros.kernels.jit import kernel
-from mrarl_ros.kernels.struct import Matrix, Struct, Vector
-from mrarl_ros.motor.signals import N_INPUTS
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Matrix, Struct, Vector
+from mrarl_ros.dfim.signals import N_INPUTS
 
 LATEST = 4  # samples beyond delay_steps within which the applied command is looked for
 RATE = 0.01  # of the running shares, per sample that shows a delay

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Struct, Vector
+from mrarl_ros.dfim.design import Values
 from mrarl_ros.drive import protection, scale
-from mrarl_ros.kernels.jit import kernel
-from mrarl_ros.kernels.struct import Struct, Vector
-from mrarl_ros.settings.parameter import Values
 
 OK, WARN, ERROR = range(3)  # the levels of diagnostic_msgs
 RATE = 0.02  # of the running shares, per sample

@@ -7,13 +7,13 @@ from __future__ import annotations
 
 import math
 
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Vector
+from mrarl_ros.dfim.signals import AXES, N_SIGNALS, N_STATES
 from mrarl_ros.drive import clock, echo, findings, protection, scale, speed, thresholds, timing
 from mrarl_ros.drive.core import Core, note, trip
-from mrarl_ros.kernels.jit import kernel
-from mrarl_ros.kernels.linalg import finite, norm
-from mrarl_ros.kernels.struct import Vector
-from mrarl_ros.law.step import regular
-from mrarl_ros.motor.signals import AXES, N_SIGNALS, N_STATES
+from mrarl_ros.mrarl.step import regular
+from mrarl_ros.numerics.linalg import finite, norm
 
 # What became of a measurement. The first two are valid ones, and a repeated one takes no period.
 GOOD, REPORT_DUE, REPEATED, INVALID, BACKWARD = range(5)

@@ -9,17 +9,17 @@ from __future__ import annotations
 
 import math
 
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Vector
+from mrarl_ros.control.interface import ControllerKernel, ControllerOutputs
+from mrarl_ros.dfim.signals import AXES, N_INPUTS
 from mrarl_ros.drive import echo, findings, protection, sensors, thresholds, timing, voltages
 from mrarl_ros.drive.core import Core, note, trip
-from mrarl_ros.kernels.jit import kernel
-from mrarl_ros.kernels.linalg import finite, norm
-from mrarl_ros.kernels.struct import Vector
-from mrarl_ros.motor.interface import Answer, Kernel
-from mrarl_ros.motor.signals import AXES, N_INPUTS
+from mrarl_ros.numerics.linalg import finite, norm
 
 
 @kernel
-def check(core: Core, law: Kernel) -> bool:
+def check(core: Core, law: ControllerKernel) -> bool:
     """Check `core.sample`, trip on a fault, and tell whether the controller may use the sample."""
     p, plausible = core.protection, True
     controlled = protection.output(p) == protection.CLOSED_LOOP or p.mode == protection.HOLDING
@@ -42,7 +42,7 @@ def check(core: Core, law: Kernel) -> bool:
 
 
 @kernel
-def start(core: Core, law: Kernel) -> None:
+def start(core: Core, law: ControllerKernel) -> None:
     """Give the monitor of the current sensors the sample at which control starts."""
     if core.watching:
         needed = law.needed(core.current_sensors.interval)
@@ -62,7 +62,7 @@ def _set_converter_voltages(core: Core, value: float) -> None:
 
 
 @kernel
-def _compare(core: Core, model: Answer, needed: Vector, just_tripped: bool) -> bool:
+def _compare(core: Core, model: ControllerOutputs, needed: Vector, just_tripped: bool) -> bool:
     """Run the checks of a machine that is under control. `needed` is the voltage by the model."""
     checkable = timing.is_checkable(core.current_sensors.interval.length / core.clock.h)
     if core.sample.passive:
@@ -86,7 +86,7 @@ def _compare(core: Core, model: Answer, needed: Vector, just_tripped: bool) -> b
 
 
 @kernel
-def _check_pulses_blocked(core: Core, model: Answer) -> bool:
+def _check_pulses_blocked(core: Core, model: ControllerOutputs) -> bool:
     """Tell whether the drive has blocked its pulses, so that our voltage would meet no flux.
 
     Dead current sensors look alike. The applied voltage tells the two apart; where it cannot, only
@@ -156,7 +156,9 @@ def _check_grid_voltage(core: Core, needed: Vector, checkable: bool) -> None:
 
 
 @kernel
-def _check_currents(core: Core, model: Answer, needed: Vector, just_tripped: bool) -> bool:
+def _check_currents(
+    core: Core, model: ControllerOutputs, needed: Vector, just_tripped: bool
+) -> bool:
     """Run the monitor of the current sensors. It also says if they caused an over-current."""
     monitor = core.current_sensors
     verdict = sensors.check(monitor, core.sample, model, needed, core.clock.elapsed)
@@ -168,7 +170,7 @@ def _check_currents(core: Core, model: Answer, needed: Vector, just_tripped: boo
 
 
 @kernel
-def _check_before_start(core: Core, model: Answer) -> bool:
+def _check_before_start(core: Core, model: ControllerOutputs) -> bool:
     """Tell whether control could start from this measurement.
 
     A flying start continues the applied voltage, so that must be one that these currents could

@@ -11,11 +11,11 @@ import math
 
 import numpy as np
 
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Matrix, Struct, Vector
+from mrarl_ros.dfim.design import Values
 from mrarl_ros.drive import rampdown, thresholds
 from mrarl_ros.drive.rampdown import RampDown
-from mrarl_ros.kernels.jit import kernel
-from mrarl_ros.kernels.struct import Matrix, Struct, Vector
-from mrarl_ros.settings.parameter import Values
 
 # fmt: off
 (

@@ -14,13 +14,13 @@ import math
 
 import numpy as np
 
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Matrix, Struct, Vector
+from mrarl_ros.dfim.design import Values
+from mrarl_ros.dfim.signals import AXES, N_STATES
 from mrarl_ros.drive import thresholds
-from mrarl_ros.kernels.jit import kernel
-from mrarl_ros.kernels.linalg import squared
-from mrarl_ros.kernels.struct import Matrix, Struct, Vector
-from mrarl_ros.law.limit import share_within
-from mrarl_ros.motor.signals import AXES, N_STATES
-from mrarl_ros.settings.parameter import Values
+from mrarl_ros.numerics.limit import share_within
+from mrarl_ros.numerics.linalg import squared
 
 
 class OperatingPoint(Struct):

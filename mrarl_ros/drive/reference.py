@@ -6,14 +6,14 @@ import math
 
 import numpy as np
 
-from mrarl_ros.kernels.jit import kernel
-from mrarl_ros.kernels.linalg import squared
-from mrarl_ros.kernels.struct import Matrix, Struct, Vector
-from mrarl_ros.law.limit import longest
-from mrarl_ros.motor.design import Design
-from mrarl_ros.motor.interface import Answer, Sample
-from mrarl_ros.motor.setpoints import magnetising, smallest_currents, stator_flux, torque_of
-from mrarl_ros.motor.signals import AXES, N_STATES
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Matrix, Struct, Vector
+from mrarl_ros.control.interface import ControllerInputs, ControllerOutputs
+from mrarl_ros.dfim.design import Design
+from mrarl_ros.dfim.setpoints import magnetising, smallest_currents, stator_flux, torque_of
+from mrarl_ros.dfim.signals import AXES, N_STATES
+from mrarl_ros.numerics.limit import longest
+from mrarl_ros.numerics.linalg import squared
 
 HEADROOM = 0.85  # share of current_limit that a setpoint may take; the rest is for ripple
 APPROACH = 0.05  # s in which a setpoint that is scaled down rises to that, so as not to overshoot
@@ -86,7 +86,7 @@ def take_up(r: Reference, L: Matrix, x: Vector) -> None:
 
 
 @kernel
-def aim(r: Reference, time: float, law: Answer, sample: Sample) -> None:
+def aim(r: Reference, time: float, law: ControllerOutputs, sample: ControllerInputs) -> None:
     """Fill in what the law is to aim at in this sample."""
     while r.next_setpoint < len(r.schedule) and r.schedule[r.next_setpoint, 0] < time + 1e-9:
         r.asked, r.by_currents = r.schedule[r.next_setpoint][1:], r.schedule_by_currents
@@ -101,7 +101,7 @@ def aim(r: Reference, time: float, law: Answer, sample: Sample) -> None:
 
 
 @kernel
-def _soft_start(r: Reference, law: Answer) -> float:
+def _soft_start(r: Reference, law: ControllerOutputs) -> float:
     """Return the share of the setpoint. It waits for the law, and for something to learn from."""
     rise, wanted = r.h / max(r.soft_start, r.h), r.grid or squared(r.asked) > 0.0
     if law.ready and (wanted or law.exciting):
@@ -111,7 +111,7 @@ def _soft_start(r: Reference, law: Answer) -> float:
 
 
 @kernel
-def _by_currents(r: Reference, share: float, L: Matrix, sample: Sample) -> None:
+def _by_currents(r: Reference, share: float, L: Matrix, sample: ControllerInputs) -> None:
     x = share * r.asked
     flux_u, flux_v = stator_flux(L, x)
     r.torque, r.flux = torque_of(L, r.pole_pairs, x), math.hypot(flux_u, flux_v)
@@ -123,7 +123,7 @@ def _by_currents(r: Reference, share: float, L: Matrix, sample: Sample) -> None:
 
 
 @kernel
-def _by_torque(r: Reference, share: float, L: Matrix, sample: Sample) -> None:
+def _by_torque(r: Reference, share: float, L: Matrix, sample: ControllerInputs) -> None:
     """The soft start scales the currents. While the flux moves, the torque is never too high."""
     torque, flux = r.asked[0], r.asked[1]
     r.torque, r.flux = share**2 * torque, share * flux
@@ -142,7 +142,7 @@ def _by_torque(r: Reference, share: float, L: Matrix, sample: Sample) -> None:
 
 
 @kernel
-def _on_the_grid(r: Reference, share: float, L: Matrix, sample: Sample) -> None:
+def _on_the_grid(r: Reference, share: float, L: Matrix, sample: ControllerInputs) -> None:
     """The currents are the law's to find. Those at the rated voltage serve for the ceiling."""
     r.torque, r.flux, r.reactive_power = share * r.asked[0], r.rated_flux, share * r.asked[1]
     idle, load = np.zeros(N_STATES), np.empty(N_STATES)

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from mrarl_ros.dfim.design import Design
+from mrarl_ros.dfim.model import Array
+from mrarl_ros.dfim.signals import CURRENTS, N_STATES
 from mrarl_ros.errors import UserError
-from mrarl_ros.motor.design import Design
-from mrarl_ros.motor.model import Array
-from mrarl_ros.motor.signals import CURRENTS, N_STATES
 
 LARGEST = 1e12  # of any setpoint
 Asked = tuple[bool, tuple[float, ...]]  # `by_currents` and `asked` of a `Reference`

@@ -6,13 +6,13 @@ import math
 
 import numpy as np
 
-from mrarl_ros.kernels.jit import kernel
-from mrarl_ros.kernels.linalg import norm
-from mrarl_ros.kernels.struct import Struct, Vector
-from mrarl_ros.law.limit import longest
-from mrarl_ros.motor.interface import Estimate
-from mrarl_ros.motor.records import ESTIMATE, REPORT_PERIOD, put
-from mrarl_ros.motor.signals import AXES, N_PARAMETERS, N_SIGNALS, N_STATES
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Struct, Vector
+from mrarl_ros.control.interface import Estimate
+from mrarl_ros.dfim.records import ESTIMATE, REPORT_PERIOD, put
+from mrarl_ros.dfim.signals import AXES, N_PARAMETERS, N_SIGNALS, N_STATES
+from mrarl_ros.numerics.limit import longest
+from mrarl_ros.numerics.linalg import norm
 
 # fmt: off
 (

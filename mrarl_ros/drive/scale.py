@@ -10,12 +10,12 @@ from __future__ import annotations
 
 import math
 
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Struct
+from mrarl_ros.control.interface import Estimate
+from mrarl_ros.dfim.design import Design
+from mrarl_ros.dfim.signals import LEARNED
 from mrarl_ros.drive import thresholds
-from mrarl_ros.kernels.jit import kernel
-from mrarl_ros.kernels.struct import Struct
-from mrarl_ros.motor.design import Design
-from mrarl_ros.motor.interface import Estimate
-from mrarl_ros.motor.signals import LEARNED
 
 _LM, _LEAKAGE = LEARNED.index("Lm"), LEARNED.index("leakage")
 _LM_WEIGHT = 0.8  # in the mean of the two ratios: a nameplate's Lm has a quarter of the variance

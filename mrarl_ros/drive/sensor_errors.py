@@ -18,11 +18,11 @@ import math
 
 import numpy as np
 
-from mrarl_ros.kernels.jit import kernel
-from mrarl_ros.kernels.linalg import norm
-from mrarl_ros.kernels.struct import Struct, Vector
-from mrarl_ros.motor.design import Design
-from mrarl_ros.motor.signals import AXES
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Struct, Vector
+from mrarl_ros.dfim.design import Design
+from mrarl_ros.dfim.signals import AXES
+from mrarl_ros.numerics.linalg import norm
 
 # What healthy sensors may do. Each has a margin for an Xm that is larger than the nameplate's.
 OFFSET_TOLERANCE = 0.055  # of the rated current, in each winding: 3 %, and 1 % of drift

@@ -20,15 +20,15 @@ import math
 
 import numpy as np
 
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Matrix, Struct, Vector
+from mrarl_ros.control.interface import ControllerInputs, ControllerOutputs, Interval
+from mrarl_ros.dfim.design import Design
+from mrarl_ros.dfim.signals import AXES, N_STATES
 from mrarl_ros.drive import dead_sensors, sensor_errors
 from mrarl_ros.drive.dead_sensors import DeadSensorChecks
 from mrarl_ros.drive.sensor_errors import SensorErrors
-from mrarl_ros.kernels.jit import kernel
-from mrarl_ros.kernels.linalg import finite, norm
-from mrarl_ros.kernels.struct import Matrix, Struct, Vector
-from mrarl_ros.motor.design import Design
-from mrarl_ros.motor.interface import Answer, Interval, Sample
-from mrarl_ros.motor.signals import AXES, N_STATES
+from mrarl_ros.numerics.linalg import finite, norm
 
 PLAUSIBLE, SUSPECT, FAILED = range(3)
 
@@ -107,7 +107,11 @@ def restart(monitor: PlausibilityMonitor) -> None:
 
 @kernel
 def check(
-    monitor: PlausibilityMonitor, sample: Sample, model: Answer, modelled: Vector, elapsed: float
+    monitor: PlausibilityMonitor,
+    sample: ControllerInputs,
+    model: ControllerOutputs,
+    modelled: Vector,
+    elapsed: float,
 ) -> int:
     """Return the verdict on a sample's currents, for which `modelled` is the model voltage û.
 
@@ -132,7 +136,10 @@ def leakage_noise_limit(monitor: PlausibilityMonitor) -> float:
 
 @kernel
 def _check_interval(
-    monitor: PlausibilityMonitor, sample: Sample, model: Answer, modelled: Vector
+    monitor: PlausibilityMonitor,
+    sample: ControllerInputs,
+    model: ControllerOutputs,
+    modelled: Vector,
 ) -> int:
     """Run the checks, count the result, and update the means unless the reading is suspect."""
     dead, interval, controlling = monitor.dead, monitor.interval, not sample.passive
@@ -173,7 +180,11 @@ def _count(monitor: PlausibilityMonitor, suspect: bool) -> int:
 
 @kernel
 def _residual_jumps(
-    monitor: PlausibilityMonitor, sample: Sample, model: Answer, residual: Vector, near_zero: bool
+    monitor: PlausibilityMonitor,
+    sample: ControllerInputs,
+    model: ControllerOutputs,
+    residual: Vector,
+    near_zero: bool,
 ) -> bool:
     """Tell whether the residual, less its mean, is beyond what model and sensors can explain.
 
@@ -201,7 +212,9 @@ def _residual_jumps(
 
 
 @kernel
-def _healthy_current(monitor: PlausibilityMonitor, sample: Sample, model: Answer) -> float:
+def _healthy_current(
+    monitor: PlausibilityMonitor, sample: ControllerInputs, model: ControllerOutputs
+) -> float:
     """Return the current in A at which the sensors' gain errors are allowed for.
 
     A runaway must not widen its own tolerance, so this is the setpoint or the recent rms. The
@@ -249,7 +262,7 @@ def _means_disagree(monitor: PlausibilityMonitor) -> bool:
 
 
 @kernel
-def _update_means(monitor: PlausibilityMonitor, sample: Sample, modelled: Vector) -> None:
+def _update_means(monitor: PlausibilityMonitor, sample: ControllerInputs, modelled: Vector) -> None:
     weight = _weight(monitor)
     for i in range(N_STATES):
         monitor.mean_applied[i] += weight * (sample.applied[i] - monitor.mean_applied[i])

@@ -8,9 +8,9 @@ from __future__ import annotations
 
 import math
 
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Struct
 from mrarl_ros.drive import thresholds
-from mrarl_ros.kernels.jit import kernel
-from mrarl_ros.kernels.struct import Struct
 
 
 class SpeedMonitor(Struct):

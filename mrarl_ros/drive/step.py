@@ -10,6 +10,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Vector
+from mrarl_ros.control.interface import ControllerKernel
 from mrarl_ros.drive import (
     control,
     echo,
@@ -25,9 +28,6 @@ from mrarl_ros.drive.measurement import BACKWARD, GOOD, INVALID, REPEATED, REPOR
 from mrarl_ros.drive.protection import STATES
 from mrarl_ros.drive.telemetry import report, state
 from mrarl_ros.drive.thresholds import REVALIDATION_TIME as TAINTED
-from mrarl_ros.kernels.jit import kernel
-from mrarl_ros.kernels.struct import Vector
-from mrarl_ros.motor.interface import Kernel
 
 # fmt: off
 __all__ = [
@@ -42,7 +42,7 @@ LAST_STAMP = 2**62  # ns; sums of two stamps still fit 64 bits
 
 
 @kernel
-def sample(core: Core, law: Kernel, stamp: int, signals: Vector, echoed: bool) -> int:
+def sample(core: Core, law: ControllerKernel, stamp: int, signals: Vector, echoed: bool) -> int:
     """Run one control period, and return the measurement's outcome.
 
     `signals` is `signals.MEASUREMENTS`, with or without the speed, and `stamp` is in ns. The
@@ -107,7 +107,9 @@ def write_outputs(core: Core) -> None:
 
 
 @kernel
-def sample_after(core: Core, law: Kernel, elapsed: float, signals: Vector, echoed: bool) -> int:
+def sample_after(
+    core: Core, law: ControllerKernel, elapsed: float, signals: Vector, echoed: bool
+) -> int:
     """`sample`, this many seconds after the last measurement.
 
     NaN stands for one period, and one more for each `skip_period` since.
@@ -145,7 +147,7 @@ def block(core: Core) -> None:
 
 
 @kernel
-def reset(core: Core, law: Kernel) -> None:
+def reset(core: Core, law: ControllerKernel) -> None:
     """Clear any trip and start again, with a soft start. It does nothing until a stop has ended."""
     if protection.handle(core.protection, protection.RESET):
         restart(core)

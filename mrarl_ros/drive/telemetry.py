@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Vector
+from mrarl_ros.control.interface import ControllerKernel, ControllerOutputs
+from mrarl_ros.dfim.records import ESTIMATE, put
+from mrarl_ros.dfim.setpoints import torque_of
+from mrarl_ros.dfim.signals import DEMANDS, N_INPUTS, N_STATES
 from mrarl_ros.drive import protection, rows
 from mrarl_ros.drive.core import Core
-from mrarl_ros.kernels.jit import kernel
-from mrarl_ros.kernels.struct import Vector
-from mrarl_ros.motor.interface import Answer, Kernel
-from mrarl_ros.motor.records import ESTIMATE, put
-from mrarl_ros.motor.setpoints import torque_of
-from mrarl_ros.motor.signals import DEMANDS, N_INPUTS, N_STATES
 
 
 def _column(group: str, name: str) -> int:
@@ -32,7 +32,7 @@ def state(core: Core) -> int:
 
 
 @kernel
-def track(core: Core, model: Answer) -> bool:
+def track(core: Core, model: ControllerOutputs) -> bool:
     """Add this sample to the extremes, and tell whether a report is due."""
     x, torque = core.sample.x, torque_of(model.L, core.pole_pairs, core.sample.x)
     controlling = protection.output(core.protection) == protection.CLOSED_LOOP
@@ -41,7 +41,7 @@ def track(core: Core, model: Answer) -> bool:
 
 
 @kernel
-def report(core: Core, law: Kernel, row: Vector) -> None:
+def report(core: Core, law: ControllerKernel, row: Vector) -> None:
     """Fill a row of `records.ESTIMATE`, and start the next row's extremes."""
     p, r, x, u = core.protection, core.reference, core.sample.x, _voltages(core)
     law.describe(core.estimate)

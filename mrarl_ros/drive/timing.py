@@ -7,9 +7,9 @@ the varying part, in periods, which no controller can predict.
 
 from __future__ import annotations
 
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Struct
 from mrarl_ros.drive import thresholds
-from mrarl_ros.kernels.jit import kernel
-from mrarl_ros.kernels.struct import Struct
 
 
 class TimingMonitor(Struct):

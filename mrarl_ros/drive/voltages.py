@@ -12,13 +12,13 @@ import math
 
 import numpy as np
 
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Matrix, Struct, Vector
+from mrarl_ros.dfim.design import Design
+from mrarl_ros.dfim.signals import AXES, N_INPUTS
 from mrarl_ros.drive import echo, thresholds
 from mrarl_ros.drive.echo import Echo
-from mrarl_ros.kernels.jit import kernel
-from mrarl_ros.kernels.linalg import norm
-from mrarl_ros.kernels.struct import Matrix, Struct, Vector
-from mrarl_ros.motor.design import Design
-from mrarl_ros.motor.signals import AXES, N_INPUTS
+from mrarl_ros.numerics.linalg import norm
 
 
 class VoltageMonitor(Struct):

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from mrarl_ros.kernels.struct import SLOT, Struct
+from mrarl_ros.codegen.struct import SLOT, Struct
 
 Words = NDArray[np.uint64]
 

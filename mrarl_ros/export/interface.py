@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Vector
+from mrarl_ros.control.interface import ControllerKernel
 from mrarl_ros.drive import protection, reference, step
 from mrarl_ros.drive.core import Core
 from mrarl_ros.drive.requests import LARGEST
-from mrarl_ros.kernels.jit import kernel
-from mrarl_ros.kernels.struct import Vector
-from mrarl_ros.motor.interface import Kernel
 
 
 @kernel
@@ -35,7 +35,7 @@ def outputs(core: Core, voltages: Vector) -> tuple[bool, int]:
 
 
 @kernel
-def estimate(core: Core, law: Kernel, parameters: Vector, uncertainty: Vector) -> None:
+def estimate(core: Core, law: ControllerKernel, parameters: Vector, uncertainty: Vector) -> None:
     """Fill in the machine's parameters and their standard deviations, by `signals.LEARNED`."""
     law.describe(core.estimate)
     parameters[:], uncertainty[:] = core.estimate.parameters, core.estimate.uncertainty

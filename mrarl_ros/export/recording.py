@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mrarl_ros.codegen import jit
+from mrarl_ros.codegen.struct import Struct
+from mrarl_ros.dfim.signals import N_SIGNALS, N_STATES
 from mrarl_ros.drive.drive import Drive
 from mrarl_ros.drive.step import STATES
 from mrarl_ros.export.image import Words, image
-from mrarl_ros.kernels import jit
-from mrarl_ros.kernels.struct import Struct
-from mrarl_ros.motor.signals import N_SIGNALS, N_STATES
 from mrarl_ros.settings.tables import PLANT, TABLES
 from mrarl_ros.sim.plant import Plant
 

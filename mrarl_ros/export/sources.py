@@ -10,14 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from mrarl_ros.codegen import extension, values
+from mrarl_ros.codegen.jit import source_of
 from mrarl_ros.codegen.program import Program
+from mrarl_ros.dfim.signals import LEARNED, N_SIGNALS, N_STATES
 from mrarl_ros.drive import findings, step
 from mrarl_ros.drive.drive import Drive
 from mrarl_ros.export import interface
 from mrarl_ros.export.image import Words, checksum
 from mrarl_ros.export.recording import Excerpt, Step, state_image
-from mrarl_ros.kernels.jit import source_of
-from mrarl_ros.motor.signals import LEARNED, N_SIGNALS, N_STATES
 
 HAND_WRITTEN = Path(__file__).with_name("c")
 NOTICE = "/* Written by `mrarl export`. Change the parameter file, and export again. */\n"

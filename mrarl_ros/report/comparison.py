@@ -12,7 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mrarl_ros import outputs
-from mrarl_ros.motor.records import ERRORS
+from mrarl_ros.analysis.comparison import Result
+from mrarl_ros.analysis.load import WINDINGS
+from mrarl_ros.dfim.records import ERRORS
 from mrarl_ros.report import drawing, facts, markup, panels, standings, text
 from mrarl_ros.report.curves import (
     BLUE,
@@ -28,8 +30,6 @@ from mrarl_ros.report.curves import (
     level,
 )
 from mrarl_ros.sim.tracking import TRANSIENT
-from mrarl_ros.studies.comparison import Result
-from mrarl_ros.studies.load import WINDINGS
 
 
 class _Bars(NamedTuple):

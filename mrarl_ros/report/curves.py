@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrarl_ros.motor.model import Array
-from mrarl_ros.motor.records import REPORT_PERIOD
-from mrarl_ros.studies.history import Trace
+from mrarl_ros.analysis.history import Trace
+from mrarl_ros.dfim.model import Array
+from mrarl_ros.dfim.records import REPORT_PERIOD
 
 BLUE, ORANGE, GREEN, PURPLE, RED = "#1f66c1", "#dd7a12", "#14906b", "#8a55c4", "#c4372f"
 INK, GREY = "#1d2733", "#667385"

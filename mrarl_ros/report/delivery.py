@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from mrarl_ros import outputs
+from mrarl_ros.analysis.evaluation import Evaluation
 from mrarl_ros.report import facts, text, verdict
 from mrarl_ros.settings.parameter import Values
-from mrarl_ros.studies.evaluation import Evaluation
 
 
 def deliver(

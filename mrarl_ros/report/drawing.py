@@ -17,8 +17,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 
 from mrarl_ros import outputs
+from mrarl_ros.dfim.model import Array
 from mrarl_ros.errors import UserError
-from mrarl_ros.motor.model import Array
 from mrarl_ros.report.curves import GREY, INK, RED, TIME, TRIM, Curve, Panel, thinned
 
 IMAGES = (".png", ".svg")

@@ -6,13 +6,13 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from mrarl_ros import outputs
+from mrarl_ros.analysis.evaluation import DEVIATIONS, Evaluation
+from mrarl_ros.analysis.journal import ERROR, WARNING
 from mrarl_ros.report import drawing, facts, markup, panels, tables
 from mrarl_ros.report.markup import NodeSettings
 from mrarl_ros.report.text import listing, number, seconds, sentence
 from mrarl_ros.report.verdict import Summary, judge
 from mrarl_ros.sim.tracking import TRANSIENT
-from mrarl_ros.studies.evaluation import DEVIATIONS, Evaluation
-from mrarl_ros.studies.journal import ERROR, WARNING
 
 _MARKS = {WARNING: "poor", ERROR: "failed"}
 

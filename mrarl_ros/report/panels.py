@@ -8,8 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from mrarl_ros.motor.records import ERRORS
-from mrarl_ros.motor.signals import AXES, CURRENTS, LEARNED, N_STATES, PARAMETERS, SPEED, VOLTAGES
+from mrarl_ros.analysis.evaluation import DEVIATIONS, Evaluation
+from mrarl_ros.analysis.history import Trace
+from mrarl_ros.analysis.load import WINDINGS
+from mrarl_ros.dfim.records import ERRORS
+from mrarl_ros.dfim.signals import AXES, CURRENTS, LEARNED, N_STATES, PARAMETERS, SPEED, VOLTAGES
 from mrarl_ros.report.curves import (
     BLUE,
     GAP,
@@ -28,9 +31,6 @@ from mrarl_ros.report.curves import (
 from mrarl_ros.report.quantities import QUANTITIES, rpm
 from mrarl_ros.report.text import seconds
 from mrarl_ros.sim.tracking import TRANSIENT, Step
-from mrarl_ros.studies.evaluation import DEVIATIONS, Evaluation
-from mrarl_ros.studies.history import Trace
-from mrarl_ros.studies.load import WINDINGS
 
 __all__ = [
     "BLUE", "GAP", "GREEN", "GREY", "INK", "ORANGE", "PURPLE", "RED", "Curve", "Panel", "curves",

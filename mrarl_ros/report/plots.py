@@ -6,9 +6,9 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from mrarl_ros.analysis.evaluation import Evaluation
 from mrarl_ros.errors import UserError
 from mrarl_ros.report import drawing, panels
-from mrarl_ros.studies.evaluation import Evaluation
 
 
 def save(path: str | Path, evaluation: Evaluation) -> None:

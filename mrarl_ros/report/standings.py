@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 
+from mrarl_ros.analysis.comparison import MR_ARL, QUIET_FIXED, QUIET_TOLD, TOLD, Result
+from mrarl_ros.analysis.evaluation import SETTLING
 from mrarl_ros.report.text import listing, number, percent, seconds
 from mrarl_ros.report.verdict import Outcome, judge
-from mrarl_ros.studies.comparison import MR_ARL, QUIET_FIXED, QUIET_TOLD, TOLD, Result
-from mrarl_ros.studies.evaluation import SETTLING
 
 Measure = Callable[[Result], "float | None"]
 

@@ -6,11 +6,11 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from mrarl_ros.motor.signals import SPEED
+from mrarl_ros.analysis.evaluation import SETTLING
+from mrarl_ros.analysis.journal import ERROR, WARNING
+from mrarl_ros.dfim.signals import SPEED
 from mrarl_ros.report.quantities import QUANTITIES, rpm
 from mrarl_ros.report.text import UNKNOWN, number, percent, seconds, with_deviation
-from mrarl_ros.studies.evaluation import SETTLING
-from mrarl_ros.studies.journal import ERROR, WARNING
 
 Summary = Mapping[str, Any]
 Table = list[list[str]]

@@ -8,7 +8,9 @@ from typing import Literal
 
 import numpy as np
 
-from mrarl_ros.motor.records import ERRORS
+from mrarl_ros.analysis.evaluation import SETTLING, Evaluation, known
+from mrarl_ros.analysis.journal import ERROR
+from mrarl_ros.dfim.records import ERRORS
 from mrarl_ros.report import tables
 from mrarl_ros.report.quantities import QUANTITIES
 from mrarl_ros.report.tables import Summary as Summary  # noqa: PLC0414
@@ -22,8 +24,6 @@ from mrarl_ros.report.text import (
     seconds,
     sentence,
 )
-from mrarl_ros.studies.evaluation import SETTLING, Evaluation, known
-from mrarl_ros.studies.journal import ERROR
 
 Outcome = Literal["good", "poor", "failed", "unknown"]
 

@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mrarl_ros import outputs
+from mrarl_ros.analysis.verify import causes, margins
+from mrarl_ros.analysis.verify.ranges import QUANTITIES
+from mrarl_ros.analysis.verify.study import Study
+from mrarl_ros.analysis.verify.tally import CONFIDENCE, Tally
+from mrarl_ros.analysis.verify.trial import RULES
 from mrarl_ros.report import facts, text
 from mrarl_ros.settings.tables import CONTROLLER
-from mrarl_ros.studies.verify import causes, margins
-from mrarl_ros.studies.verify.ranges import QUANTITIES
-from mrarl_ros.studies.verify.study import Study
-from mrarl_ros.studies.verify.tally import CONFIDENCE, Tally
-from mrarl_ros.studies.verify.trial import RULES
 
 LISTED = 10  # runs, in the page
 MARGINS = (

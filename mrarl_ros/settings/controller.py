@@ -2,22 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from math import tau
 
-import numpy as np
-
-from mrarl_ros.law import checks
-from mrarl_ros.motor.signals import N_STATES
+from mrarl_ros.dfim.design import weight_matrix
+from mrarl_ros.dfim.signals import N_STATES
+from mrarl_ros.numerics import checks
 from mrarl_ros.settings.common import WAIT_FOR, machine
 from mrarl_ros.settings.parameter import Parameter as P
 
 DERIVABLE = ("Q", "R", "dither.amplitude")  # `identifier: machine` can choose these itself
-
-
-def weight_matrix(entries: Sequence[float]) -> checks.Array:
-    """Return Q or R from its diagonal, or from its rows."""
-    return np.diag(entries) if len(entries) == N_STATES else np.reshape(entries, (N_STATES, -1))
 
 
 def _weight(name: str, what: str, *, definite: bool) -> P:

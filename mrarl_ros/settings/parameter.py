@@ -9,9 +9,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from mrarl_ros.dfim.design import Values as Values  # noqa: PLC0414
 from mrarl_ros.errors import UserError
-
-Values = dict[str, Any]  # one node's parameters, by dotted name
 
 LARGEST = 1e18  # far beyond any machine, and its square is still a number
 

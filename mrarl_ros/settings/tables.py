@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from mrarl_ros.dfim.design import weight_matrix as weight_matrix  # noqa: PLC0414
 from mrarl_ros.settings import controller, plant
 from mrarl_ros.settings.common import WAIT_FOR
 from mrarl_ros.settings.controller import DERIVABLE
-from mrarl_ros.settings.controller import weight_matrix as weight_matrix  # noqa: PLC0414
 from mrarl_ros.settings.parameter import Parameter as P
 from mrarl_ros.settings.parameter import Values, unknown
 

@@ -7,8 +7,8 @@ import cmath
 import numpy as np
 from numpy.typing import NDArray
 
-from mrarl_ros.motor.model import Array
-from mrarl_ros.motor.signals import MEASUREMENTS, N_SIGNALS, N_STATES
+from mrarl_ros.dfim.model import Array
+from mrarl_ros.dfim.signals import MEASUREMENTS, N_SIGNALS, N_STATES
 from mrarl_ros.settings.parameter import Values, unknown
 from mrarl_ros.sim.inverter import PHASE_B, PHASE_C
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import cmath
 import math
 
-from mrarl_ros.kernels.jit import kernel
+from mrarl_ros.codegen.jit import kernel
 
 PHASE_B = cmath.rect(1.0, math.tau / 3)  # its axis; phase a lies along 1
 PHASE_C = PHASE_B.conjugate()

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from mrarl_ros import outputs
-from mrarl_ros.motor.interface import Law
-from mrarl_ros.motor.signals import MEASUREMENTS
+from mrarl_ros.control.interface import CurrentController
+from mrarl_ros.dfim.signals import MEASUREMENTS
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.sim.plant import Plant
 from mrarl_ros.sim.run import Run
@@ -36,7 +36,7 @@ def csv_log(path: str | Path, plant: Plant) -> Iterator[Callable[[Rows], None]]:
         yield add
 
 
-def write_csv(path: str | Path, settings: Settings, law: Law | None = None) -> Run:
+def write_csv(path: str | Path, settings: Settings, law: CurrentController | None = None) -> Run:
     """Carry out a run, and log it."""
     running = Run(settings, law)
     with csv_log(path, running.plant) as add:

@@ -8,9 +8,9 @@ import secrets
 
 import numpy as np
 
-from mrarl_ros.motor.model import Array, Motor
-from mrarl_ros.motor.records import TRUTH
-from mrarl_ros.motor.signals import (
+from mrarl_ros.dfim.model import Array, Motor
+from mrarl_ros.dfim.records import TRUTH
+from mrarl_ros.dfim.signals import (
     AXES,
     CURRENTS,
     ENABLE,

@@ -6,13 +6,13 @@ import math
 
 import numpy as np
 
-from mrarl_ros.kernels.jit import kernel
-from mrarl_ros.kernels.linalg import norm
-from mrarl_ros.kernels.struct import Matrix, Struct, Vector
-from mrarl_ros.law.limit import longest
-from mrarl_ros.law.sampling import hold
-from mrarl_ros.motor.records import AMBIENT, REPORT_PERIOD, put
-from mrarl_ros.motor.signals import AXES, N_INPUTS, N_SIGNALS, N_STATES
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Matrix, Struct, Vector
+from mrarl_ros.dfim.records import AMBIENT, REPORT_PERIOD, put
+from mrarl_ros.dfim.signals import AXES, N_INPUTS, N_SIGNALS, N_STATES
+from mrarl_ros.numerics.limit import longest
+from mrarl_ros.numerics.linalg import norm
+from mrarl_ros.numerics.sampling import hold
 
 DIVERGED = 1e6  # A
 MAX_JITTER = 0.45  # of a period, so that samples keep their order

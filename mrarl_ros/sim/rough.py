@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
+from mrarl_ros.dfim.model import Array, Motor
+from mrarl_ros.dfim.saturation import saturated
+from mrarl_ros.dfim.signals import N_INPUTS, N_SIGNALS, N_STATES, PARAMETERS
 from mrarl_ros.errors import UserError
-from mrarl_ros.motor.iron import saturated
-from mrarl_ros.motor.model import Array, Motor
-from mrarl_ros.motor.signals import N_INPUTS, N_SIGNALS, N_STATES, PARAMETERS
 from mrarl_ros.settings.parameter import Values
 from mrarl_ros.settings.plant import ROUGH
 from mrarl_ros.sim import plant_step, rough_step, rough_truth, timing, windings

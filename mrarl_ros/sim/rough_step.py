@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
-from mrarl_ros.kernels.jit import kernel
-from mrarl_ros.kernels.linalg import norm
-from mrarl_ros.kernels.struct import Matrix, Struct, Vector
-from mrarl_ros.motor.signals import AXES, N_INPUTS, N_STATES
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Matrix, Struct, Vector
+from mrarl_ros.dfim.signals import AXES, N_INPUTS, N_STATES
+from mrarl_ros.numerics.linalg import norm
 from mrarl_ros.sim import plant_step
 from mrarl_ros.sim.windings import Windings, currents, integrate
 

@@ -13,10 +13,10 @@ import cmath
 
 import numpy as np
 
-from mrarl_ros.kernels.jit import kernel
-from mrarl_ros.kernels.struct import Matrix, Vector
-from mrarl_ros.motor.records import TRUTH, put
-from mrarl_ros.motor.signals import AXES, N_STATES, PARAMETERS, SPEED
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Matrix, Vector
+from mrarl_ros.dfim.records import TRUTH, put
+from mrarl_ros.dfim.signals import AXES, N_STATES, PARAMETERS, SPEED
 from mrarl_ros.sim import plant_step, rough_step, windings
 from mrarl_ros.sim.inverter import FUNDAMENTAL
 

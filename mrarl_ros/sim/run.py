@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mrarl_ros.control.interface import CurrentController
 from mrarl_ros.drive.drive import Drive
 from mrarl_ros.drive.findings import WARN, Event
-from mrarl_ros.motor.interface import Law
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
 from mrarl_ros.sim.disagreement import disagreements
@@ -33,7 +33,10 @@ class Run:
     """
 
     def __init__(
-        self, settings: Settings, law: Law | None = None, before_stop: Hook | None = None
+        self,
+        settings: Settings,
+        law: CurrentController | None = None,
+        before_stop: Hook | None = None,
     ) -> None:
         with settings.blaming(PLANT) as values:
             self.plant = Plant(values)
@@ -85,7 +88,7 @@ class Outcome:
 
 def run(
     settings: Settings,
-    law: Law | None = None,
+    law: CurrentController | None = None,
     *,
     keep: bool = False,
     before_stop: Hook | None = None,

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrarl_ros.motor.model import Array
-from mrarl_ros.motor.signals import AXES
+from mrarl_ros.dfim.model import Array
+from mrarl_ros.dfim.signals import AXES
 from mrarl_ros.sim.tracking import Course, Tracking
 
 

@@ -4,29 +4,32 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Matrix, Struct, Vector
+from mrarl_ros.control.interface import ControllerKernel
+from mrarl_ros.control.paper import PaperController, PaperKernel
+from mrarl_ros.dfim.model import Array
+from mrarl_ros.dfim.records import ESTIMATE, TRUTH, put
+from mrarl_ros.dfim.signals import N_MEASUREMENTS, N_STATES
 from mrarl_ros.drive import protection, step
 from mrarl_ros.drive.core import Core
 from mrarl_ros.drive.drive import Drive
-from mrarl_ros.kernels.jit import kernel
-from mrarl_ros.kernels.struct import Matrix, Struct, Vector
-from mrarl_ros.motor.interface import Kernel
-from mrarl_ros.motor.model import Array
-from mrarl_ros.motor.paper import PaperKernel, PaperLaw
-from mrarl_ros.motor.records import ESTIMATE, TRUTH, put
-from mrarl_ros.motor.signals import N_MEASUREMENTS, N_STATES
 from mrarl_ros.sim import plant_step
 from mrarl_ros.sim.plant import BLOCK, Plant
 from mrarl_ros.sim.score import Samples
 from mrarl_ros.sim.steppers import Stepper, stepper_for
 
-if TYPE_CHECKING:
-    from mrarl_ros.drive.loop import ControlLoop
-
 _WIDTHS = (1, 1, 1, N_STATES, N_STATES, 1, 1, N_MEASUREMENTS)  # of the fields of `Samples`
+
+
+class HasDrive(Protocol):
+    """Anything that wraps a `Drive`."""
+
+    drive: Drive
 
 
 class _Reports(NamedTuple):
@@ -114,7 +117,7 @@ class _Block(Struct):
 
 
 def simulate(
-    loop: Drive | ControlLoop,
+    loop: Drive | HasDrive,
     plant: Plant,
     referee: Referee | None = None,
     before_stop: Callable[[Drive, Plant], object] | None = None,
@@ -126,7 +129,7 @@ def simulate(
     drive, referee = loop if isinstance(loop, Drive) else loop.drive, referee or Referee()
     referee.L = plant.motor.L
     judge: _Judge = _NoJudge()
-    if isinstance(drive.law, PaperLaw) and (referee.tell_truth or referee.count_cost):
+    if isinstance(drive.law, PaperController) and (referee.tell_truth or referee.count_cost):
         judge = _PaperJudge(referee=referee, paper=drive.law.kernel)
         if referee.tell_truth:
             drive.law.controller.warm_start(plant.A(0.0))
@@ -156,7 +159,7 @@ def simulate(
 
 @kernel
 def _run(
-    core: Core, law: Kernel, plant: Stepper, judge: _Judge, block: _Block, until: float
+    core: Core, law: ControllerKernel, plant: Stepper, judge: _Judge, block: _Block, until: float
 ) -> bool:
     """Run to the end of the block. Return False if the time `until` comes first."""
     rig = plant.rig

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Protocol
 
-from mrarl_ros.kernels.jit import kernel
-from mrarl_ros.kernels.struct import Matrix, Struct, Vector
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Matrix, Struct, Vector
 from mrarl_ros.sim import plant_step, rough_step, rough_truth
 from mrarl_ros.sim.plant import Plant
 

@@ -17,8 +17,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from mrarl_ros import inputs, outputs
+from mrarl_ros.dfim.model import Array
 from mrarl_ros.errors import UserError
-from mrarl_ros.motor.model import Array
 
 # 12 s of a Python node at 500 Hz, on two shared cores with no real-time kernel.
 MEASURED = Path(__file__).with_name("timing_500hz.csv.gz")

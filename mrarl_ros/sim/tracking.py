@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mrarl_ros.motor.model import Array
+from mrarl_ros.dfim.model import Array
 
 TRANSIENT = 0.05  # s after a step that count as its error, and not as settled
 WATCHED = 0.25  # s after a step in which it may still reach its setpoint

@@ -15,9 +15,9 @@ from __future__ import annotations
 import cmath
 import math
 
-from mrarl_ros.kernels.jit import kernel
-from mrarl_ros.kernels.struct import Struct, Vector
-from mrarl_ros.motor.iron import saturated
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Struct, Vector
+from mrarl_ros.dfim.saturation import saturated
 from mrarl_ros.sim.inverter import between_rails, dead_time
 
 _DIODE_PASSES = 2000

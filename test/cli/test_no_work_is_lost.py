@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 
 from mrarl_ros import interruption, outputs
+from mrarl_ros.analysis import comparison
+from mrarl_ros.analysis.evaluation import Evaluation
+from mrarl_ros.analysis.logs.replay import Replay
 from mrarl_ros.drive import checkpoint
-from mrarl_ros.logs.replay import Replay
-from mrarl_ros.studies import comparison
-from mrarl_ros.studies.evaluation import Evaluation
 from support import truth
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full and /proc")
@@ -174,7 +174,7 @@ def test_sigterm_keeps_the_controllers_that_compare_has_run(mrarl, monkeypatch):
 
 
 def test_sigterm_keeps_what_replay_has_learned(mrarl, folder, monkeypatch):
-    monkeypatch.setattr("mrarl_ros.logs.csv.reader.BLOCK", 1000)
+    monkeypatch.setattr("mrarl_ros.io.csv.reader.BLOCK", 1000)
     signal_after(monkeypatch, Replay, "_feed", 2, signal.SIGTERM)
     done = mrarl("replay", "../log.csv", *words("--summary", "--checkpoint"))
     assert (done.status, done.summary["samples"], done.summary["interrupted"]) == (143, 2000, True)

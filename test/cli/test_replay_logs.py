@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from mrarl_ros import Drive
-from mrarl_ros.motor.pi import Pi, Tuning
+from mrarl_ros.control.pi import PiController, Tuning
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
 from mrarl_ros.sim import machines
@@ -42,7 +42,9 @@ def nameplate(off):
 def under_a_pi(tmp_path_factory):
     """20 s of torque steps on the rough plant, and the machine as it is at their end."""
     path, settings = tmp_path_factory.mktemp("pi") / "pi.csv", machines.rough_settings()
-    run = write_csv(path, settings, Pi(settings[CONTROLLER], settings[PLANT], Tuning(0.9)))
+    run = write_csv(
+        path, settings, PiController(settings[CONTROLLER], settings[PLANT], Tuning(0.9))
+    )
     return np.loadtxt(path, delimiter=",", skiprows=1), run.plant.rough.linear()
 
 

@@ -7,9 +7,9 @@ import time
 
 import pytest
 
-from mrarl_ros.studies.verify import fingerprint, resume
-from mrarl_ros.studies.verify.resume import FinishedRuns
-from mrarl_ros.studies.verify.trial import Trial
+from mrarl_ros.analysis.verify import fingerprint, resume
+from mrarl_ros.analysis.verify.resume import FinishedRuns
+from mrarl_ros.analysis.verify.trial import Trial
 from support.verification import study
 
 TRIALS = {

@@ -15,12 +15,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mrarl_ros.bags.writer import BagWriter, TopicInfo
-from mrarl_ros.messages import topics
-from mrarl_ros.messages.cdr import Packer
-from mrarl_ros.motor.records import COMMAND, STATE
+from mrarl_ros.analysis.verify import cluster
+from mrarl_ros.dfim.records import COMMAND, STATE
+from mrarl_ros.io.bags.writer import BagWriter, TopicInfo
+from mrarl_ros.io.messages import topics
+from mrarl_ros.io.messages.cdr import Packer
 from mrarl_ros.settings.layers import config_file
-from mrarl_ros.studies.verify import cluster
 
 pytest.importorskip("distributed")
 psutil = pytest.importorskip("psutil")

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from mrarl_ros import Drive
-from mrarl_ros.kernels import jit, linalg
-from mrarl_ros.kernels.struct import Struct
-from mrarl_ros.motor.interface import Answer, Law
+from mrarl_ros.codegen import jit
+from mrarl_ros.codegen.struct import Struct
+from mrarl_ros.control.interface import ControllerOutputs, CurrentController
+from mrarl_ros.numerics import linalg
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
 from mrarl_ros.sim.machines import rough_settings
 from mrarl_ros.sim.run import run
@@ -68,7 +69,7 @@ def test_the_comparison_does_run_numpy(monkeypatch):
 class Feedforward(Struct):
     """A user's controller: it holds the setpoint by its model, and adds a proportional term."""
 
-    answer: Answer
+    answer: ControllerOutputs
     calls: int
 
     @jit.kernel
@@ -96,8 +97,8 @@ def test_a_users_own_controller_runs_in_a_drive_and_in_a_simulation():
     plant = {"duration": 1.5, "sample_period": 0.002, "motor.omega_r": 444.85}
     design = Drive(settings[CONTROLLER]).design
 
-    class Mine(Law):
-        kernel = Feedforward(answer=Answer(design.motor.L, -design.motor.L @ design.A))
+    class Mine(CurrentController):
+        kernel = Feedforward(answer=ControllerOutputs(design.motor.L, -design.motor.L @ design.A))
         kernel.answer.ready = True
 
         def retune(self, values):

@@ -10,8 +10,7 @@ import numpy as np
 import pytest
 import sample_kernels as samples
 
-from mrarl_ros.codegen import extension
-from mrarl_ros.kernels import jit, library
+from mrarl_ros.codegen import extension, jit, library
 
 pytestmark = pytest.mark.skipif(bool(library.missing_tool()), reason="needs a C compiler")
 

@@ -11,8 +11,8 @@ from mrarl_ros.codegen.expressions import TranslationError
 OPENING = """\
 import math
 import numpy as np
-from mrarl_ros.kernels.jit import kernel
-from mrarl_ros.kernels.struct import Matrix, Struct, Vector
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Matrix, Struct, Vector
 WEIGHTS = np.ones(3)
 class Inner(Struct):
     on: bool

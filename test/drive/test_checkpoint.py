@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mrarl_ros import UserError
-from mrarl_ros.motor import checkpoint
+from mrarl_ros.compat import control_loop as checkpoint
 from mrarl_ros.settings.tables import CONTROLLER, defaults
 from support import truth
 from support.runs import run

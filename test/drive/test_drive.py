@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mrarl_ros import Drive, UserError
-from mrarl_ros.motor.signals import LEARNED
+from mrarl_ros.dfim.signals import LEARNED
 from support import truth
 from support.rig import FLUX, LAWS, H, Rig
 

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mrarl_ros.motor import health, loop_step
+from mrarl_ros.compat import control_loop as health
+from mrarl_ros.compat import control_loop as loop_step
 from support import truth
 from support.runs import build
 from support.truth import CURRENTS, LOAD, NOMINAL, TRUE

@@ -60,7 +60,7 @@ def test_the_machine_controller_from_a_checkpoint(tmp_path):
         name for kind, name in symbols if kind == "U"
     } - defined <= ALLOWED | ADDED_BY_THE_COMPILER
     assert not [name for kind, name in symbols if kind in "bBdDC"], "no global state"
-    assert {"mrarl_drive_step_stop", "mrarl_motor_machine_step_Machine_step"} <= defined
+    assert {"mrarl_drive_step_stop", "mrarl_control_machine_step_MachineKernel_step"} <= defined
 
     shutil.copy(Path(__file__).with_name("interface_test.c"), built)
     printed = shell(built, "cc interface_test.c libmrarl.a -lm -o interface && ./interface")

@@ -1,11 +1,11 @@
 import pytest
 
-from mrarl_ros.drive.loop import ControlLoop
+from mrarl_ros.analysis.evaluation import Evaluation
+from mrarl_ros.compat.control_loop import ControlLoop
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
 from mrarl_ros.sim.plant import Plant
 from mrarl_ros.sim.simulation import simulate
-from mrarl_ros.studies.evaluation import Evaluation
 
 
 @pytest.fixture(scope="session")

@@ -6,10 +6,10 @@ import json
 import numpy as np
 import pytest
 
+from mrarl_ros.analysis.journal import Journal
+from mrarl_ros.dfim.records import ESTIMATE, TRUTH
 from mrarl_ros.drive.findings import ERROR, WARN, Event
-from mrarl_ros.messages.pairing import Clock, Pairing
-from mrarl_ros.motor.records import ESTIMATE, TRUTH
-from mrarl_ros.studies.journal import Journal
+from mrarl_ros.io.messages.pairing import Clock, Pairing
 
 
 def test_events_of_one_instant_are_listed_the_worst_first_however_they_arrive():

@@ -5,8 +5,8 @@ import shutil
 import numpy as np
 import pytest
 
+from mrarl_ros.analysis.evaluation import Evaluation
 from mrarl_ros.report import page
-from mrarl_ros.studies.evaluation import Evaluation
 
 pytest.importorskip("plotly")
 playwright = pytest.importorskip("playwright.sync_api")

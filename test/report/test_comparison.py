@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy.linalg import solve_discrete_lyapunov
 
-from mrarl_ros.law.sampling import sampled_problem
+from mrarl_ros.analysis import comparison
+from mrarl_ros.analysis.comparison import FIXED, INDIRECT, MR_ARL, QUIET_TOLD, TOLD, compare
+from mrarl_ros.numerics.sampling import sampled_problem
 from mrarl_ros.report import comparison as report
 from mrarl_ros.report import standings
-from mrarl_ros.studies import comparison
-from mrarl_ros.studies.comparison import FIXED, INDIRECT, MR_ARL, QUIET_TOLD, TOLD, compare
 
 
 @pytest.fixture(scope="module")

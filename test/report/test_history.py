@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mrarl_ros.studies.history import BINS, Trace
+from mrarl_ros.analysis.history import BINS, Trace
 
 
 def test_single_sample_peaks_survive_an_hour():

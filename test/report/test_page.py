@@ -7,10 +7,10 @@ import pytest
 from matplotlib.figure import Figure
 
 from mrarl_ros import UserError
+from mrarl_ros.analysis.evaluation import Evaluation
+from mrarl_ros.analysis.history import Trace
 from mrarl_ros.report import drawing, page, panels, plots
 from mrarl_ros.report.verdict import verdict
-from mrarl_ros.studies.evaluation import Evaluation
-from mrarl_ros.studies.history import Trace
 
 
 @pytest.fixture

@@ -4,8 +4,8 @@ import sys
 
 import pytest
 
+from mrarl_ros.analysis.evaluation import Evaluation
 from mrarl_ros.report.verdict import as_text, course, figures, judge, verdict
-from mrarl_ros.studies.evaluation import Evaluation
 
 GOOD = {
     "time": 20.0,

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 import scipy.integrate
 
+from mrarl_ros.dfim.records import TRUTH
 from mrarl_ros.errors import UserError
-from mrarl_ros.motor.records import TRUTH
 from mrarl_ros.settings.tables import PLANT, defaults
 from mrarl_ros.sim import timing
 from mrarl_ros.sim.machines import MACHINES, plant_values

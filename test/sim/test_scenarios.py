@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mrarl_ros.motor.records import ESTIMATE, TRUTH
+from mrarl_ros.dfim.records import ESTIMATE, TRUTH
 from support import truth
 from support.runs import build, run
 from support.truth import BOUNDS, CURRENTS, I4, LOAD, NOMINAL, TRUE, relative, sampled_lqr

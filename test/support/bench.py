@@ -116,8 +116,8 @@ class Bench:
     def start(self, node, *ros_arguments, prelude=None, **parameters):
         """Start a node. `prelude` is Python that its process runs first."""
         assignments = [word for k, v in parameters.items() for word in ("-p", f"{k}:={v}")]
-        run = "import runpy; runpy.run_module('mrarl_ros.nodes')"
-        program = ("-c", f"{prelude}\n{run}") if prelude else ("-m", "mrarl_ros.nodes")
+        run = "import runpy; runpy.run_module('mrarl_ros.ros.nodes')"
+        program = ("-c", f"{prelude}\n{run}") if prelude else ("-m", "mrarl_ros.ros.nodes")
         return self.spawn(
             sys.executable, *program, node, "--ros-args", *ros_arguments, *assignments
         )

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mrarl_ros.motor.records import TRUTH
-from mrarl_ros.motor.signals import LEARNED
+from mrarl_ros.dfim.records import TRUTH
+from mrarl_ros.dfim.signals import LEARNED
 from mrarl_ros.sim.machines import MACHINES, rough_settings
 from mrarl_ros.sim.run import run
 

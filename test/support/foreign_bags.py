@@ -11,7 +11,7 @@ from mcap.writer import Writer as McapWriter
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 from ruamel.yaml import YAML
 
-from mrarl_ros.bags.types import typestore
+from mrarl_ros.io.bags.types import typestore
 
 Messages = Sequence[tuple[str, str, int, bytes]]
 """Topic, type, log time in nanoseconds and CDR bytes."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mrarl_ros.bags.types import typestore
+from mrarl_ros.io.bags.types import typestore
 from support.foreign_bags import FORMS, write_bag
 from support.truth import CURRENTS, VOLTAGES
 

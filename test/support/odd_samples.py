@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from mrarl_ros import Drive
-from mrarl_ros.motor.pi import Pi
+from mrarl_ros.control.pi import PiController
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
 from mrarl_ros.sim.machines import rough_settings
 from mrarl_ros.sim.plant import Plant
@@ -26,7 +26,7 @@ def loaded(controller, grid=False, enable=True, duration=3.2):
     nameplate = "high" if controller == "machine" else "true"
     plant = {"duration": duration} | (CLEAN if controller in ("paper", "ball") else {})
     settings = rough_settings("paper", nameplate, grid, given, plant)
-    law = Pi(settings[CONTROLLER], settings[PLANT]) if controller == "pi" else None
+    law = PiController(settings[CONTROLLER], settings[PLANT]) if controller == "pi" else None
     drive, plant = Drive(settings[CONTROLLER], law), Plant(settings[PLANT])
     list(simulate(drive, plant))
     assert drive.state == "running"

@@ -4,13 +4,13 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from mrarl_ros.drive.loop import ControlLoop
-from mrarl_ros.motor.records import ERRORS, TRUTH
+from mrarl_ros.analysis.evaluation import Evaluation
+from mrarl_ros.compat.control_loop import ControlLoop
+from mrarl_ros.dfim.records import ERRORS, TRUTH
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
 from mrarl_ros.sim.plant import Plant
 from mrarl_ros.sim.simulation import simulate
-from mrarl_ros.studies.evaluation import Evaluation
 
 
 def build(scenario="constant", controller=None, plant=None):

@@ -1,9 +1,9 @@
 """A study of one of our parameter files, made without the command line."""
 
+from mrarl_ros.analysis.verify import ranges
+from mrarl_ros.analysis.verify.study import Study
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
-from mrarl_ros.studies.verify import ranges
-from mrarl_ros.studies.verify.study import Study
 
 IDEAL = (
     *("leakage=1", "Lm=1", "heating=0", "saturation=0", "dead_time=0", "offset=0", "angle=0"),

@@ -1,0 +1,246 @@
+"""Judge a run: its errors against the truth, its summary, and the traces for its report."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal
+
+import numpy as np
+
+from mrarl_ros.analysis.history import BINS, FINE_BINS, Tally, Traces
+from mrarl_ros.analysis.journal import Journal
+from mrarl_ros.analysis.load import Load
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Matrix
+from mrarl_ros.dfim.design import Design
+from mrarl_ros.dfim.model import Array
+from mrarl_ros.dfim.records import ERRORS, ESTIMATE, TRUTH, Layout, put
+from mrarl_ros.dfim.signals import LEARNED, N_INPUTS, N_STATES, PARAMETERS
+from mrarl_ros.numerics.sampling import optimal_gain
+from mrarl_ros.sim.simulation import Rows
+from mrarl_ros.sim.tracking import Step
+
+Source = Literal["simulated", "live", "recorded", "replayed"]
+
+SETTLING = 2.0  # s at the start that the median and the worst gain error leave out
+DEVIATIONS = 3  # on either side of an estimate, in its band
+_COUNTS = ("late_commands", "gaps")
+
+
+class Evaluation:
+    """Takes the rows of a run, live, simulated or recorded, in the order of time.
+
+    Attributes:
+        design: The controller's problem. Replace it when the weights change.
+        source: Where the rows come from.
+        setpoints_acted: Whether the rows' setpoints are those that the machine was driven to. In
+            a replay they are not, unless they follow the recorded controller's.
+        timing: Counts and rates by name, as `Drive.figures` gives them, for the report.
+        traces: By name: `errors` (the group of `records.ERRORS`), `estimates`, `bands` and `truth`
+            (by `signals.LEARNED`), `temperature`, `signals` (four currents and four voltages),
+            `counts` (late commands and gaps), and those of `Load`. What a run cannot know is
+            absent or NaN.
+    """
+
+    OPTIMUM = "sampled"  # the problem that K* solves
+
+    def __init__(self, design: Design, source: Source = "simulated") -> None:
+        self.design, self.source = design, source
+        self.setpoints_acted = source != "replayed"
+        self.timing: Mapping[str, object] = {}
+        self.traces = Traces()
+        self._load, self._journal = Load(self.traces), Journal()
+        self._gain_error, self._fixed_gain_error = Tally(), Tally()
+        self._last: dict[str, Any] = {}
+        self._running: dict[str, Any] | None = None  # time and truth of the last row under control
+        self._stopped = False
+        self._states: dict[str, Any] = {}  # what the recorded states tell without any row
+
+    @property
+    def whole_machine(self) -> bool:
+        """Whether the law is the one that learns the whole machine, and not the paper's."""
+        return bool(self.design.values["identifier"] == "machine")
+
+    @property
+    def steps(self) -> tuple[Step, ...]:
+        """The steps of the torque's setpoint, with the answer to each."""
+        return self._load.steps.steps
+
+    def optimum(self, A: Array, B: Array) -> Array:
+        """Return the optimal gain of each row of flattened A and B."""
+        design = self.design
+        return _optimal_gains(A.copy(), B.copy(), design.Q, design.R, design.h)
+
+    def add(self, rows: Rows) -> Array:
+        """Take rows, and return their `records.ERRORS`. What needs an absent truth is NaN."""
+        times, estimates, truths = rows
+        errors = self._errors(estimates, truths)
+        settled = errors[times >= SETTLING]
+        self._gain_error.add(ERRORS.column(settled, "errors", "gain_error"))
+        self._fixed_gain_error.add(ERRORS.column(settled, "errors", "fixed_gain_error"))
+        self._journal.add(times, estimates)
+        self._load.add(rows, self.design, acted=self.setpoints_acted)
+
+        worst = errors.copy()
+        e_high = ESTIMATE.column(estimates, "run", "e_high")
+        ERRORS.column(worst, "errors", "tracking_error")[:] = e_high
+        self.trace("errors", times, ERRORS.group(errors, "errors"), ERRORS.group(worst, "errors"))
+        learned = _learned(ESTIMATE, estimates)
+        doubt = DEVIATIONS * ESTIMATE.group(estimates, "uncertainty")
+        self.trace("estimates", times, learned)
+        self.trace("bands", times, learned - doubt, learned + doubt)
+        counts = [ESTIMATE.column(estimates, "drive", name) for name in _COUNTS]
+        self.trace("counts", times, np.column_stack(counts))
+        if not self._states:
+            self.trace("signals", times, *(ESTIMATE.group(estimates, e) for e in ("low", "high")))
+        if truths is not None:
+            self.trace("truth", times, _learned(TRUTH, truths))
+            self.trace("temperature", times, TRUTH.column(truths, "motor", "temperature"))
+        stopped = ESTIMATE.column(estimates, "drive", "state") > 0
+        self._stopped = bool(stopped[-1])
+        for k in np.flatnonzero(~stopped)[-1:]:
+            self._running = {"time": known(times[k]), "true_parameters": self._truth(truths, k)}
+        self._last = self._describe(times[-1], estimates[-1], truths, errors[-1])
+        return errors
+
+    def add_states(self, times: Array, signals: Array) -> None:
+        """Take recorded currents, and any applied voltages, before the rows that cover them.
+
+        They give peaks and rise times at every sample, and are plotted in place of the commands.
+        """
+        if not len(times):
+            return
+        padded = np.full((len(times), N_STATES + N_INPUTS), np.nan)
+        padded[:, : signals.shape[1]] = signals[:, : N_STATES + N_INPUTS]
+        currents, before = padded[:, :N_STATES], self._states
+        self.trace("signals", times, padded)
+        self._load.add_states(times, currents)
+        peak = np.fmax.reduce(
+            np.linalg.norm(currents, axis=1), initial=before.get("peak_state") or 0
+        )
+        self._states = {
+            "time": known(times[-1]),
+            "samples": before.get("samples", 0) + len(times),
+            "x": known(currents[-1]),
+            "peak_state": known(peak),
+        }
+
+    def note(self, events: Iterable[Any]) -> None:
+        """Take findings: `Drive.history`, or its entries as mappings. Repeats do no harm."""
+        self._journal.note(events)
+
+    def trace(self, name: str, times: Array, low: Array, high: Array | None = None) -> None:
+        """Add rows to the trace of this name."""
+        self.traces.add(name, times, low, high, FINE_BINS if name == "signals" else BINS)
+
+    def summary(self) -> dict[str, Any]:
+        """Return the summary of the last sample, ready for JSON. What is unknown is None."""
+        blank = math.nan, np.full(len(ESTIMATE), math.nan), None, np.full(len(ERRORS), math.nan)
+        return {
+            **(self._last or self._describe(*blank) | self._states),
+            "median_gain_error": self._gain_error.median,
+            "worst_gain_error": self._gain_error.worst,
+            "median_fixed_gain_error": self._fixed_gain_error.median,
+            **self._load.summary(),
+            **self._journal.summary(),
+            "before_stop": self._running if self._stopped else None,
+            "source": self.source,
+            "optimum": None if self.whole_machine else self.OPTIMUM,
+            "nameplate": self._nameplate(),
+            "rated": self._rated(),
+            "pole_pairs": self.design.motor.pole_pairs,
+            "stator": self.design.values["motor.stator"],
+        }
+
+    def _rated(self) -> dict[str, float] | None:
+        """Return the rated current and the stator's apparent power, if a rating was given."""
+        values = self.design.values
+        current = values["state_scale"]
+        rated = {"current": current, "power": 1.5 * self.design.volts * current}
+        return rated if values["motor.rated_flux"] else None
+
+    def _nameplate(self) -> dict[str, float]:
+        motor = self.design.motor
+        given = dict(zip(PARAMETERS, self.design.nominal.tolist(), strict=True))
+        if not self.whole_machine:
+            return given
+        inductances = {name: getattr(motor, name) for name in ("L1", "L2", "Lm")}
+        return given | inductances | {"leakage": motor.L1 + motor.L2 - 2 * motor.Lm}
+
+    @property
+    def _names(self) -> tuple[str, ...]:
+        return LEARNED if self.whole_machine else PARAMETERS
+
+    def _named(self, values: Array) -> dict[str, float | None] | None:
+        found = dict(zip(self._names, map(known, values), strict=False))
+        return found if known(values[: len(PARAMETERS)]) else None
+
+    def _truth(self, truths: Array | None, row: int) -> dict[str, float | None] | None:
+        return None if truths is None else self._named(_learned(TRUTH, truths[row]))
+
+    def _describe(
+        self, time: float, estimate: Array, truths: Array | None, errors: Array
+    ) -> dict[str, Any]:
+        layout, row = (ESTIMATE, estimate) if truths is None else (TRUTH, truths[-1])
+        measured = ESTIMATE.group(estimate, "signals")[:N_STATES]
+        diverged = truths is not None and TRUTH.column(row, "run", "diverged")
+        is_open = dict(zip(LEARNED, ESTIMATE.group(estimate, "open") > 0, strict=True))
+        return {
+            "time": known(time),
+            "samples": int(known(layout.column(row, "run", "samples")) or 0),
+            "x": known(measured if truths is None else TRUTH.group(row, "currents")),
+            "A_hat": known(ESTIMATE.group(estimate, "A_hat").reshape(N_STATES, -1)),
+            "gain": known(ESTIMATE.group(estimate, "gain").reshape(N_INPUTS, -1)),
+            "parameters": self._named(_learned(ESTIMATE, estimate)),
+            "uncertainty": self._named(ESTIMATE.group(estimate, "uncertainty")),
+            "undetermined": [name for name in self._names if is_open[name]],
+            "true_parameters": self._truth(truths, -1),
+            **{e: known(ERRORS.column(errors, "errors", e)) for e in ERRORS.groups["errors"]},
+            "peak_state": known(layout.column(row, "run", "peak_state")),
+            **{name: known(ESTIMATE.column(estimate, "drive", name)) for name in _COUNTS},
+            "diverged_at": known(time) if diverged else None,
+        }
+
+    def _errors(self, estimates: Array, truths: Array | None) -> Array:
+        def distance(a: Array, b: Array | float = 0.0) -> Array:
+            return np.asarray(np.linalg.norm(a - b, axis=1))
+
+        errors = np.full((len(estimates), len(ERRORS)), np.nan)
+        found = {
+            "tracking_error": distance(ESTIMATE.group(estimates, "e")),
+            "prediction_error": ESTIMATE.column(estimates, "run", "prediction_error"),
+        }
+        if truths is not None and not self.whole_machine:  # whose weights move with its estimate
+            A = TRUTH.group(truths, "A")
+            optimum = self.optimum(A, TRUTH.group(truths, "B"))
+            fixed = self.optimum(self.design.A.reshape(1, -1), self.design.B.reshape(1, -1))
+            size = np.where(distance(optimum) > 0, distance(optimum), np.nan)
+            found["model_error"] = distance(ESTIMATE.group(estimates, "A_hat"), A)
+            found["gain_error"] = distance(ESTIMATE.group(estimates, "gain"), optimum) / size
+            found["fixed_gain_error"] = distance(fixed, optimum) / size
+        if truths is not None:
+            offsets = ESTIMATE.group(estimates, "parameters") - TRUTH.group(truths, "parameters")
+            ERRORS.group(errors, "parameters")[:] = offsets
+        for name, values in found.items():
+            ERRORS.column(errors, "errors", name)[:] = values
+        return errors
+
+
+@kernel
+def _optimal_gains(A: Matrix, B: Matrix, Q: Matrix, R: Matrix, h: float) -> Matrix:
+    gains = np.empty(B.shape)
+    for k in range(len(A)):
+        a, b = A[k].reshape(N_STATES, N_STATES), B[k].reshape(N_STATES, N_INPUTS)
+        put(gains[k], 0, optimal_gain(a, b, Q, R, h))
+    return gains
+
+
+def _learned(layout: Layout, rows: Array) -> Array:
+    """Return the columns of `signals.LEARNED`."""
+    return np.concatenate([layout.group(rows, name) for name in ("parameters", "machine")], axis=-1)
+
+
+def known(value: Array | float) -> Any:
+    """Return a number or an array as plain Python, or None if any of it is not finite."""
+    return np.asarray(value).tolist() if np.isfinite(value).all() else None

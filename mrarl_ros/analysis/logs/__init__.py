@@ -1,0 +1,1 @@
+"""Replay a recorded run through a controller, or review what it recorded."""

@@ -1,0 +1,92 @@
+"""What a replay learned, as a parameter file for the hardware launch."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import yaml
+
+from mrarl_ros.dfim.design import Design
+from mrarl_ros.dfim.signals import PARAMETERS, SPEED
+from mrarl_ros.settings import files
+from mrarl_ros.settings.layers import Settings, config_file
+from mrarl_ros.settings.parameter import Values
+from mrarl_ros.settings.tables import CONTROLLER, TABLES
+
+LIMITS = ("state_scale", "voltage_limit", "current_limit")  # that no log can tell
+_INDUCTANCES = ("L1", "L2", "Lm")
+_ALWAYS = ("identifier", "sample_period", "delay_steps", "noise_std", *LIMITS)
+# These belong to one run or one launch. With them, the file might set a machine going.
+_NEVER = ("auto", "reference.", "checkpoint.", "hardware.", "wait_for", "learning")
+
+
+def unconfirmed(settings: Settings, *, recorded: bool) -> list[str]:
+    """Return the limits that are still those of the paper's machine, as nobody gave them."""
+    return [] if recorded else [n for n in LIMITS if not settings.is_users(CONTROLLER, n)]
+
+
+def text(settings: Settings, summary: Mapping[str, Any], log: str, *, recorded: bool) -> str:
+    """Return the user's settings, with the learned machine in place of the nameplate.
+
+    Args:
+        settings: Those of the replay.
+        summary: Its summary.
+        log: The name of the log.
+        recorded: Whether the log gave the settings that the user did not.
+    """
+    given, hardware = (
+        settings[CONTROLLER],
+        files.read(config_file("dfim_hardware.yaml"))[CONTROLLER],
+    )
+    found = {name: summary["parameters"].get(name) for name in (*PARAMETERS, *_INDUCTANCES)}
+    if None in (found[name] for name in _INDUCTANCES):  # the leakage is their small difference
+        found |= dict.fromkeys(_INDUCTANCES)
+    learned = {name: float(f"{v:.7g}") for name, v in found.items() if v is not None}
+
+    values = given | {f"motor.{name}": value for name, value in learned.items()}
+    remarks = dict.fromkeys(unconfirmed(settings, recorded=recorded), "A DEFAULT: give your own")
+    for name in (name for name in found if name in summary["parameters"]):
+        remarks[f"motor.{name}"] = _remark(name, learned, summary)
+    for name in learned.keys() & {"R1", "R2"}:  # so that the set holds no negative resistance
+        values[f"motor.{name}"] = resistance = max(learned[name], 0.0)
+        if given["identifier"] != "machine":
+            values[f"bounds.{name}"] = min(given[f"bounds.{name}"], resistance)
+    if not (recorded or settings.is_users(CONTROLLER, "sample_period")):
+        values["sample_period"] = max(given["sample_period"], hardware["sample_period"])
+    if not settings.is_users(CONTROLLER, "timeout"):  # a simulation turns it off
+        values["timeout"] = given["timeout"] or hardware["timeout"]
+    Design(values)
+
+    lines = [
+        f"# Learned by `mrarl replay` from {log!a}. Check it with `mrarl verify`.",
+        f"/**/{CONTROLLER}:",
+        f"  {files.MARKER}:",
+    ]
+    for name, value in _worth_writing(values, settings).items():
+        remark = f"  # {remarks[name]}" if name in remarks else ""
+        written = yaml.safe_dump(value, default_flow_style=True, width=math.inf).splitlines()[0]
+        lines.append(f"    {name}: {written}{remark}")
+    return "\n".join([*lines, ""])
+
+
+def _remark(name: str, learned: Values, summary: Mapping[str, Any]) -> str:
+    if name not in learned:
+        return "as it was given: the log leaves it open"
+    doubt = (summary["uncertainty"] or {}).get(name)
+    remark = "learned" + (f", standard deviation {doubt:.1e}" if doubt else "")
+    return f"{remark}; the speed at the log's end" if name == SPEED else remark
+
+
+def _worth_writing(values: Values, settings: Settings) -> Values:
+    """Leave out the defaults that nobody chose: the machine law derives some of those."""
+    chosen = {
+        name: value
+        for name, value in values.items()
+        if name in _ALWAYS
+        or name.startswith("motor.")
+        or value != TABLES[CONTROLLER][name].default
+        or settings.is_users(CONTROLLER, name)
+    }
+    return {name: value for name, value in chosen.items() if not name.startswith(_NEVER)}

@@ -1,0 +1,50 @@
+"""The `mrarl simulate` command that repeats a run, to the last digit."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Sequence
+from typing import Any
+
+from mrarl_ros.analysis.verify.study import Study
+from mrarl_ros.settings.layers import Settings
+from mrarl_ros.settings.tables import CONTROLLER, PLANT
+
+WIDTH = 100
+_OF_THE_NODES = ("autostart", "autoconfigure", "wait_for", "mode", "speed")
+
+
+def command(study: Study, number: int, files: Sequence[str]) -> str:
+    """Return a command for a POSIX shell: the user's files, and all that differs from them."""
+    scenario, settings = "grid_tied" if study.grid else "rough_drive", Settings()
+    settings.add_scenario(scenario)
+    words = [f"mrarl simulate {scenario}"]
+    for path in files:
+        settings.add_file(path)
+        words.append(f"--params-file {shlex.quote(path)}")
+    words.append("--set")
+    wanted = study.rig(number).values
+    for node in (CONTROLLER, PLANT):  # in this order, as the plant follows the controller
+        for name, value in wanted[node].items():
+            if name not in _OF_THE_NODES and settings[node][name] != value:
+                settings.set(node, name, value)
+                words.append(shlex.quote(f"{node}.{name}={_typed(value)}"))
+    return _wrapped(words)
+
+
+def _typed(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{','.join(map(_typed, value))}]"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def _wrapped(words: Sequence[str]) -> str:
+    lines = [words[0]]
+    for word in words[1:]:
+        if len(lines[-1]) + len(word) + len("  \\") > WIDTH:
+            lines.append(f"  {word}")
+        else:
+            lines[-1] += f" {word}"
+    return " \\\n".join(lines)

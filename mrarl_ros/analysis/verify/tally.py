@@ -1,0 +1,93 @@
+"""What the runs of a study add up to."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+import scipy.special
+
+from mrarl_ros.analysis.verify import causes
+from mrarl_ros.analysis.verify.study import PEAK, Study
+from mrarl_ros.analysis.verify.trial import FIGURES, RULES, Trial
+
+CONFIDENCE = 0.95
+
+
+class Tally:
+    """The runs that finished, of which there is at least one. Their order does not matter."""
+
+    def __init__(self, study: Study, trials: Iterable[Trial], planned: int) -> None:
+        self.study, self.planned = study, planned
+        self.trials = sorted(trials, key=lambda trial: trial.number)
+        self.failed = [trial for trial in self.trials if trial.failures]
+        self.ranked = sorted(self.trials, key=_gravity, reverse=True)  # the worst first
+
+    def values(self, figure: str) -> list[float]:
+        """Return a figure of each run that has it, the worst first."""
+        known = (trial.figures[figure] for trial in self.trials)
+        return sorted((value for value in known if value is not None), reverse=FIGURES[figure])
+
+    def limits(self) -> dict[str, float]:
+        """Return the figures beyond which a run fails."""
+        rated = self.study.nameplate
+        return {
+            "torque_error": self.study.torque_tolerance * rated.torque,
+            "peak_current": PEAK * rated.current,
+        }
+
+    def failures(self) -> dict[str, int]:
+        """Return how many runs broke each rule."""
+        return {rule: sum(rule in trial.failures for trial in self.failed) for rule in RULES}
+
+    def findings(self) -> dict[str, tuple[int, str]]:
+        """Return in how many runs the drive found each thing, and its words in the worst."""
+        counts = Counter(key for trial in self.ranked for key in trial.findings)
+        words = {key: text for trial in self.ranked[::-1] for key, text in trial.findings.items()}
+        return {key: (count, words[key]) for key, count in counts.most_common()}
+
+    def failure_bound(self) -> float:
+        """Return Clopper and Pearson's upper bound on the share of such rigs that fail."""
+        failed, passed = len(self.failed), len(self.trials) - len(self.failed)
+        return float(scipy.special.betaincinv(failed + 1, passed, CONFIDENCE)) if passed else 1.0
+
+    def cause(self, figure: str | None = None) -> causes.Cause | None:
+        """Return the quantity that drives a figure to the worse, or else the failures."""
+        if figure is None:
+            failing = [bool(trial.failures) for trial in self.trials]
+            return causes.cause(self.trials, self.study.ranges, failing)
+        sign = 1 if FIGURES[figure] else -1
+        known = [(t, sign * v) for t in self.trials if (v := t.figures[figure]) is not None]
+        return causes.cause([t for t, _ in known], self.study.ranges, [v for _, v in known])
+
+    def summary(self) -> dict[str, Any]:
+        """Return the result for JSON. Nothing in it depends on when or where the runs were made."""
+        found, driver = self.cause(), None
+        if found:
+            driver = found._asdict() | causes.split(self.trials, self.study.ranges, found)._asdict()
+        return {
+            "runs": len(self.trials),
+            "failed": len(self.failed),
+            "worst": {name: next(iter(self.values(name)), None) for name in FIGURES},
+            "limits": self.limits(),
+            "failures": self.failures(),
+            "failure_bound": self.failure_bound(),
+            "cause": driver,
+            "findings": {key: words for key, (_, words) in self.findings().items()},
+            "worst_run": _row(self.ranked[0]),
+            "planned": self.planned,
+            "seed": self.study.seed,
+            "ranges": self.study.ranges,
+            "results": [_row(trial) for trial in self.trials],
+        }
+
+
+def _gravity(trial: Trial) -> tuple[bool, bool, float]:
+    strain = trial.strain if math.isfinite(trial.strain) else math.inf
+    return "trip" in trial.failures, bool(trial.failures), strain
+
+
+def _row(trial: Trial) -> dict[str, Any]:
+    return {"run": trial.number, "failures": trial.failures, **trial.figures, "rig": trial.drawn}

@@ -1,0 +1,50 @@
+"""Where each released module and name is now. All paths are within `mrarl_ros`.
+
+A row gives the old module, its present one, and then each old name that the present module does
+not have: as `name` in that module, or as `module:name`. A package's row also covers its modules,
+unless they have rows of their own.
+"""
+
+# fmt: off
+MOVED: dict[str, tuple[str, dict[str, str]]] = {
+    "bags":                     ("io.bags", {}),
+    "bags.replay":              ("analysis.logs.replay", {}),
+    "bags.review":              ("analysis.logs.review", {}),
+    "bags.timeline":            ("analysis.logs.timeline", {}),
+    "graph":                    ("ros.graph", {}),
+    "kernels":                  ("codegen", {}),
+    "kernels.linalg":           ("numerics.linalg", {}),
+    "law":                      ("mrarl", {}),
+    "law.checks":               ("numerics.checks", {}),
+    "law.continuous_dither":    ("mrarl.continuous.dither", {}),
+    "law.continuous_equations": ("mrarl.continuous.equations", {}),
+    "law.continuous_solver":    ("mrarl.continuous.solver", {}),
+    "law.jit":                  ("codegen.jit", {}),
+    "law.limit":                ("numerics.limit", {}),
+    "law.linalg":               ("numerics.linalg", {}),
+    "law.sampling":             ("numerics.sampling", {}),
+    "law.struct":               ("codegen.struct", {}),
+    "messages":                 ("io.messages", {}),
+    "motor":                    ("dfim", {}),
+    "motor.checkpoint":         ("compat.control_loop", {}),
+    "motor.comparison":         ("analysis.comparison", {}),
+    "motor.continuous_run":     ("analysis.continuous_run", {}),
+    "motor.evaluation":         ("analysis.evaluation", {}),
+    "motor.health":             ("compat.control_loop", {"Finding": "HealthFinding"}),
+    "motor.history":            ("analysis.history", {}),
+    "motor.interface":          ("control.interface", {
+        "Law": "CurrentController", "Kernel": "ControllerKernel",
+        "Sample": "ControllerInputs", "Answer": "ControllerOutputs",
+    }),
+    "motor.loop":               ("compat.control_loop", {}),
+    "motor.loop_step":          ("compat.control_loop", {}),
+    "motor.plant":              ("sim.plant", {}),
+    "motor.plant_step":         ("sim.plant_step", {}),
+    "motor.precompile":         ("precompile", {}),
+    "motor.simulation":         ("sim.simulation", {}),
+    "nodes":                    ("ros.nodes", {}),
+    "nodes.saver":              ("ros.nodes.saver", {"Saver": "compat.nodes:LoopSaver"}),
+    "nodes.status":             ("ros.nodes.status", {"Status": "compat.nodes:Status"}),
+    "toolchain":                ("ros.toolchain", {}),
+}
+# fmt: on

@@ -1,0 +1,1 @@
+"""The current controllers of the machine, behind `interface`. `registry` lists them."""

@@ -1,0 +1,60 @@
+"""What the law keeps from one run to the next: the machine, but nothing of the moment."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from mrarl_ros.control.interface import Estimate
+from mrarl_ros.control.machine import model as m
+from mrarl_ros.control.machine.step import MachineKernel
+from mrarl_ros.dfim.signals import LEARNED
+from mrarl_ros.numerics import checks
+
+VERSION = 2
+# What is kept, and the share of its first doubt that it has again at least. The windings may have
+# cooled since, and an encoder may have found another zero.
+KEPT = {
+    m.LEAKAGE: 0.2,
+    m.SKEW: 0.3,
+    m.LM: 0.2,
+    m.SAG: 0.3,
+    m.DEAD1: 0.3,
+    m.DEAD2: 0.3,
+    m.R1: 0.5,
+    m.R2: 0.5,
+    m.ANGLE: 1.0,
+    m.GAIN: 0.3,
+}
+
+
+def capture(law: MachineKernel) -> dict[str, Any]:
+    """Return the parameters as a user reads them, and as `restore` does."""
+    estimate = Estimate()
+    law.describe(estimate)
+    deviation = np.sqrt(np.abs(np.diag(law.identifier.C)))
+    return {
+        "version": VERSION,
+        "parameters": dict(zip(LEARNED, estimate.parameters.tolist(), strict=True)),
+        "uncertainty": dict(zip(LEARNED, estimate.uncertainty.tolist(), strict=True)),
+        "theta": {m.NAMES[k]: [float(law.model.theta[k]), float(deviation[k])] for k in KEPT},
+        "knee": float(law.model.knee),
+    }
+
+
+def restore(law: MachineKernel, checkpoint: dict[str, Any]) -> None:
+    """Make a checkpoint the prior. Of the paper's law's, only the resistances count."""
+    identifier, prior, first = law.identifier, law.identifier.prior, law.readout.first
+    if checkpoint["version"] == VERSION:
+        saved = {k: checks.array(m.NAMES[k], checkpoint["theta"][m.NAMES[k]], 2) for k in KEPT}
+        law.model.knee = checks.number("knee", checkpoint["knee"])
+    else:
+        ohms = checkpoint["parameters"]
+        saved = {k: checks.array(m.NAMES[k], [ohms[m.NAMES[k]], first[k]], 2) for k in (m.R1, m.R2)}
+    for k, (value, deviation) in saved.items():
+        prior.theta[k] = np.clip(value, prior.low[k], prior.high[k])
+        prior.deviation[k] = np.clip(deviation, KEPT[k] * first[k], first[k])
+    identifier.theta, identifier.C = prior.theta, np.diag(prior.deviation**2)
+    m.adopt(law.model, prior.theta)
+    m.linearise(law.model)

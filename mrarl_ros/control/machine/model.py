@@ -1,0 +1,183 @@
+"""The machine as the law sees it. Each winding k obeys, in space vectors,
+
+    v = R i + ψ' + jΩψ + dead i/|i|         Ω1 = frame,  Ω2 = frame - speed
+    ψ = leak i + (Lm - sag s(|im|)) im      im = i1 + i2,  leak = (leakage ± skew)/2
+
+The true rotor current is the measured one times (1 + gain) e^(j angle), and the true rotor voltage
+is the commanded one times e^(j angle). Currents and voltages in this package are the true ones,
+unless they are called measured or commanded.
+"""  # noqa: D400
+
+from __future__ import annotations
+
+import cmath
+import math
+
+import numpy as np
+
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Matrix, Struct, Vector
+from mrarl_ros.control.machine.rating import Rating
+from mrarl_ros.dfim.signals import N_STATES
+from mrarl_ros.dfim.space_vectors import each, join, split, square
+from mrarl_ros.numerics.linalg import outer, solve
+from mrarl_ros.numerics.sampling import hold
+
+# The entries of theta. The voltage is linear in those before SPEED.
+NAMES = (
+    *("R1", "R2", "leakage", "skew", "Lm", "sag", "dead1", "dead2"),
+    *("speed", "frame", "angle", "gain"),
+)
+N_THETA = len(NAMES)
+R1, R2, LEAKAGE, SKEW, LM, SAG, DEAD1, DEAD2, SPEED, FRAME, ANGLE, GAIN = range(N_THETA)
+
+BEND = 4.0  # s rises as |im|² and levels off here
+FLATTEST = 0.2  # share of Lm: the least slope that `fluxes` gives the curve
+ROUNDING = 0.05  # share of the rated current below which the dead time fades
+
+
+class Model(Struct):
+    """The parameters in use, and the linear model x' = Ax + B(v - rest) about `operating`."""
+
+    rating: Rating
+    theta: Vector
+    knee: float  # A: the nameplate's magnetising current at rated flux
+    coupling: Matrix  # gives each winding im
+
+    acceleration: float  # of the shaft
+    operating: Vector
+    sensing: Matrix  # from measured to true currents
+    reading: Matrix  # and back
+    turning: Matrix  # from commanded to true voltages
+    L: Matrix  # ψ = Lx
+    Z: Matrix  # v = Zx holds x, but for the dead time
+    Z_slope: Matrix  # the same for a small change, which meets a lower Lm along the flux
+    rest: Vector  # (Z - Z_slope) operating
+    A: Matrix
+    B: Matrix
+    Phi: Matrix  # their hold over one period
+    Gamma: Matrix
+
+    def __init__(self, rating: Rating, theta: Vector) -> None:
+        """Start at the nameplate, with no current."""
+        self.rating, self.theta, self.knee = rating, theta, rating.flux / theta[LM]
+        self.coupling = np.tile(np.eye(2), (2, 2))
+        self.operating = self.rest = np.zeros(N_STATES)
+        self.sensing = self.reading = self.turning = self.L = self.Z = np.eye(N_STATES)
+        self.Z_slope = self.A = self.B = self.Phi = self.Gamma = np.eye(N_STATES)
+
+
+@kernel
+def saturation(model: Model, im: complex) -> tuple[float, float]:
+    """Return s, and |im| times its slope."""
+    z = min(square(im) / model.knee**2, 1e6)
+    s = z / (1 + z / BEND)
+    return s, 2 * s / (1 + z / BEND)
+
+
+@kernel
+def inductances(model: Model, theta: Vector, im: complex) -> tuple[float, float]:
+    """Return the mutual inductance at this current, and by how much it is lower along it."""
+    s, slope = saturation(model, im)
+    Lm = max(theta[LM] - theta[SAG] * s, 0.3 * theta[LM])
+    return Lm, min(theta[SAG] * slope, 0.75 * Lm)
+
+
+@kernel
+def leakages(theta: Vector) -> tuple[float, float]:
+    """Return the stator's and the rotor's leakage inductance."""
+    return (theta[LEAKAGE] + theta[SKEW]) / 2, (theta[LEAKAGE] - theta[SKEW]) / 2
+
+
+@kernel
+def frames(theta: Vector) -> tuple[float, float]:
+    """Return how fast the frame turns past the stator and past the rotor."""
+    return theta[FRAME], theta[FRAME] - theta[SPEED]
+
+
+@kernel
+def direction(model: Model, i: complex) -> complex:
+    """Return i/|i|, rounded off near zero."""
+    return i * (1 / math.sqrt(square(i) + (ROUNDING * model.rating.current) ** 2))
+
+
+@kernel
+def dead_time(model: Model, x: Vector) -> Vector:
+    """Return the voltage that the inverters lose."""
+    (i1, i2), theta = split(x), model.theta
+    return join(theta[DEAD1] * direction(model, i1), theta[DEAD2] * direction(model, i2))
+
+
+@kernel
+def holding(model: Model, x: Vector) -> Vector:
+    """Return the voltage that holds these currents."""
+    (i1, i2), theta = split(x), model.theta
+    (leak1, leak2), (omega1, omega2) = leakages(theta), frames(theta)
+    mutual = inductances(model, theta, i1 + i2)[0] * (i1 + i2)
+    v1 = theta[R1] * i1 + 1j * omega1 * (leak1 * i1 + mutual)
+    v2 = theta[R2] * i2 + 1j * omega2 * (leak2 * i2 + mutual)
+    return join(v1, v2) + dead_time(model, x)
+
+
+@kernel
+def fluxes(model: Model, x: Vector) -> Vector:
+    """Return ψ of these currents."""
+    (i1, i2), (leak1, leak2) = split(x), leakages(model.theta)
+    mutual = _secant(model, i1 + i2) * (i1 + i2)
+    return join(leak1 * i1 + mutual, leak2 * i2 + mutual)
+
+
+@kernel
+def _secant(model: Model, im: complex) -> float:
+    """Return the mutual inductance, also far beyond the currents that the curve was fitted to.
+
+    There a strong sag would make the flux fall. So the curve goes on straight from where its slope
+    is down to FLATTEST, which is where 1 - FLATTEST = sag/Lm · BEND y(3 + y)/(1 + y)², y = z/BEND.
+    """
+    theta = model.theta
+    c = (1 - FLATTEST) * theta[LM] / max(BEND * theta[SAG], 1e-30)
+    if c < 9 / 8:
+        last = model.knee * math.sqrt(BEND * 2 * c / (3 - 2 * c + math.sqrt(9 - 8 * c)))
+        if abs(im) > last:
+            flux = inductances(model, theta, complex(last))[0] * last
+            return float((flux + FLATTEST * theta[LM] * (abs(im) - last)) / abs(im))
+    return inductances(model, theta, im)[0]
+
+
+@kernel
+def moving(model: Model, before: Vector, x: Vector, h: float) -> Vector:
+    """Return the voltage that takes the currents from `before` to x in h, but for the dead time."""
+    theta, start, end = model.theta, fluxes(model, before), fluxes(model, x)
+    (i1, i2), (psi1, psi2) = split(0.5 * (before + x)), split(0.5 * (start + end))
+    omega1, omega2 = frames(theta)
+    held = join(theta[R1] * i1 + 1j * omega1 * psi1, theta[R2] * i2 + 1j * omega2 * psi2)
+    return held + (1 / h) * (end - start)
+
+
+@kernel
+def adopt(model: Model, theta: Vector) -> None:
+    """Take new parameters. The linear model stays as it is until `linearise`."""
+    model.theta = theta
+    turn = cmath.rect(1.0, theta[ANGLE])
+    model.turning = each(1 + 0j, turn)
+    model.sensing = each(1 + 0j, turn * (1 + theta[GAIN]))
+    model.reading = each(1 + 0j, turn.conjugate() * (1 / (1 + theta[GAIN])))
+
+
+@kernel
+def linearise(model: Model) -> None:
+    """Work out the matrices for the present parameters and operating point."""
+    (i1, i2), theta = split(model.operating), model.theta
+    (leak1, leak2), (omega1, omega2) = leakages(theta), frames(theta)
+    Lm, softening = inductances(model, theta, i1 + i2)
+    along = join(i1 + i2, i1 + i2)
+    softer = softening / (square(i1 + i2) + 1e-12) * outer(along, along)
+    turning = each(1j * omega1, 1j * omega2)
+
+    model.L = Lm * model.coupling + each(complex(leak1), complex(leak2))
+    model.Z = each(complex(theta[R1]), complex(theta[R2])) + turning @ model.L
+    model.Z_slope = model.Z - turning @ softer
+    model.rest = (model.Z - model.Z_slope) @ model.operating
+    model.B = solve(model.L - softer, each(1 + 0j, 1 + 0j))
+    model.A = -1.0 * (model.B @ model.Z_slope)
+    model.Phi, model.Gamma = hold(model.A, model.B, model.rating.h)

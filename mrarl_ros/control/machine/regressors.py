@@ -1,0 +1,114 @@
+"""The voltage equation over one interval, and its slope by each parameter.
+
+Under a held voltage, ψ' + jΩψ is exactly p ψ - p* ψ⁻ with p = (Ω/2)(cot(Ωh/2) + j), whatever the
+iron does. Only the small drops need the current within the interval.
+"""
+
+from __future__ import annotations
+
+import cmath
+import math
+
+import numpy as np
+
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Matrix, Vector
+from mrarl_ros.control.machine import model as m
+from mrarl_ros.dfim.signals import N_INPUTS
+from mrarl_ros.dfim.space_vectors import join, split, square
+from mrarl_ros.numerics.sampling import mean_state
+
+
+@kernel
+def unexplained(
+    model: m.Model, theta: Vector, before: Vector, after: Vector, applied: Vector, h: float
+) -> Vector:
+    """Return the voltage that theta does not account for. The arguments are those of `slopes`."""
+    (a1, a2), (b1, b2), (v1, v2) = _true(theta, before), _true(theta, after), split(applied)
+    (leak1, leak2), (omega1, omega2) = m.leakages(theta), m.frames(theta)
+    i1, i2 = _mean_currents(model, theta, join(a1, a2), join(b1, b2), h)
+    a = m.inductances(model, theta, a1 + a2)[0] * (a1 + a2)
+    b = m.inductances(model, theta, b1 + b2)[0] * (b1 + b2)
+    v1 -= _emf(_operator(omega1, h), leak1 * a1 + a, leak1 * b1 + b) + theta[m.R1] * i1
+    v2 *= cmath.rect(1.0, theta[m.ANGLE])
+    v2 -= _emf(_operator(omega2, h), leak2 * a2 + a, leak2 * b2 + b) + theta[m.R2] * i2
+    v1 -= theta[m.DEAD1] * m.direction(model, i1)
+    return join(v1, v2 - theta[m.DEAD2] * m.direction(model, i2))
+
+
+@kernel
+def slopes(
+    model: m.Model, theta: Vector, before: Vector, after: Vector, applied: Vector, h: float
+) -> Matrix:
+    """Return the slopes of the voltage, a row for each parameter.
+
+    The currents at both ends are as the sensors read them, and the voltage is the commanded one.
+    """
+    (a1, a2), (b1, b2) = _true(theta, before), _true(theta, after)
+    am, bm, v2 = a1 + a2, b1 + b2, cmath.rect(1.0, theta[m.ANGLE]) * split(applied)[1]
+    (leak1, leak2), (omega1, omega2) = m.leakages(theta), m.frames(theta)
+    p1, p2 = _operator(omega1, h), _operator(omega2, h)
+
+    i1, i2 = _mean_currents(model, theta, join(a1, a2), join(b1, b2), h)
+    own1, own2 = _emf(p1, a1, b1), _emf(p2, a2, b2)
+    lost_a, lost_b = m.saturation(model, am)[0] * am, m.saturation(model, bm)[0] * bm
+    along2 = m.direction(model, i2)
+
+    X = np.empty((m.N_THETA, N_INPUTS))
+    _set(X[m.R1], i1, 0j)
+    _set(X[m.R2], 0j, i2)
+    _set(X[m.LEAKAGE], 0.5 * own1, 0.5 * own2)
+    _set(X[m.SKEW], 0.5 * own1, -0.5 * own2)
+    _set(X[m.LM], _emf(p1, am, bm), _emf(p2, am, bm))
+    _set(X[m.SAG], -_emf(p1, lost_a, lost_b), -_emf(p2, lost_a, lost_b))
+    _set(X[m.DEAD1], m.direction(model, i1), 0j)
+    _set(X[m.DEAD2], 0j, along2)
+
+    mutual = 0.5 * (theta[m.LM] * (am + bm) - theta[m.SAG] * (lost_a + lost_b))
+    _set(X[m.SPEED], 0j, -1j * (leak2 * i2 + mutual))
+    _set(X[m.FRAME], 1j * (leak1 * i1 + mutual), 1j * (leak2 * i2 + mutual))
+
+    # An error of the rotor's sensors moves i2 by a multiple of itself: j for angle, 1 for gain.
+    for k, by in ((m.ANGLE, 1j), (m.GAIN, complex(1 / (1 + theta[m.GAIN])))):
+        a, b = _flux_change(model, theta, am, by * a2), _flux_change(model, theta, bm, by * b2)
+        rotor = _emf(p2, a, b) + by * (leak2 * own2 + theta[m.R2] * i2)
+        _set(X[k], _emf(p1, a, b), rotor - 1j * by.imag * (v2 - theta[m.DEAD2] * along2))
+    return X
+
+
+@kernel
+def _true(theta: Vector, measured: Vector) -> tuple[complex, complex]:
+    i1, i2 = split(measured)
+    return i1, i2 * cmath.rect(1 + theta[m.GAIN], theta[m.ANGLE])
+
+
+@kernel
+def _mean_currents(
+    model: m.Model, theta: Vector, before: Vector, after: Vector, h: float
+) -> tuple[complex, complex]:
+    """Return the currents within the interval, weighted as the turning frames weigh a voltage."""
+    change, (omega1, omega2) = after - before, m.frames(theta)
+    (i1, i2), (change1, change2) = split(mean_state(model.A, h, after, change)), split(change)
+    return i1 + 1j * (omega1 * h / 12) * change1, i2 + 1j * (omega2 * h / 12) * change2
+
+
+@kernel
+def _operator(omega: float, h: float) -> complex:
+    half = min(max(abs(omega) * h / 2, 1e-9), 2.5)
+    return complex(half / math.tan(half) / h, omega / 2)
+
+
+@kernel
+def _emf(p: complex, before: complex, after: complex) -> complex:
+    return p * after - p.conjugate() * before
+
+
+@kernel
+def _flux_change(model: m.Model, theta: Vector, im: complex, change: complex) -> complex:
+    Lm, softening = m.inductances(model, theta, im)
+    return Lm * change - softening * (change * im.conjugate()).real / (square(im) + 1e-12) * im
+
+
+@kernel
+def _set(row: Vector, stator: complex, rotor: complex) -> None:
+    row[0], row[1], row[2], row[3] = stator.real, stator.imag, rotor.real, rotor.imag

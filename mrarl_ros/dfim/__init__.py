@@ -1,0 +1,1 @@
+"""The doubly fed induction machine: its signals, ratings and equations."""

@@ -1,0 +1,142 @@
+"""The rows in which controller, plant and monitor report, and the names of their columns.
+
+A row travels as one `DynamicInterfaceGroupValues` message, with these groups and names.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Matrix, Vector
+from mrarl_ros.dfim.model import Array
+from mrarl_ros.dfim.signals import (
+    CURRENTS,
+    DEMANDS,
+    GROUP,
+    LEARNED,
+    MACHINE,
+    N_STATES,
+    PARAMETERS,
+    SPEED,
+    VOLTAGES,
+)
+
+REPORT_PERIOD = 20_000_000  # ns of stamp time between rows
+AMBIENT = 20.0  # °C
+_TRAVELS_IN = {"machine": "parameters"}  # so a law that learns more just has more parameters
+
+
+class Layout:
+    """Named groups of named columns.
+
+    Attributes:
+        groups: The names in each group.
+        columns: The group and name of each column of a row.
+        optional: The groups that a whole message may lack. They read as NaN.
+        wire_columns: `columns`, with the groups that they travel in.
+    """
+
+    def __init__(self, groups: Mapping[str, Sequence[str]], optional: Collection[str] = ()) -> None:
+        self.groups, self.optional = dict(groups), optional
+        self.columns = [(group, name) for group, names in groups.items() for name in names]
+        self.wire_columns = [(_TRAVELS_IN.get(group, group), name) for group, name in self.columns]
+        starts = [0, *itertools.accumulate(map(len, groups.values()))]
+        self._slices = dict(zip(groups, map(slice, starts, starts[1:]), strict=True))
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    def group(self, rows: Array, group: str) -> Array:
+        """Return a view of one group's columns, in a row or in several."""
+        return rows[..., self._slices[group]]
+
+    def rows(self, **groups: Array) -> Array:
+        """Return the rows that hold these groups, each given with one entry per row."""
+        rows = np.full((len(next(iter(groups.values()))), len(self)), np.nan)
+        for name in self.groups:
+            if name in groups or name not in self.optional:
+                self.group(rows, name)[:] = groups[name].reshape(-1, len(self.groups[name]))
+        return rows
+
+    def start(self, group: str) -> int:
+        """Return the first column of a group."""
+        return int(self._slices[group].start)
+
+    def wire(self, without: Collection[str] = ()) -> tuple[dict[str, list[str]], list[int]]:
+        """Return the groups of a message that leaves some out, and the column of each value."""
+        places: dict[str, list[int]] = {}
+        for at, (group, _) in enumerate(self.columns):
+            if group not in without:
+                places.setdefault(self.wire_columns[at][0], []).append(at)
+        groups = {group: [self.columns[at][1] for at in ats] for group, ats in places.items()}
+        return groups, list(itertools.chain(*places.values()))
+
+    def column(self, rows: Array, group: str, name: str) -> Array:
+        """Return a view of one column."""
+        return rows[..., self.columns.index((group, name))]
+
+
+def _entries(symbol: str) -> list[str]:
+    return [f"{symbol}{i + 1}{j + 1}" for i, j in np.ndindex(N_STATES, N_STATES)]
+
+
+STATE = Layout({GROUP: CURRENTS + VOLTAGES})
+SENSED = Layout({GROUP: (*CURRENTS, *VOLTAGES, SPEED)})  # all that `Drive.sample` can use
+COMMAND = Layout({GROUP: VOLTAGES})
+ESTIMATE = Layout(
+    {
+        "parameters": PARAMETERS,
+        "A_hat": _entries("a"),
+        "gain": _entries("k"),
+        "e": [f"e_{name}" for name in CURRENTS],
+        "signals": CURRENTS + VOLTAGES,
+        "low": [f"{name}_low" for name in CURRENTS + VOLTAGES],  # since the row before
+        "high": [f"{name}_high" for name in CURRENTS + VOLTAGES],
+        "setpoint": [f"{name}_setpoint" for name in CURRENTS],
+        "run": ("samples", "peak_state", "prediction_error", "tripped_at", "e_high"),
+        "machine": MACHINE,
+        "uncertainty": LEARNED,  # standard deviations
+        "open": LEARNED,  # 1 where the data leave a parameter open
+        "demand": DEMANDS,  # as asked, after the soft start and before any limit
+        # Of the measured currents, by the law's model. All but the first: since the row before.
+        "torque": ("torque", "torque_low", "torque_high", "torque_mean"),
+        # The state counts running, stopping, off, tripped from 0. The peak is per winding.
+        "drive": ("state", "peak_current", "reactive_power", "late_commands", "gaps"),
+    },
+    optional=("machine", "uncertainty", "open", "demand", "torque", "drive"),
+)
+TRUTH = Layout(
+    {
+        "parameters": PARAMETERS,
+        "motor": ("temperature", "torque"),
+        "currents": CURRENTS,
+        "A": _entries("a"),
+        "B": _entries("b"),
+        "run": ("samples", "peak_state", "last", "diverged"),
+        "machine": MACHINE,
+        # The mean and the mean square are since the row before, as are the extremes.
+        "torque": ("torque_low", "torque_high", "torque_mean", "torque_square"),
+        "drive": ("peak_current", "reactive_power"),
+    },
+    optional=("machine", "torque", "drive"),
+)
+BLIND_ERRORS = Layout({"errors": ("tracking_error", "prediction_error")})  # with no truth
+ERRORS = Layout(
+    {
+        "errors": (*BLIND_ERRORS.groups["errors"], "model_error", "gain_error", "fixed_gain_error"),
+        "parameters": PARAMETERS,  # estimate minus truth
+    }
+)
+
+
+@kernel
+def put(row: Vector, at: int, values: Vector | Matrix) -> int:
+    """Copy values into a row, and return where the next ones go."""
+    for value in values.flat:
+        row[at] = value
+        at += 1
+    return at

@@ -1,0 +1,1 @@
+"""Messages, bags and CSV logs, to and from bytes. No ROS."""

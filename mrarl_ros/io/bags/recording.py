@@ -1,0 +1,155 @@
+"""One motor's run in a bag: its states, and the topics and settings that go with them."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import deque
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mrarl_ros.dfim.records import COMMAND, SENSED, STATE, Layout
+from mrarl_ros.dfim.signals import CURRENTS, N_INPUTS, N_SIGNALS, N_STATES, SPEED, VOLTAGES
+from mrarl_ros.errors import UserError
+from mrarl_ros.io.bags.reader import Bag
+from mrarl_ros.io.log import BLOCK, Block, Log, Progress, Row
+from mrarl_ros.io.messages import cdr, topics
+from mrarl_ros.io.messages.announcement import Announcement
+from mrarl_ros.io.messages.findings import Findings
+from mrarl_ros.settings.layers import Settings
+from mrarl_ros.settings.tables import CONTROLLER, PLANT
+
+TOLD_WITHIN = 2.0  # s of stamp time from an event to its message, in a fast simulation
+
+
+class Recording(Log):
+    """Opens a bag and finds the states in it, in any namespace, or under the given topic.
+
+    Attributes:
+        layout: Of each of `samples`: `records.SENSED` if the states have a speed, else `STATE`.
+    """
+
+    def __init__(self, path: str | Path, topic: str | None = None) -> None:
+        self.bag = bag = Bag(Path(path).expanduser())
+        self.path, self.files, self.warnings = bag.path, bag.files, bag.warnings
+        try:
+            ours = any(f"/{name}".endswith(f"/{topics.STATES}") for name in bag.topics)
+            others = any(name.endswith("/gpio_states") for name in bag.topics)
+            suffix = "gpio_states" if others and not ours else topics.STATES
+            self.topic = bag.find(suffix, topics.GROUP_VALUES, topic)
+            self.count = bag.count([self.topic])
+            self.origin, self.echoed, self.layout = self._first_state()
+            self.announcements = list(self._announcements(topics.SETTINGS, CONTROLLER))
+            self.resumed = not any(b'"stop_time"' in m for m in self._messages(topics.SETTINGS))
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        """Close the bag."""
+        self.bag.close()
+
+    def sibling(self, topic: str) -> str | None:
+        """Return the bag's name for another of our topics, beside the states, if it has it."""
+        drive = self.topic.rpartition("/")[0]
+        group, _, leaf = topic.partition("/")
+        name = f"{drive}/{leaf}" if group == "dfim" else f"{drive.rpartition('/')[0]}/{topic}"
+        found = (
+            n for n in (name, name.lstrip("/")) if self.bag.topics.get(n) == topics.TYPES[topic]
+        )
+        return next(found, None)
+
+    def rows(self, topic: str, layout: Layout) -> Iterator[Row]:
+        """Yield the whole messages of a sibling topic."""
+        unpacker = cdr.Unpacker(layout)
+        for data in self._messages(topic):
+            row = unpacker.unpack(data)
+            if not unpacker.missing:
+                yield row
+
+    def settings(self) -> Settings:
+        """Return the settings that the run began with, the simulator's too."""
+        settings = super().settings()
+        for announcement in itertools.islice(self._announcements(topics.PLANT_SETTINGS, PLANT), 1):
+            settings.suggest(PLANT, announcement.parameters)
+        return settings
+
+    def events(self) -> list[dict[str, Any]]:
+        """Return what the recorded controller found, each at its time since `origin`."""
+        events: dict[tuple[float, str], dict[str, Any]] = {}
+        for data in self._messages(topics.FINDINGS):
+            try:
+                findings = Findings.from_json(cdr.unpack_string(data))
+            except UserError as error:
+                raise UserError(f"{self.bag.path}: {error}") from None
+            new = [e for e in findings.events if (e["time"], e["key"]) not in events]
+            # Its clock stands while it is inactive. It tells of an event soon after, though.
+            lag = (findings.stamp - self.origin) / 1e9 - max((e["time"] for e in new), default=0)
+            for event in new:
+                time = event["time"] + (lag if lag > TOLD_WITHIN else 0.0)
+                events[event["time"], event["key"]] = event | {"time": time}
+        return list(events.values())
+
+    def require_voltages(self) -> None:
+        """Refuse a recording from which nothing can be learned."""
+        if not self.echoed and self.sibling(topics.COMMANDS) is None:
+            raise UserError(
+                f"{self.bag.path}: {self.topic} echoes no voltages ({' '.join(VOLTAGES)}), "
+                "and the bag has no commands to take their place"
+            )
+
+    def samples(self, delay_steps: int) -> Iterator[Row]:
+        """Yield the states. Where they echo no voltages, the recorded commands stand in."""
+        unpack = cdr.Unpacker(self.layout).unpack
+        states = (unpack(data) for _, _, data in self.bag.messages([self.topic]))
+        if self.echoed or self.sibling(topics.COMMANDS) is None:
+            return states
+        return _with_commands(states, self.rows(topics.COMMANDS, COMMAND), delay_steps)
+
+    def blocks(self, delay_steps: int, progress: Progress = lambda _: None) -> Iterator[Block]:
+        """Yield the same in arrays, and tell `progress` how many are done."""
+        samples, done = self.samples(delay_steps), 0
+        while batch := list(itertools.islice(samples, BLOCK)):
+            stamps, signals = zip(*batch, strict=True)
+            yield Block(np.array(stamps, dtype=np.int64), np.array(signals))
+            progress(done := done + len(batch))
+
+    def _messages(self, topic: str) -> Iterator[bytes]:
+        name = self.sibling(topic)
+        return (data for _, _, data in self.bag.messages([name] if name else []))
+
+    def _announcements(self, topic: str, node: str) -> Iterator[Announcement]:
+        for data in self._messages(topic):
+            try:
+                yield Announcement.from_json(cdr.unpack_string(data), node)
+            except UserError as error:
+                raise UserError(f"{self.bag.path}: {error}") from None
+
+    def _first_state(self) -> tuple[int, bool, Layout]:
+        """Return the first state with four currents: its stamp, and what else it has."""
+        unpacker = cdr.Unpacker(SENSED)
+        for _, _, data in self.bag.messages([self.topic]):
+            stamp, signals = unpacker.unpack(data)
+            if math.isfinite(sum(signals[:N_STATES])):
+                lacks = set(unpacker.missing)
+                return stamp, lacks.isdisjoint(VOLTAGES), STATE if SPEED in lacks else SENSED
+        raise UserError(
+            f"{self.bag.path}: no message on {self.topic} has a group dfim with finite values "
+            f"of {' '.join(CURRENTS)}"
+        )
+
+
+def _with_commands(states: Iterator[Row], commands: Iterator[Row], delay: int) -> Iterator[Row]:
+    latest: tuple[float, ...] = (0.0,) * N_INPUTS
+    sent = deque([latest] * (delay + 1), maxlen=delay + 1)
+    command, previous = next(commands, None), None
+    for stamp, signals in states:
+        yield stamp, signals[:N_STATES] + sent[0] + signals[N_SIGNALS:]
+        while command and command[0] <= stamp:
+            latest, command = command[1], next(commands, None)
+        if stamp != previous:
+            sent.append(latest)
+        previous = stamp

@@ -1,0 +1,200 @@
+"""The table in a CSV file: its separator and header, and its rows as a stream."""
+
+from __future__ import annotations
+
+import csv
+import itertools
+import re
+from collections import Counter, deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import NamedTuple
+
+from mrarl_ros import inputs
+from mrarl_ros.errors import UserError
+from mrarl_ros.io.csv import cells, columns
+from mrarl_ros.io.csv.text import Text
+
+SEPARATORS = "\t;|, "
+PREAMBLE = 500  # lines among which the header is sought
+_PREAMBLE_CHARACTERS = 2 * inputs.MAX_LINE  # the search also ends after this many
+_PRECEDENTS = 100  # rows that show how long a whole last cell is
+_HEADER_COMMENT = re.compile(r"^\s*(#|%|//)\s*")  # as NumPy's savetxt writes it
+
+Row = tuple[int, list[str]]  # the number of its line, and its cells
+
+
+class _Header(NamedTuple):
+    line: int  # the last one that is no data
+    separator: str
+    names: list[str]
+
+
+class Table:
+    """Finds the header: the line that names the most signals, under any separator.
+
+    A table with no header has the numbers of its columns for names.
+
+    Attributes:
+        columns: By signal.
+        line: The header's.
+    """
+
+    def __init__(
+        self,
+        text: Text,
+        choices: Mapping[str, columns.Choice],
+        topic: str | None,
+        warn: Callable[[str], None],
+    ) -> None:
+        self._text, self._warn = text, warn
+        self._header = header = _find_header(text.lines(), choices)
+        self.line = max(1, header.line)
+        try:
+            self.columns = columns.find(header.names, choices, topic)
+        except UserError as error:
+            raise UserError(f"line {self.line}: {error}") from None
+        self._places = [column.position for column in self.columns.values() if column.position >= 0]
+        self._start, self._last_line = header.line, ""
+
+        widths, first = Counter[int](), (0, [""])
+        for line, row in itertools.islice(self._split(), PREAMBLE):
+            if self._has_values(row):
+                first = first if widths else (line, row)
+                widths[len(row)] += 1
+            elif not widths:
+                self._start = line
+                self._take_units(row)
+        if not widths:
+            raise UserError(f"has no rows of numbers below its header, which is line {self.line}")
+        common = max(widths, key=lambda width: (widths[width], width))
+        self._width = common if common > max(self._places) else len(header.names)
+        self._named = len(header.names)
+        if header.separator == " " and common != self._named:
+            raise self._misshapen(*first)
+
+    def rows(self) -> Iterator[Row]:
+        """Yield the rows that hold values, each long enough for every column."""
+        latest: deque[str] = deque(maxlen=_PRECEDENTS)  # the last cell of each row
+        width, named, first = self._width, self._named, self._places[0]
+        rows = (row for row in self._split() if row[0] > self._start and any(row[1]))
+        waiting = next(rows, None)
+        while waiting:
+            (line, row), waiting = waiting, next(rows, None)
+            regular = len(row) == width and not any(row[named:])
+            if not (regular and row[first][-1:].isdigit()) and self._is_text(line, row):
+                continue
+            if not waiting and self._is_cut(row, latest):
+                self._warn(f"line {line} is cut short, and left out")
+            elif regular or (len(row) >= width and not "".join(row[min(width, named) :]).strip()):
+                latest.append(row[width - 1])
+                yield line, row
+            else:
+                raise self._misshapen(line, row)
+
+    def _split(self) -> Iterator[Row]:
+        def lines() -> Iterator[str]:
+            for text in itertools.islice(self._text.lines(), above, None):
+                self._last_line = text
+                yield text.strip() if separator == " " else text
+
+        above, separator, _ = self._header
+        reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
+        line = above + 1
+        try:
+            for row in reader:
+                if reader.line_num + above > line and len(row) < len(self._header.names):
+                    raise csv.Error
+                yield line, row
+                line = reader.line_num + above + 1
+        except csv.Error:
+            raise UserError(f"line {line}: a quotation mark opens, and never closes") from None
+
+    def _has_values(self, row: list[str]) -> bool:
+        """Tell a row of data from one of units, where a scope may put a figure or two as well."""
+        ours = [row[at] for at in self._places if at < len(row)]
+        values = sum(cells.is_number(cell) or cells.is_clock(cell) for cell in ours)
+        return values > sum(map(cells.is_word, ours))
+
+    def _is_text(self, line: int, row: list[str]) -> bool:
+        """Tell a comment, a footer or the header again from a row of data."""
+        filled = [cell for cell in row if cell.strip()]
+        if not filled:
+            return True
+        if _HEADER_COMMENT.match(row[0]) and len(row) != self._width:
+            return True
+        if any(cells.is_number(cell) or cells.is_clock(cell) for cell in filled):
+            return False
+        if not any(map(cells.is_word, filled)):
+            return len(row) != self._width
+        self._warn(f"line {line} holds text and no numbers, and is left out")
+        return True
+
+    def _take_units(self, row: list[str]) -> None:
+        for signal, column in self.columns.items():
+            if not column.unit and 0 <= column.position < len(row):
+                self.columns[signal] = column._replace(
+                    unit=columns.plain_unit(row[column.position])
+                )
+
+    def _is_cut(self, last: list[str], latest: Iterable[str]) -> bool:
+        """A cut within the last cell shows only in that it has fewer decimals than the others."""
+        if len(last) < self._width:
+            return True
+        at = self._width - 1
+        if self._last_line.endswith("\n") or len(last) > self._width or at not in self._places:
+            return False
+        shortest = min((_decimals(cell) for cell in latest if cell), default=0)
+        return _decimals(last[at]) < shortest or not cells.is_number(last[at])
+
+    def _misshapen(self, line: int, row: list[str]) -> UserError:
+        named = len(self._header.names)
+        causes = {
+            ",": ". If its numbers have commas in them, save the file with semicolons or tabs",
+            " ": ". Where spaces separate the cells, a name must have none, and no cell be empty",
+        }
+        blamed = len(row) > named or self._header.separator == " "
+        return UserError(
+            f"line {line} has {len(row)} cell(s), and the header {named}"
+            + causes.get(self._header.separator, "") * blamed
+        )
+
+
+def _decimals(cell: str) -> int:
+    return len(re.sub(r"^[-+]?\d*", "", cell.strip()))
+
+
+def _find_header(lines: Iterator[str], choices: Mapping[str, columns.Choice]) -> _Header:
+    best, best_score = None, (0, 0, 0)
+    numeric_lines = characters = 0
+    for number, line in enumerate(itertools.islice(lines, PREAMBLE), start=1):
+        splits = {separator: _cells(line, separator) for separator in SEPARATORS}
+        numeric = [s for s, row in splits.items() if len(row) > 1 and _all_values(row)]
+        for separator in numeric[:1] or splits:
+            names = splits[separator]
+            if numeric:
+                names = [str(place) for place in range(1, len(names) + 1)]
+            score = (columns.likeness(names, choices), separator != " ", len(names) - bool(numeric))
+            if len(names) > 1 and score > best_score:
+                best, best_score = _Header(number - bool(numeric), separator, names), score
+        numeric_lines += bool(numeric)
+        characters += len(line)
+        if numeric_lines > 20 or characters > _PREAMBLE_CHARACTERS:
+            break
+    if best is None or not (best_score[0] or numeric_lines):
+        raise UserError("is not a ROS 2 bag, and not a CSV table either: it has no rows of numbers")
+    return best
+
+
+def _all_values(row: list[str]) -> bool:
+    filled = [cell for cell in row if cell]
+    values = sum(cells.is_number(cell) or cells.is_clock(cell) for cell in filled)
+    return values > len(filled) / 2
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    text = _HEADER_COMMENT.sub("", line).strip(" \n\ufeff")
+    try:
+        row = next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+    return [cell.strip() for cell in row]

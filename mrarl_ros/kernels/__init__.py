@@ -1,1 +1,0 @@
-"""What runs in a sample is written with these: `@kernel`, `Struct`, and small linear algebra."""

@@ -1,7 +1,0 @@
-"""`python -m mrarl_ros.nodes NAME ...` runs a node, wherever its executable was installed."""
-
-import sys
-
-from mrarl_ros.nodes import main
-
-sys.exit(getattr(main, sys.argv.pop(1).rpartition("_")[2])())

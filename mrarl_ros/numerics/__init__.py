@@ -1,0 +1,1 @@
+"""Small dense linear algebra, the zero-order hold, the Riccati equation and the Kalman update."""
