@@ -30,6 +30,7 @@ FALSE_ALARM = 1e-7  # probability that white noise passes for an unmatched error
 # lasts from block to block gets the larger one, as a drifting A can pass for several times as much.
 NOISE_MARGIN, DRIFT_MARGIN = 2.0, 7.0
 NEGLIGIBLE = 0.02  # an error below this share of the signal, in rms, is not reported
+_FULL_WINDOW = 2 * MEMORY - 1  # blocks of equal weight that would average noise as well
 _RESOLUTION = 1e-12  # of a second moment, relative to the signals' power
 
 
@@ -111,7 +112,9 @@ class Residuals:
         self._bias: Vector = fitted[:, -1]
         residual = self._matched - fitted @ regressors
         residual_before = B_pinv @ y_before - fitted @ np.vstack([phi_before, self._one])
-        self._least_effect = max(  # as a power
+        # The least power that counts as an effect. A short record is more easily fitted by chance.
+        self._blocks = min(validator.blocks, _FULL_WINDOW)
+        self._least_effect = (_FULL_WINDOW / self._blocks) * max(
             NOISE_MARGIN**2 * self._power(residual),
             DRIFT_MARGIN**2 * float(np.trace(residual @ self._moments @ residual_before.T)),
             _RESOLUTION * self._power(self._matched),
@@ -125,7 +128,7 @@ class Residuals:
         """
         residual = self._validator.unmatched @ self._y
         explained, total = self._explained(residual), self._power(residual)
-        instruments, blocks = len(self._instruments), min(self._validator.blocks, 2 * MEMORY - 1)
+        instruments, blocks = len(self._instruments), self._blocks
         if blocks <= instruments:
             return None
         by_chance = scipy.special.betaincinv(
