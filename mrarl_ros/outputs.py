@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 import os
 import re
 import shutil
+import stat
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
@@ -100,12 +102,13 @@ class Batch:
 
 
 def show(text: str) -> None:
-    """Print a result. A reader that has left early, as `head` does, is no failure."""
+    """Print a result. A closed pipe or terminal is no failure: its reader has left."""
     try:
         print(text, flush=True)
     except OSError as error:
+        hung_up = error.errno == errno.EIO and stat.S_ISCHR(os.fstat(sys.stdout.fileno()).st_mode)
         discard(sys.stdout)
-        if not isinstance(error, BrokenPipeError):
+        if not (hung_up or isinstance(error, BrokenPipeError)):
             raise UserError(f"the standard output cannot be written: {error.strerror}") from None
 
 
