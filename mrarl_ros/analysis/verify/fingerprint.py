@@ -4,12 +4,13 @@ import hashlib
 from pathlib import Path
 
 _SOURCES = (".py", ".c", ".h", ".gz")  # the last is the measured timing that we ship
+_GENERATED = {"__pycache__", "_compiled"}  # folders that differ from computer to computer
 
 
 def _fingerprint() -> str:
     package, total = Path(__file__).parents[2], hashlib.sha256()
     for path in sorted(package.rglob("*"), key=Path.as_posix):
-        if path.suffix in _SOURCES and "__pycache__" not in path.relative_to(package).parts:
+        if path.suffix in _SOURCES and _GENERATED.isdisjoint(path.relative_to(package).parts):
             total.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return total.hexdigest()[:12]
 
