@@ -3,7 +3,7 @@
 # electrical, and the rotor is referred to the stator. docs/your-machine.md takes you through it.
 /**/mrarl_controller:
   ros__parameters:
-    identifier: machine
+    controller: machine  # or pi, as a baseline
     sample_period: 0.002  # s; the launch runs controller_manager at this rate
     motor:
       pole_pairs: 3

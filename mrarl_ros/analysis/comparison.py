@@ -11,6 +11,7 @@ import numpy as np
 from mrarl_ros.analysis.evaluation import SETTLING, Evaluation, known
 from mrarl_ros.analysis.history import Tally
 from mrarl_ros.analysis.pi_tuning import best_pi
+from mrarl_ros.control import registry
 from mrarl_ros.control.pi import PiController
 from mrarl_ros.dfim.model import Array
 from mrarl_ros.dfim.records import ESTIMATE, TRUTH
@@ -36,7 +37,12 @@ class Contender(NamedTuple):
     identifier: str = "least_squares"
     told_truth: bool = False
     dithered: bool = True
-    law: str = "paper"  # or "machine", or "pi"
+    law: str = "paper"  # the name in `control.registry`
+
+    @property
+    def tuned_pi(self) -> bool:
+        """Whether it is a PI that is told the true machine, and tuned for this very run."""
+        return self.law == "pi" and self.told_truth
 
     @property
     def rival(self) -> bool:
@@ -53,7 +59,6 @@ QUIET_FIXED = Contender("Fixed, no dither", dithered=False)
 QUIET_TOLD = Contender("Told, no dither", told_truth=True, dithered=False)
 CONTENDERS = (MR_ARL, GRADIENT, INDIRECT, FIXED, TOLD, QUIET_FIXED, QUIET_TOLD)
 
-MACHINE = Contender("MR-ARL", learning=True, actor=True, identifier="machine", law="machine")
 PI, FILTERED_PI, ROTOR_PI = (
     Contender(name, identifier="none", told_truth=True, dithered=False, law="pi")
     for name in ("PI with flux observer", "PI with low-pass", "Rotor PI")
@@ -85,8 +90,10 @@ def contenders(controller: Values, plant: Values) -> list[Contender]:
     Where the scenario has no dither, those without it would repeat others. A PI needs a setpoint,
     a physical machine and its speed.
     """
-    field = [MACHINE]
-    if controller["identifier"] != "machine":
+    selected = registry.selected(controller)
+    identifier, name = controller["identifier"], registry.name_of(controller)
+    field = [Contender(selected.title, learning=True, actor=True, identifier=identifier, law=name)]
+    if selected.solves_papers_problem:
         field = [c for c in CONTENDERS if c.dithered or controller["dither.amplitude"] > 0]
     grid = controller["motor.stator"] == "grid"
     loaded = grid or any(any(controller[f"reference.{name}"]) for name in ("flux", "currents"))
@@ -168,7 +175,7 @@ class _Trial:
 
     def __init__(self, contender: Contender, settings: Settings) -> None:
         values, law = settings[CONTROLLER], None
-        if contender.law == "pi":
+        if contender.tuned_pi:
             tuned = best_pi(settings, observer=contender is not FILTERED_PI).drive.law
             assert isinstance(tuned, PiController)
             law = PiController(values, settings[PLANT], tuned.tuning)

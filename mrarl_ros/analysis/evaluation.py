@@ -13,6 +13,7 @@ from mrarl_ros.analysis.journal import Journal
 from mrarl_ros.analysis.load import Load
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Matrix
+from mrarl_ros.control import registry
 from mrarl_ros.dfim.design import Design
 from mrarl_ros.dfim.model import Array
 from mrarl_ros.dfim.records import ERRORS, ESTIMATE, TRUTH, Layout, put
@@ -59,8 +60,8 @@ class Evaluation:
 
     @property
     def whole_machine(self) -> bool:
-        """Whether the law is the one that learns the whole machine, and not the paper's."""
-        return bool(self.design.values["identifier"] == "machine")
+        """Whether the controller reports the whole machine, and no gain to judge by the optimum."""
+        return not registry.selected(self.design.values).solves_papers_problem
 
     @property
     def steps(self) -> tuple[Step, ...]:

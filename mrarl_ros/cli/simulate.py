@@ -10,6 +10,7 @@ from typing import NamedTuple
 from mrarl_ros import interruption, outputs
 from mrarl_ros.analysis.evaluation import Evaluation
 from mrarl_ros.cli.common import apply_options, log, progress_bar, warn
+from mrarl_ros.control import registry
 from mrarl_ros.dfim import nameplate
 from mrarl_ros.dfim.design import Design
 from mrarl_ros.errors import UserError
@@ -147,8 +148,8 @@ def _continuous(settings: Settings, arguments: Namespace) -> _Ended:
         raise UserError("--continuous makes no checkpoint")
     if getattr(arguments, "log", None):
         raise UserError("--continuous has no samples for --log")
-    if settings[CONTROLLER]["identifier"] == "machine":
-        raise UserError("--continuous is the paper's law, and has no `identifier: machine`")
+    if not registry.selected(settings[CONTROLLER]).solves_papers_problem:
+        raise UserError("--continuous is the paper's law: it needs `controller: paper`")
     if rough := roughness(settings[PLANT]):
         raise UserError(f"--continuous has no use for {PLANT}.{rough[0]}; leave it out")
     with settings.blaming(PLANT) as values:
@@ -177,6 +178,8 @@ def _settings(arguments: Namespace) -> Settings:
         nameplate.check(Design(values))
     with settings.blaming(PLANT) as values:
         simulated.check(values)
+        if registry.selected(settings[CONTROLLER]).needs_speed and not values["sensors.speed"]:
+            raise UserError("sensors.speed is false, but this controller needs the measured speed")
     _check_log(settings, arguments)
     warn(_out_of_reach(settings))
     return settings

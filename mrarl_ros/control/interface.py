@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import abc
 import math
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -131,7 +131,20 @@ class ControllerKernel(Protocol):
 
 
 class CurrentController(abc.ABC):
-    """A current controller for `Drive`."""
+    """A current controller for `Drive`.
+
+    Attributes:
+        title: What reports call it.
+        solves_papers_problem: It has the paper's uncertainty set (`bounds.*`), dither and constant
+            weights, so its gain can be compared with the optimal one.
+        learns_inductances: The nameplate's need only be rough.
+        needs_speed: A measurement without the speed is invalid.
+    """
+
+    title: ClassVar[str] = "A controller of your own"
+    solves_papers_problem: ClassVar[bool] = False
+    learns_inductances: ClassVar[bool] = False
+    needs_speed: ClassVar[bool] = False
 
     kernel: ControllerKernel
 

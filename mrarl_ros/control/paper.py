@@ -155,11 +155,14 @@ def _on_bound(identifier: Identifier) -> bool:
 
 
 class PaperController(CurrentController):
-    """`identifier: least_squares` or `gradient`.
+    """`controller: paper`, with the identifier `least_squares` or `gradient`.
 
     Attributes:
         controller: The law itself, which knows no motor.
     """
+
+    title = "The paper's law"
+    solves_papers_problem = True
 
     kernel: PaperKernel
 
@@ -167,7 +170,7 @@ class PaperController(CurrentController):
         self._values, self._design = dict(values), Design(values)
         design, motor = self._design, self._design.motor
         if design.grid:
-            raise UserError("motor.stator: grid needs identifier: machine")
+            raise UserError("motor.stator: grid needs controller: machine (or identifier: machine)")
         self.controller = Controller(
             design.A,
             design.B,

@@ -19,7 +19,7 @@ from __future__ import annotations
 
 import cmath
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,7 +36,10 @@ from mrarl_ros.dfim.design import Values
 from mrarl_ros.dfim.saturation import saturated
 from mrarl_ros.dfim.signals import AXES, N_INPUTS, N_STATES
 from mrarl_ros.errors import UserError
+from mrarl_ros.numerics import checks
 from mrarl_ros.numerics.limit import share_within
+
+DEAD_BAND = 0.05  # pu of current below which the compensation of the dead time fades out
 
 
 class Tuning(NamedTuple):
@@ -287,46 +290,88 @@ def _model(pi: PiKernel, turn: complex) -> None:
 
 
 class PiController(CurrentController):
-    """The PI, for the controller's parameters and the true machine of the plant's."""
+    """`controller: pi`. It learns nothing, and takes the machine from `motor.*` or a checkpoint.
+
+    Args:
+        values: The controller's parameters.
+        plant: For a comparison, the simulator's. The PI is then told that machine, with its
+            saturation, dead time and sensor errors.
+        tuning: In place of the parameters `pi.*`.
+    """
+
+    title = "PI"
+    needs_speed = True
 
     kernel: PiKernel
 
-    def __init__(self, controller: Values, plant: Values, tuning: Tuning | None = None) -> None:
-        if not plant["sensors.speed"] or plant["motor.model"] != "physical":
+    def __init__(
+        self, values: Values, plant: Values | None = None, tuning: Tuning | None = None
+    ) -> None:
+        machine = plant or values
+        if machine["motor.model"] != "physical" or not machine.get("sensors.speed", True):
             raise UserError("the PI needs a physical machine whose speed is measured")
-        self.tuning = tuning or Tuning()
-        Lm, omega_0, leakage = plant["motor.Lm"], plant["motor.omega_0"], plant["faults.leakage"]
-        grid = plant["motor.stator"] == "grid"
+        Lm, omega_0 = machine["motor.Lm"], machine["motor.omega_0"]
+        grid = machine["motor.stator"] == "grid"
+        if min(machine["motor.L1"], machine["motor.L2"]) <= Lm:
+            raise UserError("the PI needs motor.L1 and motor.L2 above motor.Lm: refer the rotor")
+        if grid and abs(omega_0) < 1.0:
+            raise UserError("motor.stator: grid needs the grid's frequency as motor.omega_0")
         answer = ControllerOutputs(np.zeros((N_STATES, N_STATES)), np.zeros((N_STATES, N_STATES)))
         answer.ready = True
         self.kernel = PiKernel(
             answer=answer,
-            R1=plant["motor.R1"],
-            R2=plant["motor.R2"],
-            dead_time=4 / math.pi * plant["inverter.dead_time"],
-            dead_band=0.05 * controller["state_scale"],
-            leak1=leakage * (plant["motor.L1"] - Lm),
-            leak2=leakage * (plant["motor.L2"] - Lm),
+            R1=machine["motor.R1"],
+            R2=machine["motor.R2"],
+            dead_band=DEAD_BAND * values["state_scale"],
+            leak1=machine["motor.L1"] - Lm,
+            leak2=machine["motor.L2"] - Lm,
             unsaturated=Lm,
-            saturation=plant["motor.saturation"],
-            rated_flux=plant["motor.rated_flux"] or plant["voltage_limit"] / max(abs(omega_0), 1),
-            omega_0=omega_0 * (plant["grid.frequency"] if grid else 1),
-            pole_pairs=plant["motor.pole_pairs"],
-            angle_offset=plant["sensors.rotor_angle"],
-            rotor_gain=plant["sensors.rotor_gain"],
+            rated_flux=machine["motor.rated_flux"]
+            or machine["voltage_limit"] / max(abs(omega_0), 1),
+            omega_0=omega_0,
+            pole_pairs=machine["motor.pole_pairs"],
+            rotor_gain=1.0,
             grid=grid,
-            h=controller["sample_period"],
-            voltage_limit=controller["voltage_limit"],
-            **self.tuning._asdict(),
-            speed=plant["motor.omega_r"],
+            h=values["sample_period"],
+            voltage_limit=values["voltage_limit"],
+            speed=machine["motor.omega_r"],
             Lm=Lm,
             magnetising=np.zeros(N_STATES),
             flux=np.zeros(N_STATES),
             currents=np.zeros(N_STATES),
             d=np.zeros(N_INPUTS),
-            pending=np.zeros((controller["delay_steps"], N_INPUTS)),
+            pending=np.zeros((values["delay_steps"], N_INPUTS)),
         )
+        self._fixed_tuning = tuning
+        self.retune(values)
+        if plant:
+            self._take_imperfections(plant)
         _model(self.kernel, cmath.rect(1.0, self.kernel.angle_offset))
 
     def retune(self, values: Values) -> None:
-        """None of the live parameters is the PI's."""
+        """Take the parameters `pi.*`."""
+        self.tuning = self._fixed_tuning or Tuning(*(values[f"pi.{n}"] for n in Tuning._fields))
+        for name, value in self.tuning._asdict().items():
+            setattr(self.kernel, name, value)
+
+    def restore(self, checkpoint: dict[str, Any]) -> None:
+        """Take the machine that another controller has learned, at the flux it was saved at."""
+        pi = self.kernel
+        known = {name: float(checks.array(name, x)) for name, x in checkpoint["parameters"].items()}
+        if "Lm" in known:  # the paper's controller learns only the resistances
+            Lm = checks.number("Lm", known["Lm"])
+            leakages = [checks.number(f"{name} - Lm", known[name] - Lm) for name in ("L1", "L2")]
+            pi.rotor_gain = checks.number("rotor_current_gain", known["rotor_current_gain"])
+            pi.unsaturated, pi.Lm, (pi.leak1, pi.leak2) = Lm, Lm, leakages
+            pi.angle_offset, dead_times = known["rotor_angle_offset"], (known["dead_time2"],)
+            pi.dead_time = min(dead_times if pi.grid else (*dead_times, known["dead_time1"]))
+        pi.R1, pi.R2 = known["R1"], known["R2"]
+        _model(pi, cmath.rect(1.0, pi.angle_offset))
+
+    def _take_imperfections(self, plant: Values) -> None:
+        pi = self.kernel
+        pi.leak1, pi.leak2 = plant["faults.leakage"] * pi.leak1, plant["faults.leakage"] * pi.leak2
+        pi.dead_time = 4 / math.pi * plant["inverter.dead_time"]  # the square wave's fundamental
+        pi.saturation = plant["motor.saturation"]
+        pi.omega_0 *= plant["grid.frequency"] if pi.grid else 1
+        pi.angle_offset, pi.rotor_gain = plant["sensors.rotor_angle"], plant["sensors.rotor_gain"]

@@ -64,6 +64,7 @@ class Core(Struct):
     pole_pairs: int
     echo_limit: float  # V; a larger applied voltage is a sensor's fault
     grid_limit: float  # V, the same for the grid's
+    needs_speed: bool  # whether a measurement without the speed is invalid
     watching: bool  # whether the plausibility monitors run
 
     echo_rejected: bool  # in this sample, so that the command stands in for the applied voltage

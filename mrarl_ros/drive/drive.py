@@ -36,7 +36,7 @@ class Drive:
 
     Args:
         parameters: Those of `mrarl_controller`, by their dotted names.
-        law: The controller. By default, the one that `identifier` names.
+        law: The controller. By default, the one that `controller` names.
         observing: The states are another controller's, and the commands act on nothing. Faults are
             then findings, and never stop the learning.
 
@@ -58,6 +58,7 @@ class Drive:
         self.core = Core(self.design, observing=observing)
         say_if_slow()
         self.law: CurrentController = law or registry.make(self.values)
+        self.core.needs_speed = getattr(self.law, "needs_speed", False) and not observing
         self.origin: Checkpoint | None = None
         if path := self.values["checkpoint.load"]:
             self.restore(checkpoint.read(path), path)

@@ -61,6 +61,7 @@ KINDS = {
     "speed": Kind(ERROR,
         "the data contradict the measured speed omega_r: it must be electrical (mechanical times "
         "motor.pole_pairs), in rad/s, and of the sign of motor.omega_0"),
+    "no_speed": Kind(ERROR, "this controller needs the measured speed omega_r, which is missing"),
     "critic": Kind(ERROR, "the critic finds no gain for the estimate; the last good gain stays"),
     "fault": Kind(ERROR, "the controller met a numerical fault; the last good voltage is held"),
     "grid_scale": Kind(WARN,
@@ -97,9 +98,9 @@ KINDS = {
         "the estimate is on the bound of its set: the motor may lie outside it", share=0.9),
 }
 (
-    TRIP, SENSORS, MISFIT, SILENCE, TIMING, WRONG_RATE, STATOR_VOLTAGE, SPEED, CRITIC, FAULT,
-    GRID_SCALE, SCALE, VOLTAGE, WEAKENED, SETPOINT, SATURATED, INVALID, BACKWARD, REPEATED, ECHO,
-    UNECHOED, GAPS, LATE, DELAY, BOUND,
+    TRIP, SENSORS, MISFIT, SILENCE, TIMING, WRONG_RATE, STATOR_VOLTAGE, SPEED, NO_SPEED, CRITIC,
+    FAULT, GRID_SCALE, SCALE, VOLTAGE, WEAKENED, SETPOINT, SATURATED, INVALID, BACKWARD, REPEATED,
+    ECHO, UNECHOED, GAPS, LATE, DELAY, BOUND,
 ) = range(len(KINDS))
 # fmt: on
 

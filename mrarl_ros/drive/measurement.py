@@ -56,7 +56,7 @@ def check_timing(core: Core) -> None:
 
 @kernel
 def _check_ranges(core: Core, signals: Vector, echoed: bool) -> int:
-    """Control needs the currents, and on the grid the stator's voltage."""
+    """Control needs the currents, on the grid the stator's voltage, and with a PI the speed."""
     if core.protection.grid:
         voltage = norm(signals[N_STATES : N_STATES + AXES]) if echoed else math.nan
         if scale.check_grid(core.scale, voltage):
@@ -69,6 +69,11 @@ def _check_ranges(core: Core, signals: Vector, echoed: bool) -> int:
     if not finite(signals[:N_STATES]):
         core.counts.invalid_states += 1
         note(core, findings.INVALID, True)
+        return INVALID
+    has_speed = len(signals) > N_SIGNALS and abs(signals[N_SIGNALS]) < thresholds.ABSURD_SPEED
+    if core.needs_speed and not has_speed:
+        core.counts.invalid_states += 1
+        note(core, findings.NO_SPEED, True)
         return INVALID
     return GOOD
 

@@ -22,6 +22,7 @@ import numpy as np
 
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Matrix, Struct, Vector
+from mrarl_ros.control import registry
 from mrarl_ros.control.interface import ControllerInputs, ControllerOutputs, Interval
 from mrarl_ros.dfim.design import Design
 from mrarl_ros.dfim.signals import AXES, N_STATES
@@ -84,7 +85,7 @@ class PlausibilityMonitor(Struct):
         self.period, self.grid, self.least_weight = design.h, design.grid, time_step / MEAN_TIME
         self.blanking = values["delay_steps"] + GRID_BLANKING if design.grid else 1
         self.voltage_tolerance = VOLTAGE_TOLERANCE * design.volts
-        bounds = design.bounds[:2] * (values["identifier"] != "machine")
+        bounds = design.bounds[:2] * registry.selected(values).solves_papers_problem
         self.resistance_tolerance = RESISTANCE_TOLERANCE * max(*design.nominal[:2], *bounds)
         self.large_error = min(
             LARGE_ERROR_OF_LIMIT * values["current_limit"],

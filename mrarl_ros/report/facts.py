@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from mrarl_ros.control import registry
 from mrarl_ros.report.quantities import rpm
 from mrarl_ros.report.text import number, percent
 from mrarl_ros.settings.tables import CONTROLLER, PLANT, TABLES
@@ -13,10 +14,9 @@ from mrarl_ros.settings.tables import CONTROLLER, PLANT, TABLES
 NodeSettings = Mapping[str, Mapping[str, Any]]
 
 PER_KELVIN = 4.041e-3  # ohm in the paper, and a share for copper
-_LAWS = {
-    "least_squares": "The paper's law, with least squares",
-    "gradient": "The paper's law, with its gradient identifier",
-    "machine": "The machine law, which learns the whole machine",
+_IDENTIFIERS = {
+    "least_squares": ", with least squares",
+    "gradient": ", with its gradient identifier",
 }
 _SOURCES = {  # with a simulated plant, and with none
     "simulated": ("Simulated", "Simulated"),
@@ -93,12 +93,17 @@ def _machine(values: Mapping[str, Any]) -> str:
 
 
 def _law(values: Mapping[str, Any]) -> str:
-    delay = values["delay_steps"]
+    delay, selected = values["delay_steps"], registry.selected(values)
+    title = selected.title
+    if selected.solves_papers_problem:
+        title += _IDENTIFIERS[values["identifier"]]
+    elif selected.learns_inductances:
+        title += ", which learns the whole machine"
     parts = [
-        f"{_LAWS[values['identifier']]}; {number(1 / values['sample_period'], 'Hz', 4)}",
+        f"{title}; {number(1 / values['sample_period'], 'Hz', 4)}",
         f"{delay} sample{'s' * (delay != 1)} of delay",
     ]
-    if values["identifier"] != "machine" or "dither.amplitude" not in values["automatic"].split():
+    if selected.solves_papers_problem or "dither.amplitude" not in values["automatic"].split():
         dither = values["dither.amplitude"]
         parts.append(f"{number(dither, 'V')} of dither" if dither else "no dither")
     return ", ".join(parts + ["learning off"] * (not values["learning"]))

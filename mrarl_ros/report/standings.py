@@ -95,9 +95,7 @@ def verdict(results: Sequence[Result]) -> tuple[Outcome, str] | None:
 def findings(results: Sequence[Result]) -> list[str]:
     """Return sentences on who failed, who won each measure, and what the dither costs."""
     failures = [f"{r.contender.name}: {failure(r)}." for r in results if failure(r)]
-    rivals = [
-        r for r in results if (r.contender.rival or r.contender.law == "pi") and not failure(r)
-    ]
+    rivals = [r for r in results if (r.contender.rival or r.contender.tuned_pi) and not failure(r)]
     wins = [_winner(rivals, name, results[0]) for name in _measures(results)]
     return [*failures, *filter(None, wins), *_dither(results)]
 
@@ -114,7 +112,7 @@ def unless_failed(name: str) -> Measure:
 
 
 def _pis(results: Sequence[Result]) -> list[Result]:
-    return [result for result in results if result.contender.law == "pi"]
+    return [result for result in results if result.contender.tuned_pi]
 
 
 def _share(value: float | None) -> str:

@@ -14,6 +14,7 @@ from mrarl_ros.analysis.verify.ranges import QUANTITIES
 from mrarl_ros.analysis.verify.study import Study
 from mrarl_ros.analysis.verify.tally import CONFIDENCE, Tally
 from mrarl_ros.analysis.verify.trial import RULES
+from mrarl_ros.control import registry
 from mrarl_ros.report import facts, text
 from mrarl_ros.settings.tables import CONTROLLER
 
@@ -182,10 +183,10 @@ def _causes(tally: Tally) -> Iterator[str]:
         yield f"The torque error grows most as {_named(found.name)} {how}."
     if unstable := tally.values("delay_margin").count(0.0):
         yield f"In {_runs(unstable)} the loop would be unstable if its learning were frozen."
-    if tally.failed and tally.study.controller["identifier"] != "machine":
+    if tally.failed and not registry.selected(tally.study.controller).learns_inductances:
         yield (
-            "The paper's law is told the inductances, and takes sensors and inverters for ideal. "
-            "With identifier: machine, they are learned."
+            "This controller is told the inductances, and takes sensors and inverters for ideal. "
+            "With controller: machine, they are learned."
         )
 
 

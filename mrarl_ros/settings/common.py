@@ -24,7 +24,7 @@ def machine(which: str, R1: float, R2: float, omega_r: float) -> list[P]:
         P("motor.R1", R1, "ohm", f"{which} stator resistance.", least=0),
         P("motor.R2", R2, "ohm", f"{which} rotor resistance.", least=0),
         P("motor.omega_r", omega_r, "rad/s", f"{which} electrical speed of the rotor."),
-        P("motor.rated_flux", 0.0, "Wb", "Stator flux at rated voltage. `identifier: machine` "
+        P("motor.rated_flux", 0.0, "Wb", "Stator flux at rated voltage. `controller: machine` "
           "needs it. 0 takes voltage_limit / omega_0.", least=0),
         P("motor.stator", "inverter", "", "What feeds the stator.", choices=("inverter", "grid")),
     ]

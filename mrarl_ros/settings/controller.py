@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from math import tau
 
+from mrarl_ros.control import registry
 from mrarl_ros.dfim.design import weight_matrix
 from mrarl_ros.dfim.signals import N_STATES
 from mrarl_ros.numerics import checks
 from mrarl_ros.settings.common import WAIT_FOR, machine
 from mrarl_ros.settings.parameter import Parameter as P
 
-DERIVABLE = ("Q", "R", "dither.amplitude")  # `identifier: machine` can choose these itself
+DERIVABLE = ("Q", "R", "dither.amplitude")  # `controller: machine` can choose these itself
 
 
 def _weight(name: str, what: str, *, definite: bool) -> P:
@@ -38,8 +39,11 @@ TABLE = [
       choices=("parameters", "ball")),
     P("radius", 0.0, "1/s", "Frobenius radius of the ball. 0 takes the smallest that holds the "
       "bounds.", least=0),
-    P("identifier", "least_squares", "", "machine learns the whole machine. The others are the "
-      "paper's law, with least squares or with its own, far slower gradient.",
+    P("controller", "", "", "paper learns the resistances and the speed, machine the whole "
+      "machine, and pi is a baseline that learns nothing. Unset, it follows `identifier`.",
+      choices=(*registry.CONTROLLERS, "")),
+    P("identifier", "least_squares", "", "That of the paper's controller: least squares, or the "
+      "paper's own, far slower gradient. machine stands for `controller: machine`.",
       choices=("least_squares", "gradient", "machine")),
     P("actor", True, "", "False leaves the adaptive actor out: indirect adaptive LQR."),
     P("learning", True, "", "False freezes the estimate. The actor keeps adapting.", live=True),
@@ -47,7 +51,7 @@ TABLE = [
     _weight("R", "voltages", definite=True),
     P("dither.amplitude", 10.0, "V", "Peak of the probing signal on each voltage.",
       least=0, live=True),
-    P("automatic", " ".join(DERIVABLE), "", "Those of Q, R and dither.amplitude that `identifier: "
+    P("automatic", " ".join(DERIVABLE), "", "Those of Q, R and dither.amplitude that `controller: "
       "machine` derives from the nameplate. By default, all that you do not set."),
     P("state_scale", 30.0, "A", "The rated current, as a peak value.", above=0),
     P("noise_std", 0.0, "A", "Noise of each current sensor. Above 0, a Kalman filter runs.",
@@ -83,6 +87,14 @@ TABLE = [
     P("gains.mu", 5.0, "", "Gain of the actor, in the continuous law.", above=0),
     P("gains.critic", "flow", "", "Critic of the continuous law: Theorem 2, or Theorem 1.",
       choices=("flow", "algebraic")),
+    P("pi.proportional", 0.7, "", "Share of the flux error that the PI removes in each period.",
+      above=0, most=1, live=True),
+    P("pi.integral", 0.1, "", "Share of the voltage error that its integral takes up in each "
+      "period.", least=0, most=1, live=True),
+    P("pi.filter", 0.02, "", "Share by which its filtered magnetising current moves towards the "
+      "measured one in each period.", above=0, most=1, live=True),
+    P("pi.observer", True, "", "That filter is a flux observer. False makes it a low-pass.",
+      live=True),
     WAIT_FOR,
 ]
 # fmt: on

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from mrarl_ros.control import registry
 from mrarl_ros.errors import UserError
 from mrarl_ros.settings import files, yaml_text
 from mrarl_ros.settings.parameter import Values, unknown
@@ -59,12 +60,15 @@ class Settings:
     def _controller(self) -> Values:
         """Return what the controller is given. A scenario yields to the user's choices."""
         values = dict(self._given[CONTROLLER])
+        for ours, other in (("controller", "identifier"), ("identifier", "controller")):
+            if self.is_users(CONTROLLER, ours) and not self.is_users(CONTROLLER, other):
+                values.pop(other, None)  # either name selects the controller
         if not self._simulated:
             return values
         grid = values.get("motor.stator") == "grid"
         unsuited = {
             "timeout": self._given[PLANT].get("faults.stall_length"),  # which is there to show it
-            "dither.amplitude": values.get("identifier") == "machine",  # which probes by itself
+            "dither.amplitude": not registry.selected(values).solves_papers_problem,
             "reference.flux": grid,
         }
         for name, is_unsuited in unsuited.items():

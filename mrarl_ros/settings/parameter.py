@@ -39,7 +39,7 @@ class Parameter:
     def expected(self) -> str:
         """The allowed values, in words."""
         if self.choices:
-            return " or ".join(self.choices)
+            return " or ".join(filter(None, self.choices))
         if isinstance(self.default, bool):
             return "true or false"
         if isinstance(self.default, str):

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mrarl_ros.dfim.design import weight_matrix as weight_matrix  # noqa: PLC0414
+from mrarl_ros.errors import UserError
 from mrarl_ros.settings import controller, plant
 from mrarl_ros.settings.common import WAIT_FOR
 from mrarl_ros.settings.controller import DERIVABLE
@@ -71,6 +72,7 @@ def complete(node: str, given: Values) -> Values:
     """Return checked values with the defaults filled in, and `automatic` without those given."""
     values = defaults(node) | given
     if node == CONTROLLER:
+        values["identifier"] = _identifier(values["controller"], given.get("identifier"))
         left = given["automatic"].split() if "automatic" in given else set(DERIVABLE) - set(given)
         values["automatic"] = " ".join(
             name
@@ -78,3 +80,15 @@ def complete(node: str, given: Values) -> Values:
             if name in left and values[name] == TABLES[node][name].default
         )
     return values
+
+
+def _identifier(name: str, given: str | None) -> str:
+    """Return the `identifier` that goes with `controller`, and refuse one that contradicts it."""
+    usual = "machine" if name == "machine" else TABLES[CONTROLLER]["identifier"].default
+    allowed = (None, usual, *("gradient",) * (name == "paper"))
+    if name and given not in allowed:
+        raise UserError(
+            f"controller: {name} and identifier: {given} contradict each other; "
+            "leave one of them out"
+        )
+    return str(given or usual)

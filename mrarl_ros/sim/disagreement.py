@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from mrarl_ros.control import registry
 from mrarl_ros.settings.tables import CONTROLLER, PLANT, complete
 
 _CONSEQUENCES = {
@@ -18,7 +19,7 @@ _CONSEQUENCES = {
     "hardware.enable": "the two do not agree on whether pulses can be blocked",
 }
 _INDUCTANCES = ("motor.L1", "motor.L2", "motor.Lm")
-_LEARNABLE = 2.0  # the factor by which `identifier: machine` may be wrong about an inductance
+_LEARNABLE = 2.0  # the factor by which `controller: machine` may be wrong about an inductance
 _CLOSE = 1e-3
 
 
@@ -36,10 +37,10 @@ def disagreements(controller: Mapping[str, Any], plant: Mapping[str, Any]) -> di
         for name, consequence in _CONSEQUENCES.items()
         if not _same(ours[name], theirs[name])
     }
-    learned = ours["identifier"] == "machine"
+    learned = registry.selected(ours).learns_inductances
     reach = math.log(_LEARNABLE) if learned else _CLOSE
     if wrong := [n for n in _INDUCTANCES if abs(math.log(ours[n] / theirs[n])) > reach]:
-        why = "too far for it to learn" if learned else "and the paper's law does not learn it"
+        why = "too far for it to learn" if learned else "and this controller does not learn it"
         found[wrong[-1]] = (
             f"{both(wrong[-1])}, {why}. To simulate the controller's machine, use --own-machine"
         )

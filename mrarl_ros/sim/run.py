@@ -25,7 +25,7 @@ class Run:
 
     Args:
         settings: Of the controller and the plant.
-        law: In place of the one that `identifier` names.
+        law: In place of the one that `controller` names.
         before_stop: Called when the plant's `stop_at` has come, just before the drive is stopped.
 
     Raises:

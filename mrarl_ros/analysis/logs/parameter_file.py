@@ -8,6 +8,7 @@ from typing import Any
 
 import yaml
 
+from mrarl_ros.control import registry
 from mrarl_ros.dfim.design import Design
 from mrarl_ros.dfim.signals import PARAMETERS, SPEED
 from mrarl_ros.settings import files
@@ -17,7 +18,7 @@ from mrarl_ros.settings.tables import CONTROLLER, TABLES
 
 LIMITS = ("state_scale", "voltage_limit", "current_limit")  # that no log can tell
 _INDUCTANCES = ("L1", "L2", "Lm")
-_ALWAYS = ("identifier", "sample_period", "delay_steps", "noise_std", *LIMITS)
+_ALWAYS = ("sample_period", "delay_steps", "noise_std", *LIMITS)
 # These belong to one run or one launch. With them, the file might set a machine going.
 _NEVER = ("auto", "reference.", "checkpoint.", "hardware.", "wait_for", "learning")
 
@@ -51,7 +52,7 @@ def text(settings: Settings, summary: Mapping[str, Any], log: str, *, recorded: 
         remarks[f"motor.{name}"] = _remark(name, learned, summary)
     for name in learned.keys() & {"R1", "R2"}:  # so that the set holds no negative resistance
         values[f"motor.{name}"] = resistance = max(learned[name], 0.0)
-        if given["identifier"] != "machine":
+        if registry.selected(given).solves_papers_problem:
             values[f"bounds.{name}"] = min(given[f"bounds.{name}"], resistance)
     if not (recorded or settings.is_users(CONTROLLER, "sample_period")):
         values["sample_period"] = max(given["sample_period"], hardware["sample_period"])
@@ -89,4 +90,5 @@ def _worth_writing(values: Values, settings: Settings) -> Values:
         or value != TABLES[CONTROLLER][name].default
         or settings.is_users(CONTROLLER, name)
     }
-    return {name: value for name, value in chosen.items() if not name.startswith(_NEVER)}
+    selection = {name: values[name] for name in ("controller", "identifier") if values[name]}
+    return selection | {n: value for n, value in chosen.items() if not n.startswith(_NEVER)}

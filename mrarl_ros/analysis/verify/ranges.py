@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mrarl_ros.control import registry
 from mrarl_ros.errors import UserError
 from mrarl_ros.settings.parameter import Parameter, Values, unknown
 
@@ -61,7 +62,7 @@ def defaults(controller: Values, *, knows_speed: bool = True) -> dict[str, Range
     }
     omega_0, reach = controller["motor.omega_0"], SPEED_REACH
     usual = controller["motor.omega_r"] / omega_0 if knows_speed else 1.0
-    if controller["identifier"] != "machine":
+    if registry.selected(controller).solves_papers_problem:
         reach = min(reach, controller["bounds.omega_r"] / abs(omega_0))
     speeds = round(usual - reach, 3), round(usual + reach, 3)
     return ranges | {"speed": speeds, "other_speed": speeds}

@@ -48,6 +48,9 @@ class Loop(NamedTuple):
 class MachineController(CurrentController):
     """Learns resistances, inductances, saturation, dead time and the sensors' errors."""
 
+    title = "MR-ARL"
+    learns_inductances = True
+
     kernel: MachineKernel
 
     def __init__(self, values: Values) -> None:

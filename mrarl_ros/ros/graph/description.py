@@ -44,7 +44,7 @@ _OWN_MACHINE = Parameter("own_machine", False, "", ARGUMENTS["dfim_sim"]["own_ma
 HARDWARE_DEFAULT = "dfim_default.yaml"
 # Whoever sets one of these has designed a controller on dfim_hardware.yaml, and must get that one.
 _MACHINE_AND_LAW = {"motor", "bounds", "uncertainty", "radius", "identifier", "actor", "gains"}
-_MACHINE_AND_LAW |= {"Q", "R", "dither"}
+_MACHINE_AND_LAW |= {"Q", "R", "dither", "controller", "pi"}
 START_UP = 10.0  # s
 # On Fast DDS's shared memory, any `ros2` command that joins can stall the loop for over 100 ms.
 IN_THE_LOOP = {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from mrarl_ros.control import registry
 from mrarl_ros.dfim.signals import AXES, CURRENTS, ENABLE, GROUP, HEARTBEAT, SPEED, VOLTAGES
 from mrarl_ros.errors import UserError
 from mrarl_ros.ros.toolchain.ros import missing_from_apt
@@ -57,6 +58,8 @@ class Robot:
         if values["motor.stator"] == "grid":
             self._require("command", [ENABLE], "on the grid, zero volts is no safe state")
             self._require("state", VOLTAGES, "on the grid, the stator's voltage must be measured")
+        if registry.selected(values).needs_speed:
+            self._require("state", [SPEED], f"controller: {registry.name_of(values)} needs it")
         if set(VOLTAGES) & set(self.states):
             self._require("state", VOLTAGES, "echo all four voltages, or none")
         if HEARTBEAT in (*self.states, *self.commands):

@@ -27,8 +27,8 @@ class Reports:
         self._send_axes = node.offer(topics.CONTROLLER_STATE)
         self._send_settings = node.offer(topics.SETTINGS)
         self._send_findings = node.offer(topics.FINDINGS)
-        learns_all = drive.values["identifier"] == "machine"
-        self._estimates = Packer.for_layout(ESTIMATE, without=() if learns_all else ("machine",))
+        without = ("machine",) if drive.law.solves_papers_problem else ()
+        self._estimates = Packer.for_layout(ESTIMATE, without=without)
         self._axes = Packer.for_axes(CURRENTS)
         self._rows = np.full((N_STATES, len(AXIS_FIELDS)), math.nan)
         self._columns = dict(zip(AXIS_FIELDS, self._rows.T, strict=True))
