@@ -37,7 +37,9 @@ def disagreements(controller: Mapping[str, Any], plant: Mapping[str, Any]) -> di
         for name, consequence in _CONSEQUENCES.items()
         if not _same(ours[name], theirs[name])
     }
-    learned = registry.selected(ours).learns_inductances
+    selected = registry.selected(ours)
+    restored = bool(ours["checkpoint.load"]) and not selected.solves_papers_problem
+    learned = selected.learns_inductances or restored
     reach = math.log(_LEARNABLE) if learned else _CLOSE
     if wrong := [n for n in _INDUCTANCES if abs(math.log(ours[n] / theirs[n])) > reach]:
         why = "too far for it to learn" if learned else "and this controller does not learn it"

@@ -96,13 +96,14 @@ def test_the_pi_takes_the_resistances_of_the_papers_checkpoint():
     assert (known["R1"], known["R2"], known["Lm"]) == (saved["R1"], saved["R2"], 0.0257)
 
 
-def test_the_pis_tuning_is_live():
-    commands = []
-    for share in (0.2, 0.8):
-        drive = Drive(PI)
-        drive.change({"pi.proportional": share})
-        commands.append(drive.step([1.0, 0, -1, 0], np.zeros(4), 444.85))
-    assert np.linalg.norm(commands[0] - commands[1]) == pytest.approx(0.6 * 1.026, rel=0.02)
+@pytest.mark.parametrize("share", [0.2, 0.8])
+def test_the_pis_tuning_is_live(share):
+    """With no slip, it removes this share of the rotor's flux that is left after the delay."""
+    drive = Drive(PI)
+    drive.change({"pi.proportional": share})
+    leakage, R2, h = 0.0264 - 0.0257, 0.2, 1e-3
+    u = drive.step([1.0, 0.0, -1.0, 0.0], np.zeros(4), drive.values["motor.omega_0"])
+    assert u[2] == pytest.approx(share * (leakage - R2 * h) / h)
 
 
 def test_without_the_speed_the_pi_never_enables_the_pulses():

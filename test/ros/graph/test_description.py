@@ -221,7 +221,7 @@ def test_the_file_to_copy_chooses_the_machine_law_and_leaves_it_its_tuning(launc
     for settings in (MINE, GRID):
         given = files.read(settings["params_file"])[CONTROLLER]
         assert {name for name in given if not name.startswith("motor.")} == {
-            *("identifier", "sample_period", "state_scale", "noise_std"),
+            *("controller", "sample_period", "state_scale", "noise_std"),
             *("voltage_limit", "current_limit"),
         }
         values = launch(**settings).nodes[CONTROLLER]
