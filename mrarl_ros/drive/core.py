@@ -111,6 +111,14 @@ def note(core: Core, kind: int, shows: bool) -> None:
 
 
 @kernel
+def reject_echo(core: Core) -> None:
+    """Note that this sample's applied voltages have failed a check."""
+    core.echo_rejected = True
+    core.counts.bad_echoes += 1
+    note(core, findings.ECHO, True)
+
+
+@kernel
 def trip(core: Core, fault: int) -> None:
     """End control for a fault. A drive that only observes notes an over-current, and goes on."""
     core.tainted = thresholds.REVALIDATION_TIME

@@ -60,8 +60,11 @@ KINDS = {
         "stator's is missing, above 1.5 times the rated one, or contradicted by the currents"),
     "speed": Kind(ERROR,
         "the data contradict the measured speed omega_r: it must be electrical (mechanical times "
-        "motor.pole_pairs), in rad/s, and of the sign of motor.omega_0"),
+        "motor.pole_pairs), in rad/s, and of the sign of motor.omega_0{or_rotor_scale}"),
     "no_speed": Kind(ERROR, "this controller needs the measured speed omega_r, which is missing"),
+    "echo_scale": Kind(ERROR,
+        "the applied voltages read {detail:.2f} times the commands, and must be in their unit; "
+        "{scales}"),
     "critic": Kind(ERROR, "the critic finds no gain for the estimate; the last good gain stays"),
     "fault": Kind(ERROR, "the controller met a numerical fault; the last good voltage is held"),
     "grid_scale": Kind(WARN,
@@ -98,9 +101,9 @@ KINDS = {
         "the estimate is on the bound of its set: the motor may lie outside it", share=0.9),
 }
 (
-    TRIP, SENSORS, MISFIT, SILENCE, TIMING, WRONG_RATE, STATOR_VOLTAGE, SPEED, NO_SPEED, CRITIC,
-    FAULT, GRID_SCALE, SCALE, VOLTAGE, WEAKENED, SETPOINT, SATURATED, INVALID, BACKWARD, REPEATED,
-    ECHO, UNECHOED, GAPS, LATE, DELAY, BOUND,
+    TRIP, SENSORS, MISFIT, SILENCE, TIMING, WRONG_RATE, STATOR_VOLTAGE, SPEED, NO_SPEED, ECHO_SCALE,
+    CRITIC, FAULT, GRID_SCALE, SCALE, VOLTAGE, WEAKENED, SETPOINT, SATURATED, INVALID, BACKWARD,
+    REPEATED, ECHO, UNECHOED, GAPS, LATE, DELAY, BOUND,
 ) = range(len(KINDS))
 # fmt: on
 
@@ -161,6 +164,10 @@ def events(log: Log, values: Values, now: float | None) -> list[Event]:
         without_enable = "zero volts are commanded"
     reaction = "pulse blocking is commanded" if values["hardware.enable"] else without_enable
     words = values | {"rate": 1 / values["sample_period"], "reaction": reaction}
+    on_grid = values["motor.stator"] == "grid"
+    words["or_rotor_scale"] = (
+        on_grid * ". Or the rotor's voltage has the wrong scale or turns ratio"
+    )
     found = []
     for i, (key, kind) in enumerate(KINDS.items()):
         if not math.isnan(log.first[i]) and (now is None or now <= log.until[i]):
@@ -170,7 +177,7 @@ def events(log: Log, values: Values, now: float | None) -> list[Event]:
             if key == "trip":
                 words["trip"] = f"{TRIP_CAUSES[int(detail)].format_map(words)} at {time:.3f} s; "
                 words["trip"] += "control ends until the trip is reset"
-            elif key in ("scale", "grid_scale"):
+            elif key.endswith("scale"):
                 words["scales"] = scale.likely_scales(detail)
             found.append(Event(time, kind.level, key, kind.text.format_map(words)))
     return found if now is not None else sorted(found, key=lambda event: event.time)

@@ -11,7 +11,7 @@ from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Vector
 from mrarl_ros.dfim.signals import AXES, N_SIGNALS, N_STATES
 from mrarl_ros.drive import clock, echo, findings, protection, scale, speed, thresholds, timing
-from mrarl_ros.drive.core import Core, note, trip
+from mrarl_ros.drive.core import Core, note, reject_echo, trip
 from mrarl_ros.mrarl.step import regular
 from mrarl_ros.numerics.linalg import finite, norm
 
@@ -49,8 +49,15 @@ def check_timing(core: Core) -> None:
     if p.mode != protection.RUNNING or sample.passive:
         return
     jitter = _check_delay(core) if sample.echoed and not core.echo_rejected else 0
-    timing.update(core.timing, core.current_sensors.interval.length / p.h, jitter)
-    if core.watching and timing.has_failed(core.timing):
+    forgotten = core.voltages.repeats[-1] > len(core.echo.sent)  # so its delay cannot be told
+    timing.count_lateness(core.timing, 0 if forgotten else jitter)
+    if not core.watching:
+        return
+    disturbed = p.grid or p.ramp.unsettled > 0  # a dip or a step makes a large error too
+    runaway = norm(sample.x - core.setpoint) > thresholds.RUNAWAY_ERROR * p.current_limit
+    if runaway and not disturbed and timing.can_destabilise(core.timing):
+        trip(core, protection.TIMING_FAULT)
+    elif timing.has_failed(core.timing):
         protection.stop_for_fault(p, protection.TIMING_FAULT, core.clock.time)
 
 
@@ -116,12 +123,17 @@ def _fill_sample(core: Core, signals: Vector, echoed: bool) -> None:
     sample, interval, elapsed = core.sample, core.current_sensors.interval, core.clock.elapsed
     interval.before, interval.x = sample.x, signals[:N_STATES]
     interval.length = elapsed if elapsed > 0.0 else core.clock.h
-    reading = signals[N_SIGNALS] if len(signals) > N_SIGNALS else math.nan
-    sample.x, sample.speed = signals[:N_STATES], speed.checked(core.speed, reading, elapsed)
-    sample.echoed = echoed
+    timing.count_interval(core.timing, interval.length / core.clock.h)
+    sample.x, sample.echoed = signals[:N_STATES], echoed
+    sample.speed = speed.checked(
+        core.speed,
+        signals[N_SIGNALS] if len(signals) > N_SIGNALS else math.nan,
+        timing.is_checkable(core.timing),
+    )
     sample.applied = signals[N_STATES:N_SIGNALS] if echoed else echo.due(core.echo)
-    core.echo_rejected = echoed and not norm(sample.applied) <= core.echo_limit
-    core.grid_rejected = False
+    core.echo_rejected = core.grid_rejected = False
+    if echoed and not norm(sample.applied) <= core.echo_limit:
+        reject_echo(core)
     core.counts.samples += 1
     if not echoed:
         core.counts.unechoed += 1

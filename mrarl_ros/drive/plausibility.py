@@ -13,8 +13,8 @@ from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Vector
 from mrarl_ros.control.interface import ControllerKernel, ControllerOutputs
 from mrarl_ros.dfim.signals import AXES, N_INPUTS
-from mrarl_ros.drive import echo, findings, protection, sensors, thresholds, timing, voltages
-from mrarl_ros.drive.core import Core, note, trip
+from mrarl_ros.drive import echo, findings, protection, scale, sensors, thresholds, timing, voltages
+from mrarl_ros.drive.core import Core, note, reject_echo, trip
 from mrarl_ros.numerics.linalg import finite, norm
 
 
@@ -25,15 +25,11 @@ def check(core: Core, law: ControllerKernel) -> bool:
     controlled = protection.output(p) == protection.CLOSED_LOOP or p.mode == protection.HOLDING
     just_tripped = p.fault == protection.OVER_CURRENT and p.tripped_at == core.clock.time
     if core.watching and (controlled or just_tripped):
-        plausible = _compare(
-            core, law.answer, law.needed(core.current_sensors.interval), just_tripped
-        )
+        needed = law.needed(core.current_sensors.interval)
+        plausible = _compare(core, law.answer, needed, just_tripped)
     elif core.watching and not core.sample.passive:
         plausible = _check_before_start(core, law.answer)
 
-    if core.echo_rejected:
-        core.counts.bad_echoes += 1
-        note(core, findings.ECHO, True)
     if (core.echo_rejected or core.grid_rejected) and (controlled or not core.watching):
         exclude_from_learning(core)
     elif core.echo_rejected:
@@ -64,7 +60,7 @@ def _set_converter_voltages(core: Core, value: float) -> None:
 @kernel
 def _compare(core: Core, model: ControllerOutputs, needed: Vector, just_tripped: bool) -> bool:
     """Run the checks of a machine that is under control. `needed` is the voltage by the model."""
-    checkable = timing.is_checkable(core.current_sensors.interval.length / core.clock.h)
+    checkable = timing.is_checkable(core.timing)
     if core.sample.passive:
         if core.echo_rejected:
             return True  # the commands are not ours, so nothing can stand in
@@ -73,6 +69,8 @@ def _compare(core: Core, model: ControllerOutputs, needed: Vector, just_tripped:
     if _check_pulses_blocked(core, model):
         return False
     _check_applied_voltages(core, needed, checkable)
+    if _check_commands_ignored(core):
+        return False
     if core.protection.grid:
         _check_grid_voltage(core, needed, checkable)
     if checkable and finite(needed):
@@ -81,8 +79,20 @@ def _compare(core: Core, model: ControllerOutputs, needed: Vector, just_tripped:
     plausible = _check_currents(core, model, needed, just_tripped)
     if plausible and not checkable:
         margin = thresholds.UNCHECKED_ERROR * core.protection.rated_current
-        return norm(core.sample.x - model.target) < 2 * core.control_error + margin
+        expected = norm(core.sample.x - model.target) < 2 * core.control_error + margin
+        return expected and core.timing.unchecked <= thresholds.MAX_UNCHECKED_IN_LOOP
     return plausible
+
+
+@kernel
+def _is_not_applied(core: Core) -> bool:
+    """Tell whether a converter reports a voltage far from a command that could do harm."""
+    if core.echo_rejected or core.protection.grid or not core.sample.echoed:
+        return False
+    command = norm(core.protection.ramp.mean.voltage)
+    distance = echo.distance_to_nearest(core.echo, core.sample.applied, 0)
+    harmless = thresholds.HARMLESS_VOLTAGE * core.voltages.rated_voltage
+    return command > harmless and distance > thresholds.NOT_APPLIED * command
 
 
 @kernel
@@ -95,14 +105,7 @@ def _check_pulses_blocked(core: Core, model: ControllerOutputs) -> bool:
     p, sample, first = core.protection, core.sample, core.voltages.first_driven
     if not norm(sample.x[first:]) < thresholds.COLLAPSED_CURRENT * norm(model.target[first:]):
         return False
-    command = norm(p.ramp.mean.voltage)
-    not_applied = (
-        sample.echoed
-        and not (core.echo_rejected or p.grid)
-        and command > thresholds.HARMLESS_VOLTAGE * core.voltages.rated_voltage
-        and echo.distance_to_nearest(core.echo, sample.applied, 0)
-        > thresholds.NOT_APPLIED * command
-    )
+    not_applied = _is_not_applied(core)
     after_gap = core.since_gap < thresholds.WATCHDOG_WINDOW
     if (after_gap and not_applied) or (core.since_gap == 0.0 and p.has_enable):
         protection.handle(p, protection.DRIVE_BLOCKED)
@@ -121,38 +124,76 @@ def _check_applied_voltages(core: Core, needed: Vector, checkable: bool) -> None
         return
     no_current = thresholds.NO_CURRENT * core.protection.rated_current
     flowing = norm(sample.x[monitor.first_driven :]) > no_current
-    if voltages.is_frozen(monitor, sample.applied, command, flowing):
-        core.echo_rejected = True
-    elif not core.echo_rejected and voltages.differs_from_commands(
-        monitor, sample.applied, core.echo
-    ):
-        expected = voltages.with_commanded(monitor, sample.applied, command)
-        if checkable:
-            core.echo_rejected = voltages.is_outvoted(monitor, sample.applied, expected, needed)
-        else:
-            core.echo_rejected = True
+    differs = voltages.differs_from_commands(monitor, sample.applied, core.echo)
+    expected = voltages.with_commanded(monitor, sample.applied, command)
+    frozen = voltages.is_frozen(monitor, sample.applied, command, flowing)
+    outvoted = differs and checkable and _is_outvoted(core, expected, needed)
+    if (frozen or outvoted) and not core.echo_rejected:
+        reject_echo(core)
+    if (differs and not checkable) or voltages.is_missing(monitor, sample.applied, command):
+        core.echo_rejected = True  # with no diagnostic, as the reading may be right
     if core.echo_rejected:
-        sample.applied = voltages.with_commanded(monitor, sample.applied, command)
-        sample.echoed = False
+        sample.applied, sample.echoed = expected, False
+    else:
+        _check_voltage_scale(core, command, differs)
+
+
+@kernel
+def _check_voltage_scale(core: Core, command: Vector, differs: bool) -> None:
+    """Trip if the applied voltages have another scale than the commands.
+
+    The controller would learn the machine in the one unit, and command it in the other.
+    """
+    first, rated = core.voltages.first_driven, core.voltages.rated_voltage
+    applied = norm(core.sample.applied[first:])
+    if scale.check_echo(core.scale, applied / rated, norm(command[first:]) / rated, differs):
+        findings.note(core.log, core.clock.time, findings.ECHO_SCALE, True, core.scale.echo_ratio)
+        trip(core, protection.NOT_APPLIED)
+
+
+@kernel
+def _check_commands_ignored(core: Core) -> bool:
+    """Tell whether the currents leave standing an applied voltage that is far from the command.
+
+    Then either the drive does not follow the commands, or both kinds of sensor have failed.
+    """
+    monitor = core.voltages
+    monitor.not_applied = monitor.not_applied + 1 if _is_not_applied(core) else 0
+    if monitor.not_applied >= thresholds.MAX_NOT_APPLIED:
+        note(core, findings.SENSORS, True)
+        trip(core, protection.NOT_APPLIED)
+    return monitor.not_applied > 0
 
 
 @kernel
 def _check_grid_voltage(core: Core, needed: Vector, checkable: bool) -> None:
-    """Bridge a step of the grid's voltage that the currents do not show, and trip if it stays."""
+    """Bridge a step of the grid's voltage that the currents do not show, and trip if it stays.
+
+    A real dip may show in the currents only a sample later, so one rejection is no diagnostic yet.
+    """
     monitor, sample = core.voltages, core.sample
-    if voltages.grid_has_stepped(monitor, sample.applied):
+    stepped = voltages.grid_has_stepped(monitor, sample.applied)
+    if stepped:
         expected = voltages.with_last_grid_voltage(monitor, sample.applied)
-        outvoted = checkable and voltages.is_outvoted(monitor, sample.applied, expected, needed)
+        outvoted = checkable and _is_outvoted(core, expected, needed)
+        monitor.grid_rejections += outvoted
         core.grid_rejected = outvoted or not checkable
-        if outvoted:
-            monitor.grid_rejections += 1
-            note(core, findings.STATOR_VOLTAGE, True)
         if core.grid_rejected:
             sample.applied = expected
+
+    was_spike = monitor.grid_rejections > 0 and not stepped
+    failed = monitor.grid_rejections > thresholds.MAX_HELD
+    note(core, findings.STATOR_VOLTAGE, was_spike or failed)
+    if failed:
+        trip(core, protection.GRID_VOLTAGE_FAULT)
     if not core.grid_rejected:
         monitor.grid_voltage, monitor.grid_rejections = sample.applied[:AXES], 0
-    elif monitor.grid_rejections > thresholds.MAX_HELD:
-        trip(core, protection.GRID_VOLTAGE_FAULT)
+
+
+@kernel
+def _is_outvoted(core: Core, expected: Vector, needed: Vector) -> bool:
+    noise = sensors.leakage_noise_limit(core.current_sensors)
+    return voltages.is_outvoted(core.voltages, core.sample.applied, expected, needed, noise)
 
 
 @kernel
@@ -174,8 +215,8 @@ def _check_before_start(core: Core, model: ControllerOutputs) -> bool:
     """Tell whether control could start from this measurement.
 
     A flying start continues the applied voltage, so that must be one that these currents could
-    need: at most twice the model's, whose Lm and speed may still be the nameplate's. The grid's
-    voltage must be steady.
+    need: at most twice the model's, whose Lm and speed may still be the nameplate's. The speed and
+    the grid's voltage must be steady.
     """
     monitor, sample = core.voltages, core.sample
     if core.protection.mode not in (protection.STARTING, protection.TIMED_OUT):
@@ -183,8 +224,8 @@ def _check_before_start(core: Core, model: ControllerOutputs) -> bool:
     margin = thresholds.VOLTAGE_TOLERANCE * monitor.rated_voltage
     if norm(sample.applied[monitor.first_driven :]) > 2 * norm(model.Z @ sample.x) + margin:
         _set_converter_voltages(core, 0.0)
-    if not core.protection.grid:
-        return True
-    stepped = voltages.grid_has_stepped(monitor, sample.applied)
-    monitor.grid_voltage = sample.applied[:AXES]
-    return not stepped
+    steady = core.speed.rejections == 0
+    if core.protection.grid:
+        steady = steady and not voltages.grid_has_stepped(monitor, sample.applied)
+        monitor.grid_voltage = sample.applied[:AXES]
+    return steady

@@ -3,7 +3,7 @@
 Voltages that read k times too high against the currents make every learned inductance k times too
 large, and the torque 1/k of what is asked. So the learned inductances are compared with the
 nameplate's. On the grid the stator's voltage is compared with the rated one too, which also shows
-a scale that currents and voltages share.
+a scale that currents and voltages share. The applied voltages are compared with the commands.
 """
 
 from __future__ import annotations
@@ -19,6 +19,7 @@ from mrarl_ros.drive import thresholds
 
 _LM, _LEAKAGE = LEARNED.index("Lm"), LEARNED.index("leakage")
 _LM_WEIGHT = 0.8  # in the mean of the two ratios: a nameplate's Lm has a quarter of the variance
+_FIRM = 0.2  # share of an estimate within which its confidence interval must lie
 _NEAR = 1.2  # factor within which a usual scale is named
 
 _USUAL_SCALES = {
@@ -45,6 +46,10 @@ class ScaleMonitor(Struct):
     since_look: float  # s since the estimate was looked at
     machine_ratio: float  # learned over nameplate
     machine_time: float  # s
+    unsaturated_Lm: float  # H: the last firm estimate at low flux, or 0
+    echo_ratio: float  # applied over commanded voltage
+    echo_samples: int  # in a row outside the range
+    echo_confirmed: bool
     grid_ratio: float  # measured over rated, filtered
     grid_time: float  # s outside the range, less those inside it
 
@@ -76,6 +81,25 @@ def check_grid(monitor: ScaleMonitor, voltage: float) -> bool:
 
 
 @kernel
+def check_echo(monitor: ScaleMonitor, applied: float, command: float, differs: bool) -> bool:
+    """Take the lengths of applied and commanded voltage in pu, and tell if the scale is wrong.
+
+    `differs` says that the two are further apart than dead time or a late command explains. Once
+    a large voltage has been right, a later shortfall is the converter's own, such as a low DC link.
+    """
+    if monitor.echo_confirmed or not command > 0.0:
+        return False
+    monitor.echo_ratio = ratio = applied / command
+    right = thresholds.ECHO_RATIO_MIN < ratio < thresholds.ECHO_RATIO_MAX
+    monitor.echo_confirmed = right and command > thresholds.CONFIRMING_VOLTAGE
+    wrong = (
+        differs and not right and 1 / thresholds.LARGEST_SCALE < ratio < thresholds.LARGEST_SCALE
+    )
+    monitor.echo_samples = monitor.echo_samples + 1 if wrong else 0
+    return monitor.echo_samples > thresholds.MAX_HELD
+
+
+@kernel
 def is_due(monitor: ScaleMonitor) -> bool:
     """Count a period, and tell whether it is time for `check_machine`."""
     monitor.since_look += monitor.h
@@ -90,34 +114,36 @@ def check_machine(monitor: ScaleMonitor, estimate: Estimate, flux: float) -> boo
     """Tell whether the estimate, at this stator flux, is too far from the nameplate.
 
     One inductance must be outside its healthy range, and a common factor must be able to bring
-    both into theirs. If none can, the nameplate is wrong and not the scale.
+    both into theirs. If none can, the nameplate is wrong and not the scale. Voltages that are
+    larger than they read drive the machine far into saturation, so Lm is also kept from low flux.
     """
-    if not (monitor.leakage > 0.0 and estimate.parameters[_LM] > 0.0):
+    Lm, leakage = estimate.parameters[_LM], estimate.parameters[_LEAKAGE]
+    Lm_margin = thresholds.SCALE_CONFIDENCE * estimate.uncertainty[_LM]
+    leakage_margin = thresholds.SCALE_CONFIDENCE * estimate.uncertainty[_LEAKAGE]
+    if flux < thresholds.UNSATURATED_FLUX * monitor.rated_flux and Lm_margin < _FIRM * Lm:
+        monitor.unsaturated_Lm = Lm
+    largest_Lm = max(Lm, monitor.unsaturated_Lm)
+    if not (monitor.leakage > 0.0 and leakage > 0.0 and largest_Lm > 0.0):
         return False
-    saturation = 1 + thresholds.MAX_SATURATION * min(flux / monitor.rated_flux, 2.0) ** 6
-    Lm_low, Lm_high = _ratio_range(estimate, _LM, monitor.Lm)
-    leakage_low, leakage_high = _ratio_range(estimate, _LEAKAGE, monitor.leakage)
-    least = max(Lm_low / thresholds.LM_RATIO_MAX, leakage_low / thresholds.LEAKAGE_RATIO_MAX)
-    most = min(
-        Lm_high * saturation / thresholds.LM_RATIO_MIN, leakage_high / thresholds.LEAKAGE_RATIO_MIN
+
+    true_flux = min(thresholds.MAX_CONVERTER_GAIN * flux / monitor.rated_flux, 2.0)  # pu, at most
+    Lm_high = (Lm + Lm_margin) * (1 + thresholds.MAX_SATURATION * true_flux**6)
+    least_scale = max(
+        (Lm - Lm_margin) / monitor.Lm / thresholds.LM_RATIO_MAX,
+        (leakage - leakage_margin) / monitor.leakage / thresholds.LEAKAGE_RATIO_MAX,
     )
-    if least > most or least <= 1.0 <= most:
+    by_Lm = Lm_high / monitor.Lm / thresholds.LM_RATIO_MIN
+    by_unsaturated_Lm = monitor.unsaturated_Lm / monitor.Lm / thresholds.LM_RATIO_MIN
+    by_leakage = (leakage + leakage_margin) / monitor.leakage / thresholds.LEAKAGE_RATIO_MIN
+    healthy = least_scale <= 1.0 <= min(by_Lm, by_leakage)
+    if healthy or least_scale > min(max(by_Lm, by_unsaturated_Lm), by_leakage):
         monitor.machine_time = 0.0
         return False
 
-    Lm_ratio = estimate.parameters[_LM] / monitor.Lm * math.sqrt(saturation)
-    leakage_ratio = abs(estimate.parameters[_LEAKAGE]) / monitor.leakage
+    Lm_ratio, leakage_ratio = largest_Lm / monitor.Lm, leakage / monitor.leakage
     monitor.machine_ratio = Lm_ratio**_LM_WEIGHT * leakage_ratio ** (1 - _LM_WEIGHT)
     monitor.machine_time += thresholds.SCALE_PERIOD
     return monitor.machine_time > thresholds.SCALE_TIME
-
-
-@kernel
-def _ratio_range(estimate: Estimate, index: int, nameplate: float) -> tuple[float, float]:
-    """Return the confidence interval of a parameter, over its nameplate value."""
-    value = estimate.parameters[index]
-    margin = thresholds.SCALE_CONFIDENCE * estimate.uncertainty[index]
-    return (value - margin) / nameplate, (value + margin) / nameplate
 
 
 def likely_scales(ratio: float) -> str:

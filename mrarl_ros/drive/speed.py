@@ -22,14 +22,16 @@ class SpeedMonitor(Struct):
 
 
 @kernel
-def checked(monitor: SpeedMonitor, reading: float, elapsed: float) -> float:
-    """Return the reading; the last one if no shaft could have got there; or NaN for no number."""
+def checked(monitor: SpeedMonitor, reading: float, checkable: bool) -> float:
+    """Return the reading; the last one if no shaft could have got there; or NaN for no number.
+
+    A jump is passed on only after `checkable` intervals, over which the controller can test it.
+    """
     if not abs(reading) < thresholds.ABSURD_SPEED:
         reading = math.nan
-    reach = (thresholds.SPEED_JUMP + thresholds.MAX_ACCELERATION * elapsed) * monitor.rated_speed
-    jumped = elapsed > 0.0 and abs(reading - monitor.speed) > reach
-    if jumped and monitor.rejections < thresholds.MAX_HELD:
-        monitor.rejections += 1
+    jumped = abs(reading - monitor.speed) > thresholds.SPEED_JUMP * monitor.rated_speed
+    if jumped and (monitor.rejections < thresholds.MAX_HELD or not checkable):
+        monitor.rejections += checkable
     else:
         monitor.speed, monitor.rejections = reading, 0
     return monitor.speed

@@ -36,20 +36,23 @@ FALLBACK_AGE = 0.1
 
 # Timing
 
-# Periods. Only over an interval in this range do two readings give the slope of the current.
-SHORTEST_INTERVAL, LONGEST_INTERVAL = 0.5, 2.5
-# Intervals in a row outside that range, after which the drive stops: the sensors go unchecked.
-MAX_UNCHECKED = 25
+# Intervals in a row that are too short or too long for `sensors` to check the currents. After the
+# first figure the fallback voltage is held, and after the second the drive stops.
+MAX_UNCHECKED_IN_LOOP, MAX_UNCHECKED = 2, 25
 # pu of current. Over such an interval the control error may double, and grow by this. A reading
 # beyond that is withheld from the controller until the next one can be checked.
 UNCHECKED_ERROR = 0.25
-# Periods of mean lateness above which the drive stops. A real manager on an idle host gave 0.1,
-# and one command in five late gives 0.2. At 0.4 the current loop can start to oscillate.
-MAX_LATENESS = 0.35
-# Samples over which lateness is averaged. At 0.2 the limit is then 12 standard deviations away.
-LATENESS_SAMPLES = 500
-# Periods that one interval may add, so that a single stall is no overload.
-LATENESS_CAP = 4
+# The drive stops if the mean lateness, over this many samples, exceeds this many periods. A real
+# manager on an idle host gave 0.11, and one command in five late gives 0.2, which is 10 standard
+# deviations below the limit. At 0.4 the current loop can start to oscillate.
+LATENESS_SAMPLES, MAX_LATENESS = 500, 0.35
+# The same over a short time, which stops sooner when the overload is severe.
+BURST_SAMPLES, MAX_BURST_LATENESS = 100, 0.75
+# Above this short-time mean, a control error beyond `RUNAWAY_ERROR` is put down to the timing, and
+# trips at once: the loop has begun to oscillate. One command in five late stays below it.
+OSCILLATION_LATENESS = 0.3
+# Periods that one interval may add to either, so that it takes more than three stalls in a row.
+LATENESS_CAP = 20
 
 # Measured voltages
 
@@ -75,20 +78,22 @@ COLLAPSED_CURRENT = 0.25
 NOT_APPLIED = 0.5
 # pu of voltage. A smaller command does no harm on a demagnetised machine.
 HARMLESS_VOLTAGE = 0.1
+# Such samples in a row that trip, if the currents confirm the voltage without having collapsed.
+MAX_NOT_APPLIED = 3
 # s after a gap in the measurements in which a block is put down to the drive's watchdog, and
 # control restarts. At any other time the drive had a reason of its own, and control trips.
 WATCHDOG_WINDOW = 0.05
 
 # Measured speed
 
-# pu of speed, and pu per second. No shaft changes its speed by more than the sum of the two.
-SPEED_JUMP, MAX_ACCELERATION = 0.05, 3.0
+# pu of speed. No shaft changes its speed by this much in a period, or within a timeout.
+SPEED_JUMP = 0.05
 # rad/s. A larger reading is no speed.
 ABSURD_SPEED = 1e9
 
 # The controller
 
-# Share of current_limit. With a model mismatch, a larger control error trips.
+# Share of current_limit. With a model mismatch or poor timing, a larger control error trips.
 RUNAWAY_ERROR = 0.25
 # The counter of numerical faults trips at this value. Each fault adds 1, and each good sample
 # takes off the second figure, so that a single fault is bridged and a recurring one is not.
@@ -106,11 +111,21 @@ LM_RATIO_MIN, LM_RATIO_MAX = 0.68, 1.47
 LEAKAGE_RATIO_MIN, LEAKAGE_RATIO_MAX = 0.47, 2.1
 # Saturation adds up to this share of magnetising current at rated flux, growing as flux⁶.
 MAX_SATURATION = 0.3
+# True over commanded voltage, and so true over estimated flux, on a healthy bench.
+MAX_CONVERTER_GAIN = 1.1
+# pu of flux below which a machine does not saturate, even if its true flux is twice that.
+UNSATURATED_FLUX = 0.45
 # Standard deviations by which an estimate must lie outside its range.
 SCALE_CONFIDENCE = 3.0
 # pu of voltage. A grid stays within 10 %; the nearest wrong scales are 0.82 and 1.22.
 GRID_RATIO_MIN, GRID_RATIO_MAX = 0.86, 1.15
-# s for which either must last. It is longer than a dip.
+# s for which any of those must last. It is longer than a dip.
 SCALE_TIME = 1.0
+# Applied over commanded voltage, where a converter with a gain of ±10 % measures its own output.
+ECHO_RATIO_MIN, ECHO_RATIO_MAX = 0.75, 1.3
+# pu of voltage at which a ratio in that range proves the scale. Any DC link in use gives this much.
+CONFIRMING_VOLTAGE = 0.3
+# A ratio beyond this, or its inverse, is no scale but a dead sensor or a converter that is off.
+LARGEST_SCALE = 4.0
 # s between two looks at the estimate, which cost about as much as a sample.
 SCALE_PERIOD = 0.1

@@ -9,42 +9,66 @@ from __future__ import annotations
 
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Struct
-from mrarl_ros.drive import thresholds
+from mrarl_ros.drive import sensors, thresholds
 
 
 class TimingMonitor(Struct):
-    """The running mean of the lateness, and the intervals that gave no slope of the current."""
+    """The running means of the lateness, and the intervals that gave no slope of the current."""
 
     lateness: float  # periods
+    burst_lateness: float  # the same over a shorter time
+    burst_weight: float  # rises to 1 as the samples since the start fill that time
     last_interval: int  # periods, rounded
+    skipped: int  # by how much it was longer than the one before
     unchecked: int  # intervals in a row
 
 
 @kernel
 def restart(monitor: TimingMonitor) -> None:
     """Discard the past, as control starts again."""
-    monitor.lateness, monitor.last_interval, monitor.unchecked = 0.0, 1, 0
+    monitor.lateness = monitor.burst_lateness = monitor.burst_weight = 0.0
+    monitor.last_interval, monitor.unchecked = 1, 0
 
 
 @kernel
-def is_checkable(periods: float) -> bool:
-    """Tell whether currents and voltages can be compared over an interval of this length."""
-    return thresholds.SHORTEST_INTERVAL < periods < thresholds.LONGEST_INTERVAL
-
-
-@kernel
-def update(monitor: TimingMonitor, periods: float, command_jitter: int) -> None:
-    """Take an interval's length, and by how much its command's delay differed from the usual."""
+def count_interval(monitor: TimingMonitor, periods: float) -> None:
+    """Take the length of the interval just ended. One longer than the last has skipped periods."""
     interval = max(1, round(min(periods, 1.0 + thresholds.LATENESS_CAP)))
-    skipped = interval - monitor.last_interval
-    lateness = min(max(skipped, command_jitter), thresholds.LATENESS_CAP)
+    monitor.skipped, monitor.last_interval = interval - monitor.last_interval, interval
+    checkable = sensors.SHORTEST_INTERVAL < periods < sensors.LONGEST_INTERVAL
+    monitor.unchecked = 0 if checkable else monitor.unchecked + 1
+
+
+@kernel
+def is_checkable(monitor: TimingMonitor) -> bool:
+    """Tell whether currents and voltages can be compared over the interval just ended."""
+    return monitor.unchecked == 0
+
+
+@kernel
+def count_lateness(monitor: TimingMonitor, command_jitter: int) -> None:
+    """Take the periods by which this interval's command had another delay than the usual one.
+
+    Each period after the first counts twice, as the error of a held voltage keeps adding up.
+    """
+    periods = max(monitor.skipped, command_jitter)
+    lateness = min(max(0, 2 * periods - 1), thresholds.LATENESS_CAP)
     monitor.lateness += (lateness - monitor.lateness) / thresholds.LATENESS_SAMPLES
-    monitor.last_interval = interval
-    monitor.unchecked = 0 if is_checkable(periods) else monitor.unchecked + 1
+    monitor.burst_lateness += (lateness - monitor.burst_lateness) / thresholds.BURST_SAMPLES
+    monitor.burst_weight += (1.0 - monitor.burst_weight) / thresholds.BURST_SAMPLES
+
+
+@kernel
+def can_destabilise(monitor: TimingMonitor) -> bool:
+    """Tell whether the lateness of the last samples is enough to make the loop oscillate."""
+    return monitor.burst_lateness > thresholds.OSCILLATION_LATENESS * monitor.burst_weight
 
 
 @kernel
 def has_failed(monitor: TimingMonitor) -> bool:
     """Tell whether the timing is too poor to go on."""
-    overloaded = monitor.lateness > thresholds.MAX_LATENESS
-    return overloaded or monitor.unchecked > thresholds.MAX_UNCHECKED
+    return (
+        monitor.lateness > thresholds.MAX_LATENESS
+        or monitor.burst_lateness > thresholds.MAX_BURST_LATENESS
+        or monitor.unchecked > thresholds.MAX_UNCHECKED
+    )

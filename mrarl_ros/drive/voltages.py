@@ -33,6 +33,7 @@ class VoltageMonitor(Struct):
     last_reading: Vector
     repeats: Vector  # of each axis
     frozen: Vector  # 1 for an axis that has been found frozen, until it changes
+    not_applied: int  # samples in a row whose accepted voltage was far from the command
     grid_voltage: Vector  # the last accepted one; NaN before the first
     grid_rejections: int  # in a row
     residual: Vector  # accepted less needed voltage
@@ -50,7 +51,7 @@ class VoltageMonitor(Struct):
 def restart(monitor: VoltageMonitor) -> None:
     """Discard the past, as control starts again."""
     monitor.repeats = monitor.frozen = np.zeros(N_INPUTS)
-    monitor.grid_rejections, monitor.has_residual = 0, False
+    monitor.not_applied, monitor.grid_rejections, monitor.has_residual = 0, 0, False
 
 
 @kernel
@@ -73,6 +74,16 @@ def is_frozen(monitor: VoltageMonitor, reading: Vector, command: Vector, flowing
 
 
 @kernel
+def is_missing(monitor: VoltageMonitor, reading: Vector, command: Vector) -> bool:
+    """Tell whether the applied voltage is exactly zero, though the command is not small.
+
+    Just after a start, such a reading would pass for a late command.
+    """
+    first, tolerance = monitor.first_driven, thresholds.VOLTAGE_TOLERANCE * monitor.rated_voltage
+    return norm(reading[first:]) == 0.0 and norm(command[first:]) > tolerance
+
+
+@kernel
 def differs_from_commands(monitor: VoltageMonitor, reading: Vector, commands: Echo) -> bool:
     """Tell whether the applied voltage is none of the latest commands."""
     distance = echo.distance_to_nearest(commands, reading, monitor.first_driven)
@@ -87,11 +98,16 @@ def grid_has_stepped(monitor: VoltageMonitor, reading: Vector) -> bool:
 
 
 @kernel
-def is_outvoted(monitor: VoltageMonitor, reading: Vector, expected: Vector, needed: Vector) -> bool:
+def is_outvoted(
+    monitor: VoltageMonitor, reading: Vector, expected: Vector, needed: Vector, noise: float
+) -> bool:
     """Tell whether the currents clearly side with the expected voltage, against the reading.
 
-    The last residual is taken off both, so that a constant error of the model has no vote.
+    The last residual is taken off both, so that a constant error of the model has no vote. Nor
+    can the currents decide a difference below `noise`, the voltage that their own errors can feign.
     """
+    if norm(monitor.weight @ (reading - expected)) <= noise:
+        return False
     by_currents = needed + monitor.residual
     left_by_expected = norm(monitor.weight @ (expected - by_currents))
     left_by_reading = norm(monitor.weight @ (reading - by_currents))
