@@ -215,17 +215,15 @@ def _check_before_start(core: Core, model: ControllerOutputs) -> bool:
     """Tell whether control could start from this measurement.
 
     A flying start continues the applied voltage, so that must be one that these currents could
-    need: at most twice the model's, whose Lm and speed may still be the nameplate's. The speed and
-    the grid's voltage must be steady.
+    need: at most twice the model's, whose Lm and speed may still be the nameplate's. The speed must
+    be steady, and on the grid so must the voltages, whose ratio the controller takes for the slip.
     """
     monitor, sample = core.voltages, core.sample
-    if core.protection.mode not in (protection.STARTING, protection.TIMED_OUT):
-        return True
-    margin = thresholds.VOLTAGE_TOLERANCE * monitor.rated_voltage
-    if norm(sample.applied[monitor.first_driven :]) > 2 * norm(model.Z @ sample.x) + margin:
-        _set_converter_voltages(core, 0.0)
     steady = core.speed.rejections == 0
     if core.protection.grid:
-        steady = steady and not voltages.grid_has_stepped(monitor, sample.applied)
-        monitor.grid_voltage = sample.applied[:AXES]
+        steady = voltages.are_steady(monitor, sample.applied) and steady
+    starting = core.protection.mode in (protection.STARTING, protection.TIMED_OUT)
+    largest = 2 * norm(model.Z @ sample.x) + thresholds.VOLTAGE_TOLERANCE * monitor.rated_voltage
+    if starting and norm(sample.applied[monitor.first_driven :]) > largest:
+        _set_converter_voltages(core, 0.0)
     return steady

@@ -30,7 +30,8 @@ class VoltageMonitor(Struct):
     # drives, and so leaves out the magnetising branch, where the sensors' noise is largest.
     weight: Matrix
 
-    last_reading: Vector
+    last_reading: Vector  # NaN before the first
+    rotor_steps: int  # in a row, while the pulses are off
     repeats: Vector  # of each axis
     frozen: Vector  # 1 for an axis that has been found frozen, until it changes
     not_applied: int  # samples in a row whose accepted voltage was far from the command
@@ -43,8 +44,8 @@ class VoltageMonitor(Struct):
         """Start with nothing measured."""
         self.first_driven, self.rated_voltage = AXES * design.grid, rated_voltage
         self.weight = design.B / np.linalg.norm(design.B, 2)
-        self.last_reading = self.repeats = self.frozen = self.residual = np.zeros(N_INPUTS)
-        self.grid_voltage = np.full(AXES, math.nan)
+        self.repeats = self.frozen = self.residual = np.zeros(N_INPUTS)
+        self.last_reading, self.grid_voltage = np.full(N_INPUTS, math.nan), np.full(AXES, math.nan)
 
 
 @kernel
@@ -95,6 +96,20 @@ def grid_has_stepped(monitor: VoltageMonitor, reading: Vector) -> bool:
     """Tell whether the grid's voltage differs from its last accepted value."""
     step = math.hypot(reading[0] - monitor.grid_voltage[0], reading[1] - monitor.grid_voltage[1])
     return step > thresholds.VOLTAGE_TOLERANCE * monitor.rated_voltage
+
+
+@kernel
+def are_steady(monitor: VoltageMonitor, reading: Vector) -> bool:
+    """Take the voltages on the grid while the pulses are off, and tell whether they are steady.
+
+    A rotor's voltage that keeps changing, as when its diodes conduct, is not waited for for ever.
+    """
+    rotor_step = norm(reading[AXES:] - monitor.last_reading[AXES:])
+    stepped = rotor_step > thresholds.VOLTAGE_TOLERANCE * monitor.rated_voltage
+    monitor.rotor_steps = monitor.rotor_steps + 1 if stepped else 0
+    waiting = 0 < monitor.rotor_steps <= thresholds.MAX_HELD or grid_has_stepped(monitor, reading)
+    monitor.last_reading, monitor.grid_voltage = reading, reading[:AXES]
+    return not waiting
 
 
 @kernel
