@@ -87,7 +87,8 @@ def test_the_pi_gains_from_a_checkpoint_of_the_machine_controller(tmp_path, grid
         for path in ("", saved)
     )
     assert not informed.findings
-    assert informed.score.torque_error < min(0.5 * plain.score.torque_error, 0.05 * 60)
+    shortfalls = [abs(1 - one.score.torque.score().delivered) for one in (informed, plain)]
+    assert shortfalls[0] < min(0.02, shortfalls[1] / 2)
 
 
 def test_the_pi_takes_the_resistances_of_the_papers_checkpoint():
