@@ -14,8 +14,6 @@ from __future__ import annotations
 import math
 
 import numpy as np
-import scipy.linalg
-import scipy.special
 
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Matrix, Struct, Vector
@@ -126,14 +124,14 @@ class Residuals:
         Were that residual only noise, the share of its power that the instruments explain would
         have a beta distribution.
         """
+        from scipy.special import betaincinv
+
         residual = self._validator.unmatched @ self._y
         explained, total = self._explained(residual), self._power(residual)
         instruments, blocks = len(self._instruments), self._blocks
         if blocks <= instruments:
             return None
-        by_chance = scipy.special.betaincinv(
-            instruments / 2, (blocks - instruments) / 2, 1 - FALSE_ALARM
-        )
+        by_chance = betaincinv(instruments / 2, (blocks - instruments) / 2, 1 - FALSE_ALARM)
         signal = max(self._power(self._identifier.A_hat @ self._phi), self._power(self._y))
         if explained > max(by_chance * total, NEGLIGIBLE**2 * signal):
             return math.sqrt(total / signal)
@@ -150,8 +148,10 @@ class Residuals:
 
     def outside_the_set(self) -> bool:
         """Tell whether even the best A of the set, with any bias, leaves a clear error."""
+        from scipy.linalg import null_space
+
         identifier, B_pinv = self._identifier, self._B_pinv
-        free_of_bias = scipy.linalg.null_space(self._correlation(self._one).T)
+        free_of_bias = null_space(self._correlation(self._one).T)
         states = self._correlation(self._phi).T @ free_of_bias
         measured = self._correlation(self._matched).T @ free_of_bias
         allowed = max(self._least_effect, NEGLIGIBLE**2 * self._validator.input_power)

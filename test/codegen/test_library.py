@@ -142,3 +142,14 @@ def test_the_cache_needs_no_home(tmp_path, monkeypatch):
     assert tmp_path in jit.cache_folder(tmp_path).parents
     monkeypatch.setattr("tempfile.tempdir", os.devnull)
     assert jit.cache_folder(tmp_path) is None
+
+
+def test_the_modules_with_kernels_import_with_only_the_builds_requirements():
+    code = """if True:
+        import importlib, sys
+        for name in ("scipy", "matplotlib", "rosbags", "mcap", "tqdm", "dask", "rclpy"):
+            sys.modules[name] = None
+        from mrarl_ros.codegen import __main__, library
+        for name in library.kernel_modules():
+            importlib.import_module(name)"""
+    assert run(library.PACKAGE.parent, "-c", code) == ("", [])
