@@ -39,6 +39,7 @@ public:
 
   bool on_grid() const { return p_.grid_voltage > 0; }
   Windings currents() const { return currents(flux_); }
+  Windings terminal_voltages() const { return terminals_; }  // at this instant
   double peak_current() const { return peak_; }
   double torque() const {
     return 1.5 * p_.pole_pairs * std::imag(std::conj(flux_[STATOR]) * currents()[STATOR]);
@@ -62,6 +63,7 @@ public:
         conduct(dt);
         voltage = plus(voltage, diodes_, 1);
       }
+      terminals_ = voltage;
       area = plus(area, voltage, dt);
       for (const Vector current : currents()) {
         peak_ = std::max(peak_, std::abs(current));
@@ -121,7 +123,7 @@ private:
   }
 
   Parameters p_;
-  Windings flux_{}, diodes_{};
+  Windings flux_{}, diodes_{}, terminals_{};
   double peak_ = 0;
 };
 

@@ -168,10 +168,12 @@ private:
 
   Vector command(const char * u, const char * v) const { return {commands_.at(u), commands_.at(v)}; }
 
-  // The voltage for a magnetised machine would be a surge on one that the diodes have emptied.
+  // The voltage for a magnetised machine would be a surge on one that the diodes have emptied. The
+  // mean over the last cycle is no guide: it hardly shows a block that began late in that cycle.
   bool near_terminals(const Windings & asked) const {
-    const double stator = std::abs(asked[STATOR] - Vector(states_.at("u1u"), states_.at("u1v")));
-    const double rotor = std::abs(asked[ROTOR] - Vector(states_.at("u2u"), states_.at("u2v")));
+    const Windings terminals = machine_->terminal_voltages();
+    const double stator = std::abs(asked[STATOR] - terminals[STATOR]);
+    const double rotor = std::abs(asked[ROTOR] - terminals[ROTOR]);
     return std::max(machine_->on_grid() ? 0 : stator, rotor) < 0.05 * parameters_.voltage_limit;
   }
 

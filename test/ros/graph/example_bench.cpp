@@ -34,6 +34,9 @@ int main(int, char ** arguments) {
         }
       }
       std::cout << machine.torque() << ' ' << machine.peak_current();
+      for (const Vector value : machine.terminal_voltages()) {
+        std::cout << ' ' << std::abs(value);
+      }
     }
   }
 }

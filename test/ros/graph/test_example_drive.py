@@ -73,6 +73,15 @@ def test_blocked_pulses_end_the_current_as_fast_as_the_dc_link_allows(start):
     assert after[9] == before[9]
 
 
+def test_the_terminals_show_a_block_at_once(start):
+    """The drive decides by them whether it may switch again."""
+    order = start()
+    A, B = truth.physical()
+    assert loaded(order)[10] == pytest.approx(np.hypot(*np.linalg.solve(B, A @ LOAD)[:2]))
+    assert order("block", 0.00005)[10:] == pytest.approx([450, 450])
+    assert order("block", 0.003)[10:].max() < 1
+
+
 def test_zero_volts_is_a_short_circuit(start):
     order = start()
     loaded(order)
