@@ -146,7 +146,8 @@ class ControllerNode(Base, LifecycleNode):
         """
         if self._offline:
             return []
-        if confirmation := self._stop_check.take_confirmation():
+        lasts = self._link is None or self.drive.tripped  # after a timeout, control restarts
+        if (confirmation := self._stop_check.take_confirmation()) and lasts:
             self.log.info(confirmation)
         failure = self._stop_check.failure(now)
         return [Event(self.drive.time, ERROR, "stop_unconfirmed", failure)] if failure else []

@@ -44,7 +44,7 @@ class StopCheck:
         """Note a command that was sent. The first that ends the switching begins a check."""
         if switching:
             self._sensors_failed &= self._switching  # the fade after a trip still switches
-            self._stopped_at = None
+            self._stopped_at = self._confirmation = None
         elif self._switching:
             self._stopped_at, self._confirmations = now, 0
         self._switching = switching

@@ -2,8 +2,10 @@
 
 These need ros2_control and `examples/dfim_example` built and sourced, and real-time priority or a
 computer that is not busy. They print the figures that they see: run them with `-s`.
+`MRARL_STALLS=all` makes the sweep of stalls a dense one.
 """
 
+import contextlib
 import importlib.util
 import os
 import re
@@ -15,6 +17,7 @@ import numpy as np
 import pytest
 from control_msgs.msg import DynamicInterfaceGroupValues
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from std_srvs.srv import Trigger
 
 from mrarl_ros.settings.layers import config_file
 from support.bench import group, group_values, winding_peak
@@ -34,6 +37,44 @@ LAUNCH = Path(__file__).parents[3] / "launch/dfim_hardware.launch.py"
 RATED = 60  # N m
 BARE = ("enable", "heartbeat")
 each_drive = pytest.mark.parametrize("without", [(), BARE], ids=["enable", "bare"])
+FULL_LOAD, GENERATING = f"torque={RATED} flux=0.5", f"torque=-{RATED} reactive_power=1000"
+DRIVES = {
+    "both": ("my_machine", (), FULL_LOAD),
+    "enable": ("my_machine", ("heartbeat",), FULL_LOAD),
+    "heartbeat": ("my_machine", ("enable",), FULL_LOAD),
+    "neither": ("my_machine", BARE, FULL_LOAD),
+    "grid": ("my_grid_machine", (), GENERATING),
+}
+# In ms. Our timeout is 100 ms, and the drive's watchdog 200 ms.
+STALLS = (10, 100, 150, 200, 300)
+if os.environ.get("MRARL_STALLS") == "all":
+    STALLS = (
+        3,
+        6,
+        12,
+        25,
+        50,
+        80,
+        *range(94, 104),
+        *range(107, 194, 7),
+        *range(194, 202),
+        300,
+        1000,
+    )
+
+
+def pause(pid, seconds):
+    """Stop a process for this long, and return for how long it was."""
+    with contextlib.suppress(PermissionError):  # or a busy computer would lengthen the pause
+        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(60))
+    start = time.monotonic()
+    os.kill(pid, signal.SIGSTOP)
+    try:
+        time.sleep(seconds)
+        return time.monotonic() - start
+    finally:
+        os.kill(pid, signal.SIGCONT)
+        os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
 
 
 def descendants(pid):
@@ -53,7 +94,7 @@ def words(pid):
 class Rig:
     """A launch of the files that users copy, less some of the URDF's interfaces."""
 
-    def __init__(self, bench, machine="my_machine", without=(), rate=500):
+    def __init__(self, bench, machine="my_machine", without=(), rate=500, parameters=True):
         self.bench, self._last = bench, None
         urdf = config_file(f"{machine}.urdf.xacro").read_text()
         for name in without:
@@ -62,7 +103,8 @@ class Rig:
         settings = config_file(f"{machine}.yaml").read_text()
         (bench.folder / "rig.yaml").write_text(settings.replace("0.002", str(1 / rate)))
         self.launch = bench.spawn(
-            *("ros2", "launch", LAUNCH, "urdf:=rig.xacro", "params_file:=rig.yaml"),
+            *("ros2", "launch", LAUNCH, "urdf:=rig.xacro"),
+            *["params_file:=rig.yaml"] * parameters,
             start_new_session=True,
         )
         newest = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
@@ -102,7 +144,22 @@ class Rig:
     def torque(self):
         return np.mean([state["torque"] for state in self.watch(1.0)])
 
-    def load(self, setpoint=f"torque={RATED} flux=0.5"):
+    def reaches(self, torque):
+        """Tell whether the torque settles at this value within a few soft starts."""
+        means = (np.mean([state["torque"] for state in self.watch(0.3)]) for _ in range(15))
+        return any(mean == pytest.approx(torque, rel=0.02) for mean in means)
+
+    def switch_gpio(self, **lists):
+        from controller_manager_msgs.srv import SwitchController
+
+        service = "controller_manager/switch_controller"
+        client = self.bench.probe.create_client(SwitchController, service)
+        assert client.wait_for_service(20)
+        self.watch(0.5)  # for the manager to discover the client
+        future = client.call_async(SwitchController.Request(strictness=2, **lists))
+        assert self.bench.until(future.result, 20).ok
+
+    def load(self, setpoint=FULL_LOAD):
         """Go to full load, and return its current."""
         assert self.bench.transition("activate")
         assert self.bench.set(setpoint=setpoint).successful
@@ -166,19 +223,67 @@ def test_a_stop_from_full_load_is_gentle(bench, without, how):
     assert_peak_under(1.4, rig, load, how)
     assert current(rig.state) < 0.2 * load
     assert max(abs(rig.state[name]) for name in ("u1u", "u1v", "u2u", "u2v")) < 1
+    assert "the stop is confirmed" in rig.launch.output or how in ("SIGTERM", "SIGKILL")
     assert how != "ctrl-c" or rig.launch.wait(10) == 0
 
 
+@pytest.mark.parametrize("program", ["ros2_control_node", "mrarl_controller"])
+@pytest.mark.parametrize("drive", DRIVES)
+def test_control_goes_on_after_a_stall_of_any_length(bench, drive, program):
+    machine, without, setpoint = DRIVES[drive]
+    rig = Rig(bench, machine, without)
+    load, torque = rig.load(setpoint), rig.torque()
+    assert abs(torque) == pytest.approx(RATED, rel=0.03)
+    for milliseconds in STALLS:
+        stalled = pause(rig.pid(program), milliseconds / 1e3)
+        rig.watch(0.3)
+        assert rig.reaches(torque), f"no torque after a stall of {1e3 * stalled:.0f} ms"
+        assert_peak_under(1.5, rig, load, f"{drive}, {program}, up to {1e3 * stalled:.0f} ms")
+    assert "stop is confirmed" not in rig.launch.output  # nobody may take a stall for a stop
+
+
 @each_drive
-def test_control_goes_on_after_a_stall_of_the_manager(bench, without):
+def test_a_stop_that_cannot_reach_the_drive_is_not_called_done(bench, without):
     rig = Rig(bench, without=without)
-    load, manager = rig.load(), rig.pid("ros2_control_node")
-    os.kill(manager, signal.SIGSTOP)
-    time.sleep(0.3)
-    os.kill(manager, signal.SIGCONT)
-    rig.watch(2.5)
-    assert rig.torque() == pytest.approx(RATED, rel=0.03)
-    assert_peak_under(2.5, rig, load, "stall")
+    load = rig.load()
+    rig.switch_gpio(deactivate_controllers=["dfim_gpio"])
+    assert bench.transition("deactivate")
+    assert bench.diagnosis("NOT confirmed")["level"] == 2
+    assert re.search(r"the last showed 2\d\.\d A and 22\d\.\d V", rig.launch.output)
+    assert "stop is confirmed" not in rig.launch.output
+
+    rig.switch_gpio(activate_controllers=["dfim_gpio"])
+    if without:  # nothing has ended the voltage, so take the machine over and stop it again
+        assert bench.diagnosis("but the drive measures")["level"] == 2
+        assert bench.transition("activate")
+        assert rig.reaches(RATED)
+        assert bench.transition("deactivate")
+    bench.until(lambda: "stop is confirmed" in rig.launch.output, 10)
+    assert_peak_under(1.5, rig, load, "unreachable")
+
+
+@each_drive
+def test_a_host_too_busy_for_the_rate_ends_in_an_orderly_stop(bench, without):
+    rig = Rig(bench, without=without)
+    load, controller = rig.load(), rig.pid("mrarl_controller")
+    random, deadline = np.random.default_rng(0), time.monotonic() + 20
+    while "stop is confirmed" not in rig.launch.output:  # it runs for about 60 % of the time
+        assert time.monotonic() < deadline
+        pause(controller, random.uniform(0.002, 0.01))
+        time.sleep(random.uniform(0.004, 0.014))
+    assert bench.diagnosis("timing")["tripped"] == "True"
+    assert_peak_under(1.5, rig, load, "busy host")
+    assert bench.call(Trigger, "reset_trip").success
+    assert rig.reaches(RATED)
+
+
+def test_with_no_parameter_file_the_torque_is_smooth(bench):
+    rig = Rig(bench, parameters=False)
+    rig.load()
+    torques = [state["torque"] for state in rig.watch(10.0)]
+    print(f"torque {np.mean(torques):.2f} N m, with {np.std(torques):.2f} N m rms of ripple")
+    assert np.mean(torques) == pytest.approx(RATED, rel=0.03)
+    assert np.std(torques) < 0.02 * RATED
 
 
 @pytest.mark.parametrize("without", [(), ("enable",)], ids=["enable", "heartbeat alone"])
@@ -192,7 +297,7 @@ def test_the_watchdog_stops_the_machine_when_the_controller_hangs(bench, without
     assert blocked < 0.5
     rig.watch(2.5)
     assert rig.torque() == pytest.approx(RATED, rel=0.03)
-    assert_peak_under(2.5, rig, load, "hang")
+    assert_peak_under(1.5, rig, load, "hang")
 
 
 def test_recorded_commands_move_nothing(bench):
@@ -252,7 +357,7 @@ def test_most_commands_are_on_time(bench, rate):
 
 def test_a_generator_on_the_grid(bench):
     rig = Rig(bench, machine="my_grid_machine")
-    load = rig.load(f"torque=-{RATED} reactive_power=1000")
+    load = rig.load(GENERATING)
     states = rig.watch(1.0)
     torque = np.mean([state["torque"] for state in states])
     reactive = np.mean([1.5 * (s["u1v"] * s["i1u"] - s["u1u"] * s["i1v"]) for s in states])
