@@ -67,10 +67,9 @@ class Link:
         If this process was paused, the drive first learns of the periods that it missed. A pause
         beyond the timeout then ends in the same restart, whichever process it was that paused.
         """
-        now = time.monotonic()
         if self._timeout:
-            self._follow_clock(now)
-        self._answer(self._newest.offer(state, now))
+            self._follow_clock(time.monotonic())
+        self._answer(self._newest.offer(state, time.monotonic()))
 
     def tick(self, now: float, *, stopping: bool = False) -> float:
         """Do what is due when no state comes. Return the seconds until the next."""

@@ -11,6 +11,7 @@ from mrarl_ros.io.messages.cdr import Unpacker
 
 STALE = 0.01  # s, or three periods: a state that comes this much later than usual is in doubt
 SETTLE = 0.01  # s for the next state of a backlog to show itself
+STEADY = 10  # states in a row at a larger lag, after which that lag is the usual one
 LAPSE = 1.0  # s after which a drive that has fallen silent is no longer the live one
 
 
@@ -48,23 +49,34 @@ class Newest:
     A state's lag is our clock minus its stamp, so the two clocks need not agree. One whose lag has
     jumped is held back. If the next comes faster than its stamp says, it was part of a backlog.
     If none comes, as in lockstep, it is answered after all.
+
+    One slow state does not end a backlog, as this process may have been held up while reading it.
+    If the rest were answered, control would restart on the flux that the machine had long ago.
     """
 
     def __init__(self, period: float) -> None:
         self._period, self._stale = period, max(STALE, 3 * period)
-        self._usual = self._latest = math.inf  # the lags of the last state passed, and offered
+        self._usual = self._latest = math.inf  # the lag of a fresh state, and of the last one
         self._held: State | None = None
+        self._steady = 0  # states in a row that were passed in spite of their lag
         self.due = math.inf  # when to `release`
 
     def offer(self, state: State, now: float) -> State | None:
         """Return the state if it is to be answered at once."""
         lag = now - state.stamp / 1e9
-        backlog = self._held is None or lag < self._latest - self._period / 2
+        jumped = self._held is None and lag > self._latest + self._stale
+        backlog = jumped or lag < self._latest - self._period / 2
         self._held, self._latest, self.due = state, lag, now + SETTLE
-        return None if backlog and lag > self._usual + self._stale else self.release()
+        self._steady = 0 if backlog else self._steady + 1
+        if lag <= self._usual + self._stale or self._steady >= STEADY:
+            return self.release()
+        if not backlog:
+            self._held, self.due = None, math.inf
+        return None if backlog else state
 
     def release(self) -> State | None:
-        """Return the state that is held back."""
+        """Return the state that is held back, and take its lag as the usual one."""
+        self._steady = 0
         state, self._held, self._usual, self.due = self._held, None, self._latest, math.inf
         return state
 

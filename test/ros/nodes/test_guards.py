@@ -59,6 +59,20 @@ def test_a_backlog_is_dropped_and_a_slip_of_the_clock_costs_one_state():
     assert (newest.due, newest.release()) == (pytest.approx(60.01), state(170))
 
 
+def test_a_delay_while_reading_a_backlog_lets_one_stale_state_pass_and_no_more():
+    newest = Newest(2e-3)
+    assert all(newest.offer(state(k), 50 + k * 2e-3) for k in range(10))
+    times = {k: 50.32 + k * 1e-5 + 3e-3 * (k >= 20) for k in range(10, 150)}
+    assert [k for k, now in times.items() if newest.offer(state(k), now)] == [20]
+
+
+def test_a_clock_that_has_slipped_soon_gives_the_usual_lag():
+    newest = Newest(2e-3)
+    assert all(newest.offer(state(k), 50 + k * 2e-3) for k in range(10))
+    assert sum(not newest.offer(state(k), 51 + k * 2e-3) for k in range(10, 30)) == 1
+    assert all(newest.offer(state(k), 51 + k * 2e-3 + k % 2 * 1.5e-3) for k in range(30, 40))
+
+
 def test_a_clock_set_back_a_wrapped_count_and_a_restarted_drive_are_live():
     live = Live(2e-3)
     assert all(live.admits(state(*s), 0) for s in ((900, 65534), (1, 65535), (2, 0), (3, 1)))

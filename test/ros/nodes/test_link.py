@@ -91,6 +91,15 @@ def test_a_stall_of_the_node_does_not_skip_the_hold(monkeypatch):
     rig.assert_fades(6.0)
 
 
+def test_a_pause_of_the_node_beyond_the_timeout_blocks_the_pulses_before_any_answer(monkeypatch):
+    rig = Rig(monkeypatch, **{"hardware.enable": True})
+    loaded = (*rig.drive.currents, *rig.drive.command)
+    rig.sleep(0.15)
+    for _ in range(5):
+        rig.link.receive(rig.state(loaded))
+    assert rig.commands()[2] == [0] * (link.ZERO_REPEATS + 5)
+
+
 def test_states_that_are_nan_do_not_hurry_the_fade(monkeypatch):
     rig = Rig(monkeypatch)
     for _ in range(700):
