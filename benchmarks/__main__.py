@@ -19,6 +19,7 @@ PARTS = {  # the function that measures each part, and its module
     "memory": "memory",
     "sweep": "sweep",
     "targets": "targets",
+    "idle": "idle",
     "translation": "translation",
     "embedded": "translation",
 }

@@ -17,7 +17,6 @@ VERSION = 2
 # cooled since, and an encoder may have found another zero.
 KEPT = {
     m.LEAKAGE: 0.2,
-    m.SKEW: 0.3,
     m.LM: 0.2,
     m.SAG: 0.3,
     m.DEAD1: 0.3,
@@ -26,7 +25,12 @@ KEPT = {
     m.R2: 0.5,
     m.ANGLE: 1.0,
     m.GAIN: 0.3,
+    m.VOLTAGE_ANGLE1: 0.3,
+    m.VOLTAGE_ANGLE2: 0.3,
+    m.VOLTAGE_GAIN: 0.3,
 }
+# Files that lack these were learned with voltages that were taken as right.
+OPTIONAL = (m.VOLTAGE_ANGLE1, m.VOLTAGE_ANGLE2, m.VOLTAGE_GAIN)
 
 
 def capture(law: MachineKernel) -> dict[str, Any]:
@@ -34,11 +38,13 @@ def capture(law: MachineKernel) -> dict[str, Any]:
     estimate = Estimate()
     law.describe(estimate)
     deviation = np.sqrt(np.abs(np.diag(law.identifier.C)))
+    theta = {m.NAMES[k]: [float(law.model.theta[k]), float(deviation[k])] for k in KEPT}
+    leak1, leak2 = m.leakages(law.model.theta)
     return {
         "version": VERSION,
         "parameters": dict(zip(LEARNED, estimate.parameters.tolist(), strict=True)),
         "uncertainty": dict(zip(LEARNED, estimate.uncertainty.tolist(), strict=True)),
-        "theta": {m.NAMES[k]: [float(law.model.theta[k]), float(deviation[k])] for k in KEPT},
+        "theta": theta | {"skew": [float(leak1 - leak2), 0.0]},
         "knee": float(law.model.knee),
     }
 
@@ -47,7 +53,11 @@ def restore(law: MachineKernel, checkpoint: dict[str, Any]) -> None:
     """Make a checkpoint the prior. Of the paper's law's, only the resistances count."""
     identifier, prior, first = law.identifier, law.identifier.prior, law.readout.first
     if checkpoint["version"] == VERSION:
-        saved = {k: checks.array(m.NAMES[k], checkpoint["theta"][m.NAMES[k]], 2) for k in KEPT}
+        theta = {m.NAMES[k]: [0.0, first[k]] for k in OPTIONAL} | checkpoint["theta"]
+        saved = {k: checks.array(m.NAMES[k], theta[m.NAMES[k]], 2) for k in KEPT}
+        leakage = max(saved[m.LEAKAGE][0], prior.low[m.LEAKAGE])
+        split = checks.array("skew", theta["skew"], 2)[0] / leakage
+        prior.theta[m.SPLIT] = np.clip(split, prior.low[m.SPLIT], prior.high[m.SPLIT])
         law.model.knee = checks.number("knee", checkpoint["knee"])
     else:
         ohms = checkpoint["parameters"]

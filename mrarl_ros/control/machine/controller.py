@@ -16,6 +16,7 @@ from mrarl_ros.control.machine.command import Command, input_weight, retune
 from mrarl_ros.control.machine.estimate import Readout
 from mrarl_ros.control.machine.fit import Fit
 from mrarl_ros.control.machine.identifier import Identifier
+from mrarl_ros.control.machine.leakage_test import LeakageTest
 from mrarl_ros.control.machine.noise import Noise
 from mrarl_ros.control.machine.observer import Observer
 from mrarl_ros.control.machine.prior import Prior
@@ -71,6 +72,7 @@ class MachineController(CurrentController):
             observer=Observer(actor=values["actor"]),
             fit=Fit(),
             probe=Probe(rating, prior.theta[m.LEAKAGE]),
+            leakage_test=LeakageTest(),
             setpoint=Setpoint(prior.theta[m.LM]),
             command=Command(values["delay_steps"], grid=rating.grid),
             dither=Dither(N_STATES, N_INPUTS, 0.0),

@@ -10,27 +10,30 @@ from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Matrix, Struct, Vector
 from mrarl_ros.control.interface import Estimate
 from mrarl_ros.control.machine import model as m
+from mrarl_ros.control.machine.excitation import LEAST_CURRENT
 from mrarl_ros.control.machine.identifier import Identifier
 from mrarl_ros.control.machine.speed import Encoder
 from mrarl_ros.dfim.signals import LEARNED, N_LEARNED
 from mrarl_ros.dfim.space_vectors import split
 
-OPEN = 0.5  # share of its first doubt above which the data have left a parameter open
-MISTAKEN = 0.035  # share of the dead time, whose shape we only guess, that may pass for impedance
-_GAIN = LEARNED.index("rotor_current_gain")
+NOT_IDENTIFIED = 0.5  # share of its first deviation above which the data have not fixed a parameter
+DEAD_TIME_ERROR = 0.035  # share of the dead time, whose shape we guess, that may pass for impedance
+HARMONIC_ERROR = 0.1  # share of the dead time by which its harmonics move its mean along i
+SPLIT_ERROR = 0.05  # share of the leakage that the nameplate may give to the wrong winding
 
-_MADE_OF = {
-    "R1": {m.R1: 1.0},
-    "R2": {m.R2: 1.0},
-    "omega_r": {m.SPEED: 1.0},
-    "L1": {m.LM: 1.0, m.LEAKAGE: 0.5, m.SKEW: 0.5},
-    "L2": {m.LM: 1.0, m.LEAKAGE: 0.5, m.SKEW: -0.5},
-    "Lm": {m.LM: 1.0},
-    "leakage": {m.LEAKAGE: 1.0},
-    "rotor_angle_offset": {m.ANGLE: 1.0},
-    "rotor_current_gain": {m.GAIN: 1.0},
-    "dead_time1": {m.DEAD1: 1.0},
-    "dead_time2": {m.DEAD2: 1.0},
+_L1, _L2, _LM, _GAIN = map(LEARNED.index, ("L1", "L2", "Lm", "rotor_current_gain"))
+_SOURCES = {
+    "R1": m.R1,
+    "R2": m.R2,
+    "omega_r": m.SPEED,
+    "L1": m.LM,
+    "L2": m.LM,
+    "Lm": m.LM,
+    "leakage": m.LEAKAGE,
+    "rotor_angle_offset": m.ANGLE,
+    "rotor_current_gain": m.GAIN,
+    "dead_time1": m.DEAD1,
+    "dead_time2": m.DEAD2,
 }
 
 
@@ -41,37 +44,62 @@ class Readout(Struct):
     first: Vector  # the deviation of each parameter before any data
 
     def __init__(self, deviation: Vector) -> None:
-        """Lay out the table."""
+        """Enter the slopes that are constant."""
         self.slopes, self.first = np.zeros((N_LEARNED, m.N_THETA)), deviation
         for row, name in zip(self.slopes, LEARNED, strict=True):
-            row[list(_MADE_OF[name])] = list(_MADE_OF[name].values())
+            row[_SOURCES[name]] = 1.0
 
 
 @kernel
 def read(
     readout: Readout, model: m.Model, identifier: Identifier, encoder: Encoder, estimate: Estimate
 ) -> None:
-    """Fill in the parameters in use. While they are frozen, their lag counts as doubt."""
-    (i1, i2), slopes, rating = split(model.operating), readout.slopes, model.rating
-    for k in range(N_LEARNED):
-        slopes[k, m.SAG] = -slopes[k, m.LM] * m.saturation(model, i1 + i2)[0]
-    values, lag = slopes @ model.theta, slopes @ (model.theta - identifier.theta)
+    """Fill in the parameters in use. While learning is off, their lag counts as uncertainty."""
+    (i1, i2), slopes, theta = split(model.operating), readout.slopes, model.theta
+    (leak1, leak2), Lm = m.leakages(theta), m.inductances(model, theta, i1 + i2)[0]
+    for k in (_L1, _L2, _LM):
+        slopes[k, m.SAG] = -m.saturation(model, i1 + i2)[0]
+    slopes[_L1, m.LEAKAGE], slopes[_L2, m.LEAKAGE] = (
+        leak1 / theta[m.LEAKAGE],
+        leak2 / theta[m.LEAKAGE],
+    )
+    # Leakage that is moved from the rotor to the stator, with a turns ratio that hides it.
+    moved = theta[m.LEAKAGE] / 2
+    slopes[_LM, m.SPLIT], slopes[_L2, m.SPLIT] = -moved, -2 * moved
+    slopes[_GAIN, m.SPLIT] = moved / Lm
 
-    C = identifier.C.copy()  # with what the filter does not know of
-    dead = model.theta[m.DEAD1] + model.theta[m.DEAD2]
-    mistaken = MISTAKEN * dead / rating.current
-    C[m.R1, m.R1] += mistaken**2
-    C[m.R2, m.R2] += mistaken**2
-    C[m.LEAKAGE, m.LEAKAGE] += (mistaken / rating.omega) ** 2
-    C[m.LM, m.LM] += (4 * MISTAKEN * dead / rating.volts * model.theta[m.LM]) ** 2  # by R i too
-    C[m.SPEED, m.SPEED] += encoder.variance * encoder.trusted
-    spread = slopes @ C
+    values, lag = slopes @ theta, slopes @ (theta - identifier.theta)
+    values[_L1], values[_L2], values[_LM] = Lm + leak1, Lm + leak2, Lm
+    values[_GAIN] = 1 / (1 + theta[m.GAIN])  # measured over true
+    estimate.parameters = values
+
+    spread = slopes @ _total_covariance(model, identifier, encoder)
     for k in range(N_LEARNED):
         variance, first = lag[k] ** 2, 0.0
         for j in range(m.N_THETA):
             variance += spread[k, j] * slopes[k, j]
             first += (slopes[k, j] * readout.first[j]) ** 2
-        estimate.open[k] = variance > OPEN**2 * first > 0.0
+        estimate.open[k] = variance > NOT_IDENTIFIED**2 * first > 0.0
         estimate.uncertainty[k] = math.sqrt(abs(variance))
-    values[_GAIN] = 1 / (1 + values[_GAIN])  # measured over true
-    estimate.parameters = values
+
+
+@kernel
+def _total_covariance(model: m.Model, identifier: Identifier, encoder: Encoder) -> Matrix:
+    """Return the identifier's covariance, widened by the errors that it does not model."""
+    C, theta, rating = identifier.C.copy(), model.theta, model.rating
+    volts = DEAD_TIME_ERROR * (theta[m.DEAD1] + theta[m.DEAD2])
+    C[m.R1, m.R1] += (volts / rating.current) ** 2
+    C[m.R2, m.R2] += (volts / rating.current) ** 2
+    C[m.LEAKAGE, m.LEAKAGE] += (volts / rating.current / rating.omega) ** 2
+    C[m.LM, m.LM] += (4 * volts / rating.volts * theta[m.LM]) ** 2  # by way of R i too
+    C[m.SPEED, m.SPEED] += encoder.variance * encoder.trusted
+    C[m.SPLIT, m.SPLIT] += (2 * SPLIT_ERROR) ** 2
+
+    # With direct current in a winding, the harmonics of its dead time pass for a steady voltage.
+    (i1, i2), (omega1, omega2) = split(model.operating), m.frames(theta)
+    least = LEAST_CURRENT * rating.current
+    for k, dead, i, omega in ((m.R1, m.DEAD1, i1, omega1), (m.R2, m.DEAD2, i2, omega2)):
+        share, current = m.direct_current(omega), max(abs(i), least)
+        C[k, k] += share * (HARMONIC_ERROR * theta[dead] / current) ** 2
+        C[dead, dead] += (HARMONIC_ERROR * theta[dead]) ** 2
+    return C

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Struct
-from mrarl_ros.control.machine.identifier import Identifier
+from mrarl_ros.control.machine.identifier import Identifier, currents
 from mrarl_ros.control.machine.model import LEAKAGE, LM
 from mrarl_ros.dfim.space_vectors import clip
 from mrarl_ros.numerics.linalg import squared
 
 GROSS = 0.04  # share of the rated voltage that no healthy drive leaves unexplained for long
 PATIENCE = 0.25  # s
+UNBALANCE = 0.015  # error of a current, as a share of it, from gains that differ by ±2 %
 
 
 class Fit(Struct):
@@ -27,7 +28,8 @@ def weigh(fit: Fit, identifier: Identifier, h: float) -> None:
     share, residual = min(h / 0.15, 0.5), squared(identifier.fast.residual)
     fit.applied += share * (squared(identifier.fast.v) - fit.applied)
     fit.unexplained += share * (residual - fit.unexplained)
-    gross = residual > (GROSS * identifier.rating.volts) ** 2 + 4 * _noise(identifier)
+    sensors = 4 * _noise(identifier) + _unbalance(identifier)
+    gross = residual > (GROSS * identifier.rating.volts) ** 2 + sensors
     fit.suspicion = clip(fit.suspicion + (h if gross else -h), 0.0, 2 * PATIENCE)
 
 
@@ -41,7 +43,7 @@ def refuted(fit: Fit) -> bool:
 def confirmed(fit: Fit, identifier: Identifier) -> bool:
     """Tell whether the data speak for the estimate: it explains most of the voltage."""
     allowed = min(0.3 * fit.applied, (GROSS / 2 * identifier.rating.volts) ** 2)
-    close = fit.unexplained < allowed + 2 * _noise(identifier)
+    close = fit.unexplained < allowed + 2 * _noise(identifier) + _unbalance(identifier)
     return close and identifier.age > 0.3 and not on_bound(identifier, LEAKAGE)
 
 
@@ -50,6 +52,13 @@ def on_bound(identifier: Identifier, k: int) -> bool:
     """Tell whether a positive parameter is at either end of its range."""
     prior = identifier.prior
     return not 1.02 * prior.low[k] < identifier.theta[k] < 0.98 * prior.high[k]
+
+
+@kernel
+def _unbalance(identifier: Identifier) -> float:
+    """Return the square of the residual that unequal gains of the phases' sensors may leave."""
+    ohms = UNBALANCE * identifier.rating.omega * identifier.theta[LM]
+    return float(ohms * ohms * squared(currents(identifier.fast)))
 
 
 @kernel

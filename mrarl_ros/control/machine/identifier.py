@@ -1,8 +1,11 @@
-"""The identifier: a Kalman filter over the parameters, which measures the voltage equation.
+"""The identifier: an extended Kalman filter over the parameters theta, with covariance C.
 
-Both sides of the equation pass one low-pass, a fast one while the voltage moves and a slow one
-while it does not. A steady load fixes four combinations of the parameters, and ripple would push
-the others about. So it counts in full only while it leaves a clear residual.
+Its measurement is the voltage equation of `regressors`. Both sides pass one low-pass filter: a fast
+one while the voltage moves, and a slow one, which removes more noise, while it does not.
+
+Three things keep the estimate from drifting, however long it runs. A parameter that the data do not
+excite is held (`excitation`). A held constant gets no process noise. And a constant that is adapted
+is pulled towards its `anchor`, in the directions that the data leave free.
 """
 
 from __future__ import annotations
@@ -13,33 +16,46 @@ import numpy as np
 
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Matrix, Struct, Vector
-from mrarl_ros.control.machine.model import LM, N_THETA, R1, R2, SAG, SPEED
+from mrarl_ros.control.machine.anchor import Anchor, pull_to_anchor
+from mrarl_ros.control.machine.covariance import condition
+from mrarl_ros.control.machine.excitation import (
+    Excitation,
+    is_steady,
+    select_parameters,
+    track_operating_point,
+    track_saturation,
+)
+from mrarl_ros.control.machine.model import FRAME, LM, N_THETA, OFFSET_D, R1, R2, SAG, SPEED, Model
 from mrarl_ros.control.machine.prior import Prior
 from mrarl_ros.control.machine.rating import Rating
 from mrarl_ros.dfim.signals import N_INPUTS
-from mrarl_ros.dfim.space_vectors import clip, each, split, square
-from mrarl_ros.numerics.kalman import correct
-from mrarl_ros.numerics.linalg import finite, outer, squared
+from mrarl_ros.dfim.space_vectors import clip, each, join, split, square
+from mrarl_ros.numerics.linalg import finite, solve, squared
 
-FAST, SLOW = 2.8, 0.06  # the low-passes: in units of the rating's pace, and in s
-MEMORY = 0.1  # s, of the residual's mean square
-BIAS = 0.2  # share of a lasting residual that counts as noise; more would make the filter deaf
-DISTRUST = 2.0  # factor on that noise, which is far from white
-LIVELY = 4.0  # the voltage moves when its swing has this many times the noise's power
-CLEAR, IDLE = 0.01, 20.0  # a steady residual below that share of it is distrusted this much more
-YOUTH = 0.5  # s in which the doubt comes back, as the first slopes were taken far from the truth
-EAGER = 1.0  # s in which all data count as lively
-STRIDE, CURVE = 0.05, 0.04  # a move of s that is no noise; the share of Lm in doubt after one of 1
-# A residual above this share of the rated voltage is sensor noise, which the slow low-pass removes.
-# Haste lets R1 pass for the stator's dead time, of which there is none on the grid.
-CEILING, CEILING_ON_GRID = 0.01, 0.005
+FAST, SLOW = 2.8, 0.06  # time constants of the low-pass filters: in the rating's `pace`, and in s
+
+# The measurement noise is estimated from the residual.
+NOISE_MEMORY = 0.1  # s, of the residual's mean square
+BIAS_SHARE = 0.2  # of a lasting residual that counts as noise; with more, it would not be corrected
+NOISE_INFLATION = 2.0  # factor on that noise, which is far from white
+SWING = 4.0  # the voltage counts as moving when its swing has this many times the noise's power
+# A slow residual with less than this share of the noise's power is mostly ripple, and its noise is
+# inflated by the second factor.
+SIGNIFICANT, RIPPLE_INFLATION = 0.01, 20.0
+# A residual above this share of the rated voltage is sensor noise, which the slow filter removes.
+# A lower value lets R1 pass for the stator's dead time, of which there is none on the grid.
+NOISE_CEILING, NOISE_CEILING_ON_GRID = 0.01, 0.005
+
+CONVERGENCE_TIME = 0.5  # s of high process noise, as the first regressors are far from the truth
+PROBING_TIME = 1.0  # s in which only the fast filter is used
+CURVE_ERROR = 0.04  # share of Lm by which our saturation curve may be wrong after s has moved by 1
 
 
 class Filtered(Struct):
-    """The voltage equation through a low-pass."""
+    """The voltage equation after a low-pass filter."""
 
     time_constant: float
-    X: Matrix
+    X: Matrix  # the regressors
     residual: Vector
     v: Vector
 
@@ -58,142 +74,224 @@ class Identifier(Struct):
     C: Matrix
     fast: Filtered
     slow: Filtered
+    excitation: Excitation
+    anchor: Anchor
     sigma1: float  # V²: the mean square of each winding's fast residual
     sigma2: float
-    doubt: Matrix  # V²: what C means for the voltage of the last interval
+    voltage_covariance: Matrix  # V²: XᵀCX, of the model's voltage over the last interval
+    speed_process_noise: float  # zero while the encoder is trusted
     age: float  # s that it has learned for
-    saturation: float  # the model's s, when the curve was last put in doubt
 
     def __init__(self, rating: Rating, prior: Prior) -> None:
         """Start from the prior."""
-        self.rating, self.prior = rating, prior
+        self.rating, self.prior, self.excitation = rating, prior, Excitation()
         self.fast, self.slow = Filtered(FAST * rating.pace), Filtered(SLOW)
         self.theta, self.C = prior.theta, np.diag(prior.deviation**2)
+        self.anchor = Anchor()
         self.sigma1 = self.sigma2 = (0.01 * rating.volts) ** 2
-        self.doubt = self.sigma1 * np.eye(N_INPUTS)
+        self.voltage_covariance = self.sigma1 * np.eye(N_INPUTS)
 
 
 @kernel
-def forget(identifier: Identifier) -> None:
-    """Go back to the prior."""
+def reset_to_prior(identifier: Identifier) -> None:
+    """Discard all that was learned."""
     prior = identifier.prior
     identifier.theta, identifier.age = prior.theta, 0.0
     identifier.sigma1 = identifier.sigma2 = (0.01 * identifier.rating.volts) ** 2
     for k in range(N_THETA):
-        reopen(identifier, k, prior.deviation[k])
+        reset_covariance(identifier, k, prior.deviation[k])
     for low_pass in (identifier.fast, identifier.slow):
         low_pass.X, low_pass.residual = 0.0 * low_pass.X, np.zeros(N_INPUTS)
 
 
 @kernel
-def reopen(identifier: Identifier, k: int, deviation: float) -> None:
-    """Give one parameter this deviation, and no tie to the others."""
+def reset_covariance(identifier: Identifier, k: int, deviation: float) -> None:
+    """Give one parameter this standard deviation, and no correlation with the others."""
     for j in range(N_THETA):
         identifier.C[k, j] = identifier.C[j, k] = 0.0
     identifier.C[k, k] = deviation**2
 
 
 @kernel
-def explore(identifier: Identifier, s: float) -> None:
-    """Doubt the saturation curve as the flux moves along it, since its shape is only our guess."""
-    moved = abs(s - identifier.saturation)
-    if moved > STRIDE:
-        identifier.saturation = s
+def follow_saturation(identifier: Identifier, s: float) -> None:
+    """Add process noise as the flux moves along the saturation curve, whose shape is a guess."""
+    moved = track_saturation(identifier.excitation, identifier.rating, s)
+    if moved > 0.0:
         for k in (LM, SAG):
-            _loosen(identifier, k, (CURVE * identifier.theta[LM]) ** 2 * moved)
+            add_variance(identifier, k, (CURVE_ERROR * identifier.theta[LM]) ** 2 * moved)
 
 
 @kernel
-def pin(identifier: Identifier, k: int, value: float) -> None:
-    """Move one parameter, and the others along with it, so that the data still fit."""
-    C, theta = identifier.C, identifier.theta
-    if C[k, k] > 0.0:
-        _move(identifier, (value - theta[k]) / C[k, k] * C[k])
-    theta[k] = value
+def take_as_known(identifier: Identifier, k: int, value: float) -> None:
+    """Condition the estimate and its covariance on the exact value of one parameter."""
+    _project(identifier, identifier.C, k, value)
+    condition(identifier.C, k)
 
 
 @kernel
-def fix(identifier: Identifier, k: int, value: float) -> None:
-    """Take one parameter as known."""
-    pin(identifier, k, value)
-    C = identifier.C
-    if C[k, k] > 0.0:
-        identifier.C = C - 1 / C[k, k] * outer(C[k], C[k])
-    reopen(identifier, k, 0.0)
-
-
-@kernel
-def listen(identifier: Identifier, X: Matrix, residual: Vector, v: Vector, h: float) -> None:
-    """Filter one interval's equation, and note how well it holds."""
+def filter_regressors(
+    identifier: Identifier, X: Matrix, residual: Vector, v: Vector, h: float
+) -> None:
+    """Filter one interval's equation, and estimate its measurement noise."""
     for low_pass in (identifier.fast, identifier.slow):
         share = 1 - math.exp(-h / low_pass.time_constant)
         low_pass.X = low_pass.X + share * (X - low_pass.X)
         low_pass.residual = low_pass.residual + share * (residual - low_pass.residual)
         low_pass.v = low_pass.v + share * (v - low_pass.v)
-    share, least = min(h / MEMORY, 0.2), (1e-4 * identifier.rating.volts) ** 2
-    r1, r2 = split(identifier.fast.residual - (1 - BIAS) * identifier.slow.residual)
+    share, least = min(h / NOISE_MEMORY, 0.2), (1e-4 * identifier.rating.volts) ** 2
+    r1, r2 = split(identifier.fast.residual - (1 - BIAS_SHARE) * identifier.slow.residual)
     identifier.sigma1 += share * (square(r1) + least - identifier.sigma1)
     identifier.sigma2 += share * (square(r2) + least - identifier.sigma2)
-    identifier.doubt = X.T.copy() @ (identifier.C @ X)
+    identifier.voltage_covariance = X.T.copy() @ (identifier.C @ X)
 
 
 @kernel
-def identify(identifier: Identifier, h: float, speed_walk: float) -> None:
-    """Move the estimate by what `listen` has heard, within its bounds."""
-    prior, fast, slow = identifier.prior, identifier.fast, identifier.slow
-    _age(identifier, h, speed_walk)
+def identify(identifier: Identifier, model: Model, h: float, current_variance: float) -> None:
+    """Update the excited parameters from the filtered equation, and keep them within bounds.
 
-    sigma = identifier.sigma1 + identifier.sigma2
-    calm = _below(squared(fast.v - slow.v), LIVELY * sigma) * (identifier.age > EAGER)
-    X = fast.X + calm * (slow.X - fast.X)
-    residual = fast.residual + calm * (slow.residual - fast.residual)
-    repeats = DISTRUST * 2 * fast.time_constant / h  # samples that tell the same
-    repeats *= 1 + IDLE * calm * _below(squared(slow.residual), CLEAR * sigma)
-    ceiling = identifier.rating.volts * (CEILING_ON_GRID if identifier.rating.grid else CEILING)
-    repeats /= 1 + calm * sigma / (2 * ceiling**2)
-    noise = repeats * each(complex(identifier.sigma1), complex(identifier.sigma2))
-    move, C = correct(identifier.C, X, noise, residual)
-    if finite(move) and finite(C):
-        identifier.C = C
-        _move(identifier, move)
+    `current_variance` is that of an error of the currents which the residual has not yet shown.
+    """
+    fast, slow, excitation = identifier.fast, identifier.slow, identifier.excitation
+    excitation.probing = excitation.probing or identifier.age < PROBING_TIME
+    track_operating_point(excitation, model, currents(fast), currents(slow), slow.v, h)
+    select_parameters(excitation, model)
+    identifier.age += h * excitation.energised
+    _add_process_noise(identifier, h)
 
-    theta = identifier.theta
+    slow_share = _slow_share(identifier)
+    X = fast.X + slow_share * (slow.X - fast.X)
+    residual = fast.residual + slow_share * (slow.residual - fast.residual)
+    _update(
+        identifier, X, _measurement_noise(identifier, slow_share, h, current_variance), residual, h
+    )
+
+
+@kernel
+def currents(low_pass: Filtered) -> Vector:
+    """Return the filtered currents, which are the regressors of the resistances."""
+    return join(split(low_pass.X[R1])[0], split(low_pass.X[R2])[1])
+
+
+@kernel
+def _slow_share(identifier: Identifier) -> float:
+    """Return the weight of the slow filter against the fast one, from 0 to 1."""
+    if identifier.excitation.probing:
+        return 0.0
+    if is_steady(identifier.excitation):
+        return 1.0
+    swing = squared(identifier.fast.v - identifier.slow.v)
+    return below(swing, SWING * (identifier.sigma1 + identifier.sigma2))
+
+
+@kernel
+def _measurement_noise(
+    identifier: Identifier, slow_share: float, h: float, current_variance: float
+) -> Matrix:
+    """Return the covariance of white noise that would carry as little information as ours."""
+    rating, sigma = identifier.rating, identifier.sigma1 + identifier.sigma2
+    ripple = slow_share * below(squared(identifier.slow.residual), SIGNIFICANT * sigma)
+    ceiling = rating.volts * (NOISE_CEILING_ON_GRID if rating.grid else NOISE_CEILING)
+    factor = NOISE_INFLATION * 2 * identifier.fast.time_constant / h  # samples that are correlated
+    factor *= (1 + RIPPLE_INFLATION * ripple) / (1 + slow_share * sigma / (2 * ceiling**2))
+    unseen = (rating.omega * identifier.theta[LM]) ** 2 * current_variance
+    return factor * each(complex(identifier.sigma1 + unseen), complex(identifier.sigma2 + unseen))
+
+
+@kernel
+def _update(identifier: Identifier, X: Matrix, noise: Matrix, residual: Vector, h: float) -> None:
+    """The measurement update, with the gain G zero in the rows of the held parameters.
+
+    G = DX(XᵀDX + noise)⁻¹,    C⁺ = (I - GXᵀ)C(I - GXᵀ)ᵀ + G noise Gᵀ
+
+    D is `_covariance_for_gain`. C⁺ is Joseph's form, the error's covariance under any gain. So the
+    uncertainty of a held parameter stays in all that the data cannot tell from it.
+    """
+    C, D, excited = identifier.C, _covariance_for_gain(identifier), identifier.excitation.excited
+    Xt = X.T.copy()
+    XtD, XtC = Xt @ D, Xt @ C
+    Gt = solve(XtD @ X + noise, XtD)
+    for i in range(N_INPUTS):
+        Gt[i] = excited * Gt[i]
+    G = Gt.T.copy()
+    half = G @ (0.5 * ((XtC @ X + noise) @ Gt) - XtC)  # of the change of C
+    pull = pull_to_anchor(identifier.anchor, identifier.theta, C, identifier.age, h)
+    step = G @ residual + excited * (D @ pull)
+    if finite(step) and finite(half):
+        for i in range(N_THETA):
+            for j in range(N_THETA):
+                C[i, j] += half[i, j] + half[j, i]
+        _move(identifier, step)
+        _keep_within_bounds(identifier, D)
+
+
+@kernel
+def _covariance_for_gain(identifier: Identifier) -> Matrix:
+    """Return C, given those of the held parameters that are to be taken as exact.
+
+    In steady state that is all of them, so that the resistances alone explain what changes. While
+    it learns, a held parameter's variance lowers the others' gain, as in a Schmidt-Kalman filter.
+    The saturation is the exception: Lm is so closely tied to it that Lm would hardly move.
+    """
+    C, excitation = identifier.C.copy(), identifier.excitation
+    learning = excitation.energised and not is_steady(excitation)
+    for k in range(N_THETA):
+        if excitation.excited[k] == 0.0 and (k == SAG or not learning):
+            condition(C, k)
+    return C
+
+
+@kernel
+def _keep_within_bounds(identifier: Identifier, C: Matrix) -> None:
+    prior, theta = identifier.prior, identifier.theta
     for k in range(N_THETA):
         if not prior.low[k] <= theta[k] <= prior.high[k]:
-            pin(identifier, k, clip(theta[k], prior.low[k], prior.high[k]))
-    for k in range(N_THETA):
+            _project(identifier, C, k, clip(theta[k], prior.low[k], prior.high[k]))
+    for k in range(N_THETA):  # one projection may have undone another
         theta[k] = clip(theta[k], prior.low[k], prior.high[k])
 
 
 @kernel
-def _age(identifier: Identifier, h: float, speed_walk: float) -> None:
-    """Let each parameter's doubt grow over an interval."""
-    prior, C = identifier.prior, identifier.C
-    identifier.age += h
-    for k in range(N_THETA):
-        walk = speed_walk if k == SPEED else prior.walk[k]
-        if k in (R1, R2):  # heat moves them by a share of what they are
-            walk *= max(1.0, identifier.theta[k] / prior.theta[k])
-        if identifier.age < YOUTH and C[k, k] > 0.0:
-            walk = max(walk, prior.deviation[k])
-        _loosen(identifier, k, walk**2 * h)
+def _project(identifier: Identifier, C: Matrix, k: int, value: float) -> None:
+    """Set one parameter, and move the others along the covariance C, so that the data still fit."""
+    theta = identifier.theta
+    if C[k, k] > 0.0:
+        _move(identifier, (value - theta[k]) / C[k, k] * (identifier.excitation.excited * C[k]))
+    theta[k] = value
 
 
 @kernel
-def _loosen(identifier: Identifier, k: int, variance: float) -> None:
-    """Add to one parameter's doubt, which never outgrows the prior's."""
+def _add_process_noise(identifier: Identifier, h: float) -> None:
+    """Let the covariance grow over an interval. Of the held parameters, only resistances change."""
+    prior, C, excited = identifier.prior, identifier.C, identifier.excitation.excited
+    converging = identifier.age < CONVERGENCE_TIME
+    for k in range(N_THETA):
+        rate = identifier.speed_process_noise if k == SPEED else prior.process_noise[k]
+        if k in (R1, R2):  # heat moves them by a share of what they are
+            rate *= max(1.0, identifier.theta[k] / prior.theta[k])
+        else:
+            rate *= excited[k]
+        # The offset and the frame's frequency are found from how the offset turns, which is slow.
+        if converging and C[k, k] * excited[k] > 0.0 and k != FRAME and k < OFFSET_D:
+            rate = max(rate, prior.deviation[k])
+        add_variance(identifier, k, rate**2 * h)
+
+
+@kernel
+def add_variance(identifier: Identifier, k: int, variance: float) -> None:
+    """Add to one parameter's variance, which never exceeds the prior's."""
     room = identifier.prior.deviation[k] ** 2 - identifier.C[k, k]
     identifier.C[k, k] += max(0.0, min(variance, room))
 
 
 @kernel
-def _below(value: float, level: float) -> float:
+def below(value: float, level: float) -> float:
     """Return a smooth switch: 1 well below the level, and 0 well above it."""
     return 1 / (1 + (value / level) ** 2)
 
 
 @kernel
-def _move(identifier: Identifier, move: Vector) -> None:
-    identifier.theta = identifier.theta + move
+def _move(identifier: Identifier, step: Vector) -> None:
+    """Move the estimate, and correct the filtered residuals for it."""
+    identifier.theta = identifier.theta + step
     for low_pass in (identifier.fast, identifier.slow):
-        low_pass.residual = low_pass.residual - low_pass.X.T.copy() @ move
+        low_pass.residual = low_pass.residual - low_pass.X.T.copy() @ step

@@ -1,11 +1,19 @@
 """The machine as the law sees it. Each winding k obeys, in space vectors,
 
     v = R i + ψ' + jΩψ + dead i/|i|         Ω1 = frame,  Ω2 = frame - speed
-    ψ = leak i + (Lm - sag s(|im|)) im      im = i1 + i2,  leak = (leakage ± skew)/2
+    ψ = leak i + (Lm - sag s(|im|)) im      im = i1 + i2,  leak = leakage (1 ± split)/2
 
-The true rotor current is the measured one times (1 + gain) e^(j angle), and the true rotor voltage
-is the commanded one times e^(j angle). Currents and voltages in this package are the true ones,
-unless they are called measured or commanded.
+Currents and voltages in this package are the true ones, unless they are called measured or
+commanded. Sensors and converters have errors:
+
+    i2 = (measured - offset) (1 + gain) e^(j angle)
+    v1 = commanded e^(j voltage_angle1)
+    v2 = commanded (1 + voltage_gain) e^(j (angle + voltage_angle2))
+
+Two things cannot be identified from the terminals. A gain on both voltages is the same as scaled
+resistances and inductances, so the stator's voltage is taken as right. Another split of the
+leakage is the same as another turns ratio, which the rotor's two gains cover, so the split is the
+nameplate's.
 """  # noqa: D400
 
 from __future__ import annotations
@@ -25,12 +33,14 @@ from mrarl_ros.numerics.sampling import hold
 
 # The entries of theta. The voltage is linear in those before SPEED.
 NAMES = (
-    *("R1", "R2", "leakage", "skew", "Lm", "sag", "dead1", "dead2"),
-    *("speed", "frame", "angle", "gain"),
+    *("R1", "R2", "leakage", "Lm", "sag", "dead1", "dead2", "speed", "frame", "angle", "gain"),
+    *("voltage_angle1", "voltage_angle2", "voltage_gain", "offset_d", "offset_q", "split"),
 )
 N_THETA = len(NAMES)
-R1, R2, LEAKAGE, SKEW, LM, SAG, DEAD1, DEAD2, SPEED, FRAME, ANGLE, GAIN = range(N_THETA)
+R1, R2, LEAKAGE, LM, SAG, DEAD1, DEAD2, SPEED, FRAME, ANGLE, GAIN = range(11)
+VOLTAGE_ANGLE1, VOLTAGE_ANGLE2, VOLTAGE_GAIN, OFFSET_D, OFFSET_Q, SPLIT = range(GAIN + 1, N_THETA)
 
+DIRECT_CURRENT = 0.5  # rad/s below which a winding's current counts as direct
 BEND = 4.0  # s rises as |im|² and levels off here
 FLATTEST = 0.2  # share of Lm: the least slope that `fluxes` gives the curve
 ROUNDING = 0.05  # share of the rated current below which the dead time fades
@@ -45,10 +55,15 @@ class Model(Struct):
     coupling: Matrix  # gives each winding im
 
     acceleration: float  # of the shaft
+    # Ω1 and Ω2, by the encoder if there is one: while the estimate of the speed converges, it is
+    # too rough to follow the phase of an offset. The variances are the frame's and the speed's.
+    frequencies: Vector
+    frequency_variances: Vector
     operating: Vector
     sensing: Matrix  # from measured to true currents
     reading: Matrix  # and back
     turning: Matrix  # from commanded to true voltages
+    commanding: Matrix  # and back
     L: Matrix  # ψ = Lx
     Z: Matrix  # v = Zx holds x, but for the dead time
     Z_slope: Matrix  # the same for a small change, which meets a lower Lm along the flux
@@ -63,7 +78,9 @@ class Model(Struct):
         self.rating, self.theta, self.knee = rating, theta, rating.flux / theta[LM]
         self.coupling = np.tile(np.eye(2), (2, 2))
         self.operating = self.rest = np.zeros(N_STATES)
-        self.sensing = self.reading = self.turning = self.L = self.Z = np.eye(N_STATES)
+        self.sensing = self.reading = self.turning = self.commanding = np.eye(N_STATES)
+        self.L = self.Z = np.eye(N_STATES)
+        self.frequencies = self.frequency_variances = np.zeros(2)
         self.Z_slope = self.A = self.B = self.Phi = self.Gamma = np.eye(N_STATES)
 
 
@@ -86,13 +103,33 @@ def inductances(model: Model, theta: Vector, im: complex) -> tuple[float, float]
 @kernel
 def leakages(theta: Vector) -> tuple[float, float]:
     """Return the stator's and the rotor's leakage inductance."""
-    return (theta[LEAKAGE] + theta[SKEW]) / 2, (theta[LEAKAGE] - theta[SKEW]) / 2
+    return theta[LEAKAGE] * (1 + theta[SPLIT]) / 2, theta[LEAKAGE] * (1 - theta[SPLIT]) / 2
+
+
+@kernel
+def voltage_factors(theta: Vector) -> tuple[complex, complex]:
+    """Return the true voltage over the commanded one, for the stator and the rotor."""
+    rotor = cmath.rect(1 + theta[VOLTAGE_GAIN], theta[ANGLE] + theta[VOLTAGE_ANGLE2])
+    return cmath.rect(1.0, theta[VOLTAGE_ANGLE1]), rotor
 
 
 @kernel
 def frames(theta: Vector) -> tuple[float, float]:
     """Return how fast the frame turns past the stator and past the rotor."""
     return theta[FRAME], theta[FRAME] - theta[SPEED]
+
+
+@kernel
+def offset_transition(model: Model, h: float) -> Matrix:
+    """Return the matrix that advances by h what stands still in each winding, as an offset does."""
+    omega1, omega2 = model.frequencies[0], model.frequencies[1]
+    return each(cmath.rect(1.0, -omega1 * h), cmath.rect(1.0, -omega2 * h))
+
+
+@kernel
+def direct_current(omega: float) -> float:
+    """Return a smooth switch: 1 for a winding whose frequency Ω is zero, and 0 well above."""
+    return 1 / (1 + (omega / DIRECT_CURRENT) * (omega / DIRECT_CURRENT))
 
 
 @kernel
@@ -117,6 +154,12 @@ def holding(model: Model, x: Vector) -> Vector:
     v1 = theta[R1] * i1 + 1j * omega1 * (leak1 * i1 + mutual)
     v2 = theta[R2] * i2 + 1j * omega2 * (leak2 * i2 + mutual)
     return join(v1, v2) + dead_time(model, x)
+
+
+@kernel
+def at_constant_flux(model: Model, i1: complex) -> Vector:
+    """Return a change of the stator's current, with the rotor's that keeps the stator's flux."""
+    return join(i1, -model.L[0, 0] / model.L[0, 2] * i1)
 
 
 @kernel
@@ -158,8 +201,9 @@ def moving(model: Model, before: Vector, x: Vector, h: float) -> Vector:
 def adopt(model: Model, theta: Vector) -> None:
     """Take new parameters. The linear model stays as it is until `linearise`."""
     model.theta = theta
-    turn = cmath.rect(1.0, theta[ANGLE])
-    model.turning = each(1 + 0j, turn)
+    turn, (stator, rotor) = cmath.rect(1.0, theta[ANGLE]), voltage_factors(theta)
+    model.turning = each(stator, rotor)
+    model.commanding = each(stator.conjugate(), rotor.conjugate() * (1 / square(rotor)))
     model.sensing = each(1 + 0j, turn * (1 + theta[GAIN]))
     model.reading = each(1 + 0j, turn.conjugate() * (1 / (1 + theta[GAIN])))
 

@@ -1,11 +1,12 @@
-"""The observer and the actor: the true currents, and the voltage that the model misses.
+"""The observer and the actor: the true currents, and the disturbance that the model misses.
 
     x⁺ = Phi x + Gamma (v + w + Ka x - dead time(x, q))        y = x + o
     w⁺ = w        o⁺ = e^(-jΩh) o        q⁺ = e^(6jΩh) q
 
-w is the integral action. The sensors' offsets o stand still in each winding, so they turn
-backwards in our frame. q is the phase of the dead time's `ripple`. The actor takes over the part of
-w that goes with the currents.
+It is a Kalman filter with covariance P. The disturbance voltage w is the integral action. The
+sensors' offsets o stand still in each winding, so they turn backwards in our frame. The filter
+estimates the rotor's only at a start from rest; after that it is given (see `rotor_offset`). q is
+the phase of the dead time's `ripple`. The actor takes over the part of w that goes with x.
 """
 
 from __future__ import annotations
@@ -17,24 +18,25 @@ import numpy as np
 
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Matrix, Struct, Vector
-from mrarl_ros.control.machine.model import DEAD1, DEAD2, Model, dead_time, frames
+from mrarl_ros.control.machine import model as m
+from mrarl_ros.control.machine.covariance import add_phase_noise, condition
 from mrarl_ros.control.machine.ripple import bounded, ripple, ripple_slope
-from mrarl_ros.dfim.signals import N_STATES
-from mrarl_ros.dfim.space_vectors import each, join, split
+from mrarl_ros.dfim.signals import AXES, N_STATES
+from mrarl_ros.dfim.space_vectors import each, join, split, square
 from mrarl_ros.numerics.kalman import correct
 from mrarl_ros.numerics.linalg import finite, outer, shifted, squared
 from mrarl_ros.numerics.sampling import hold
 
 X, W, OFFSET, Q, SIZE = range(0, 5 * N_STATES, N_STATES)  # where each part starts in P
 
-# What the model cannot foresee in one interval: a share of the dead time, and of the rated voltage.
-RAGGED, LEAST = 0.05, 3e-4
-# How far each slow state may wander in a second: w in those volts, o in rated currents, and q.
-# The last must cover an error of the speed, which it sees six times.
-W_WALK, OFFSET_WALK, Q_WALK = 4.0, 1e-4, 1.2
-Q_MEMORY = 5.0  # s; at no slip q looks like w, and must not stay
-FIRST = 0.005  # deviation of w and o at the start, as a share of the ratings
-SHARE, LEAK = 0.05, 0.005  # per sample: of w's correction that the actor takes, and of Ka
+# The error of the model's voltage over one interval: shares of the dead time and the rated voltage.
+DEAD_TIME_NOISE, LEAST_VOLTAGE_NOISE = 0.05, 3e-4
+# Process noise, as the deviation gained in a second: of w in those volts, of o in rated currents,
+# and of q. The last must cover an error of the speed, which it sees six times.
+W_PROCESS_NOISE, OFFSET_PROCESS_NOISE, Q_PROCESS_NOISE = 4.0, 3e-4, 1.2
+Q_MEMORY = 5.0  # s in which q decays; at no slip it cannot be told from w
+INITIAL_W, INITIAL_OFFSET = 0.005, 0.02  # deviations, as shares of the rated voltage and current
+ACTOR_SHARE, ACTOR_LEAK = 0.05, 0.005  # per sample: of w's correction that Ka takes, and of Ka
 
 
 class Observer(Struct):
@@ -47,6 +49,8 @@ class Observer(Struct):
     correction: Vector  # the last one of w
     P: Matrix
     Ht: Matrix
+    age: float  # s since the offsets were last unknown
+    has_rotor_offset: bool  # it estimates that too
     acting: bool  # the actor
     K_a: Matrix
 
@@ -59,65 +63,103 @@ class Observer(Struct):
 
 
 @kernel
-def missing(observer: Observer, x: Vector) -> Vector:
-    """Return the voltage that acts beside the applied one, for all that the model knows."""
+def disturbance_estimate(observer: Observer, x: Vector) -> Vector:
+    """Return the voltage that acts beside the applied one, and that the model does not contain."""
     return observer.w + observer.K_a @ x
 
 
 @kernel
-def disturbance(observer: Observer, model: Model, x: Vector, start: float, h: float) -> Vector:
+def disturbance(observer: Observer, model: m.Model, x: Vector, start: float, h: float) -> Vector:
     """Return all that acts beside the linear model, over an interval h that begins at `start`.
 
-    That is the missing voltage, the dead time, and what the shaft will have gained in speed.
+    That is the disturbance estimate, the dead time, and what the shaft will have gained in speed.
     """
     gained = join(0j, 1j * model.acceleration * (start + h / 2) * split(model.L @ x)[1])
-    lost = dead_time(model, x) + ripple(model, x, observer.q, start, h)
-    return missing(observer, x) + gained - lost
+    lost = m.dead_time(model, x) + ripple(model, x, observer.q, start, h)
+    return disturbance_estimate(observer, x) + gained - lost
 
 
 @kernel
-def believe(observer: Observer, model: Model, y: Vector) -> None:
+def reinitialise(observer: Observer, model: m.Model, y: Vector) -> None:
     """Take the currents as they are measured. The offsets have turned by an unknown angle."""
-    rating = model.rating
-    observer.x, observer.offset, observer.P = y, np.zeros(N_STATES), np.zeros((SIZE, SIZE))
-    observer.q = observer.correction = np.zeros(N_STATES)
-    offset = (FIRST * rating.current) ** 2
+    variance = (INITIAL_OFFSET * model.rating.current) ** 2
+    observer.offset, observer.age, observer.has_rotor_offset = np.zeros(N_STATES), 0.0, True
+    _reset(observer, model, y, variance, variance)
+
+
+@kernel
+def bridge_gap(observer: Observer, model: m.Model, y: Vector, h: float) -> None:
+    """Take the currents as they are measured after a gap of length h, but keep the offsets."""
+    observer.offset = m.offset_transition(model, h) @ observer.offset
+    turned = square(split(observer.offset)[0]) * model.frequency_variances[0] * h * h
+    _reset(observer, model, y, (stator_offset_variance(observer) + turned) / AXES, 0.0)
+
+
+@kernel
+def _reset(observer: Observer, model: m.Model, y: Vector, stator: float, rotor: float) -> None:
+    """Start x, q and P anew, with these variances of the offsets. x + o is known to the noise."""
+    rating, P = model.rating, np.zeros((SIZE, SIZE))
     for k in range(N_STATES):
-        observer.P[X + k, X + k] = rating.noise**2 + offset
-        observer.P[W + k, W + k] = (FIRST * rating.volts) ** 2
-        observer.P[OFFSET + k, OFFSET + k] = offset
-        observer.P[Q + k, Q + k] = 0.5
-        observer.P[X + k, OFFSET + k] = observer.P[OFFSET + k, X + k] = -offset
+        variance = stator if k < AXES else rotor
+        P[X + k, X + k], P[OFFSET + k, OFFSET + k] = rating.noise**2 + variance, variance
+        P[X + k, OFFSET + k] = P[OFFSET + k, X + k] = -variance
+        P[W + k, W + k], P[Q + k, Q + k] = (INITIAL_W * rating.volts) ** 2, 0.5
+    observer.x, observer.P = y - observer.offset, P
+    observer.q = observer.correction = np.zeros(N_STATES)
+
+
+@kernel
+def assume_steady_state(observer: Observer, model: m.Model, w: Vector) -> None:
+    """Take w as what holds the present currents steady. It then shares their error, times Z."""
+    T = shifted(np.zeros((SIZE, SIZE)), 1.0)
+    _add(T, W, X, model.Z)
+    observer.w, observer.P = w, T @ observer.P @ T.T.copy()
+
+
+@kernel
+def release_rotor_offset(observer: Observer) -> float:
+    """Stop estimating the rotor's offset, and return the standard deviation that it has reached."""
+    first, observer.has_rotor_offset = OFFSET + AXES, False
+    variance = (observer.P[first, first] + observer.P[first + 1, first + 1]) / AXES
+    condition(observer.P, first)
+    condition(observer.P, first + 1)
+    return math.sqrt(abs(variance))
+
+
+@kernel
+def stator_offset_variance(observer: Observer) -> float:
+    """Return the mean square error of the stator's offset."""
+    return float(observer.P[OFFSET, OFFSET] + observer.P[OFFSET + 1, OFFSET + 1])
 
 
 @kernel
 def observe(
-    observer: Observer, model: Model, y: Vector, v: Vector, h: float, doubt: Matrix
+    observer: Observer, model: m.Model, y: Vector, v: Vector, h: float, v_covariance: Matrix
 ) -> None:
-    """Step over an interval h under the voltage v, whose covariance is `doubt`, and measure y."""
-    _foresee(observer, model, v, h, doubt)
+    """Predict over an interval h under the voltage v, and correct by the measured currents y."""
+    _predict(observer, model, v, h, v_covariance)
     rating, x, offset = model.rating, observer.x, observer.offset
     noise = complex(rating.noise**2)
     move, observer.P = correct(observer.P, observer.Ht, each(noise, noise), y - x - offset)
     if not (finite(move) and finite(observer.P)):
         observer.w, observer.K_a = np.zeros(N_STATES), np.zeros((N_STATES, N_STATES))
-        believe(observer, model, y)
+        reinitialise(observer, model, y)
         return
     observer.x, observer.offset = x + move[X:W], offset + move[OFFSET:Q]
     observer.q, observer.correction = bounded(observer.q + move[Q:SIZE]), move[W:OFFSET]
-    observer.w = observer.w + observer.correction
+    observer.w, observer.age = observer.w + observer.correction, observer.age + h
     if observer.acting:
         _adapt(observer, move[W:OFFSET], rating.current)
 
 
 @kernel
-def _foresee(observer: Observer, model: Model, v: Vector, h: float, doubt: Matrix) -> None:
+def _predict(observer: Observer, model: m.Model, v: Vector, h: float, v_covariance: Matrix) -> None:
     rating, theta, x = model.rating, model.theta, observer.x
     Phi, Gamma = model.Phi, model.Gamma
     if abs(h - rating.h) > 1e-3 * rating.h:
         Phi, Gamma = hold(model.A, model.B, h)
-    (omega1, omega2), kept = frames(theta), math.exp(-h / Q_MEMORY)
-    backwards = each(cmath.rect(1.0, -omega1 * h), cmath.rect(1.0, -omega2 * h))
+    (omega1, omega2), kept = m.frames(theta), math.exp(-h / Q_MEMORY)
+    backwards = m.offset_transition(model, h)
     sixfold = each(cmath.rect(kept, 6 * omega1 * h), cmath.rect(kept, 6 * omega2 * h))
 
     top = np.zeros((N_STATES, SIZE))
@@ -126,13 +168,18 @@ def _foresee(observer: Observer, model: Model, v: Vector, h: float, doubt: Matri
     _add(top, X, Q, -1.0 * (Gamma @ ripple_slope(model, x, h)))
     FP = _transition(top, backwards, sixfold, observer.P)
     P = _transition(top, backwards, sixfold, FP.T.copy())
-    ragged = RAGGED**2 * each(complex(theta[DEAD1] ** 2), complex(theta[DEAD2] ** 2))
-    unknown = shifted(ragged + doubt, (LEAST * rating.volts) ** 2)
-    _add(P, X, X, Gamma @ unknown @ Gamma.T.copy())
-    _add(P, W, W, W_WALK**2 * h * unknown)
+
+    dead = DEAD_TIME_NOISE**2 * each(complex(theta[m.DEAD1] ** 2), complex(theta[m.DEAD2] ** 2))
+    voltage_noise = shifted(dead + v_covariance, (LEAST_VOLTAGE_NOISE * rating.volts) ** 2)
+    _add(P, X, X, Gamma @ voltage_noise @ Gamma.T.copy())
+    _add(P, W, W, W_PROCESS_NOISE**2 * h * voltage_noise)
     for k in range(N_STATES):
-        P[OFFSET + k, OFFSET + k] += (OFFSET_WALK * rating.current) ** 2 * h
-        P[Q + k, Q + k] += Q_WALK**2 * h
+        P[Q + k, Q + k] += Q_PROCESS_NOISE**2 * h
+    # Beside direct current an offset is not observable, and with process noise it would drift.
+    drift = (OFFSET_PROCESS_NOISE * rating.current) ** 2 * h * (1 - m.direct_current(omega1))
+    for k in range(AXES):
+        P[OFFSET + k, OFFSET + k] += drift
+    add_phase_noise(P, OFFSET, split(observer.offset)[0], model.frequency_variances[0], h)
 
     observer.x = Phi @ x + Gamma @ (v + disturbance(observer, model, x, 0.0, h) - model.rest)
     observer.offset, observer.q, observer.P = backwards @ observer.offset, sixfold @ observer.q, P
@@ -151,8 +198,8 @@ def _transition(top: Matrix, offset_block: Matrix, q_block: Matrix, M: Matrix) -
 def _adapt(observer: Observer, correction: Vector, current: float) -> None:
     """Credit a share of w's correction to the currents, and leak. w + Ka x stays as it is."""
     x = observer.x
-    rate = SHARE / (current**2 + SHARE * squared(x))
-    change = rate * outer(correction, x) - LEAK * observer.K_a
+    rate = ACTOR_SHARE / (current**2 + ACTOR_SHARE * squared(x))
+    change = rate * outer(correction, x) - ACTOR_LEAK * observer.K_a
     observer.K_a, observer.w = observer.K_a + change, observer.w - change @ x
 
 

@@ -23,29 +23,33 @@ from mrarl_ros.numerics.sampling import mean_state
 def unexplained(
     model: m.Model, theta: Vector, before: Vector, after: Vector, applied: Vector, h: float
 ) -> Vector:
-    """Return the voltage that theta does not account for. The arguments are those of `slopes`."""
+    """Return the residual: the voltage that theta does not account for.
+
+    The currents at both ends are as the sensors read them, and the voltage is the commanded one.
+    """
     (a1, a2), (b1, b2), (v1, v2) = _true(theta, before), _true(theta, after), split(applied)
     (leak1, leak2), (omega1, omega2) = m.leakages(theta), m.frames(theta)
     i1, i2 = _mean_currents(model, theta, join(a1, a2), join(b1, b2), h)
     a = m.inductances(model, theta, a1 + a2)[0] * (a1 + a2)
     b = m.inductances(model, theta, b1 + b2)[0] * (b1 + b2)
+    factor1, factor2 = m.voltage_factors(theta)
+    v1, v2 = factor1 * v1, factor2 * v2
     v1 -= _emf(_operator(omega1, h), leak1 * a1 + a, leak1 * b1 + b) + theta[m.R1] * i1
-    v2 *= cmath.rect(1.0, theta[m.ANGLE])
     v2 -= _emf(_operator(omega2, h), leak2 * a2 + a, leak2 * b2 + b) + theta[m.R2] * i2
     v1 -= theta[m.DEAD1] * m.direction(model, i1)
     return join(v1, v2 - theta[m.DEAD2] * m.direction(model, i2))
 
 
 @kernel
-def slopes(
-    model: m.Model, theta: Vector, before: Vector, after: Vector, applied: Vector, h: float
-) -> Matrix:
-    """Return the slopes of the voltage, a row for each parameter.
+def slopes(model: m.Model, theta: Vector, before: Vector, after: Vector, h: float) -> Matrix:
+    """Return the regressors: the slopes of the voltage, a row for each parameter.
 
-    The currents at both ends are as the sensors read them, and the voltage is the commanded one.
+    The currents at both ends are as the sensors read them. The rows of the converters' errors use
+    the model's voltage. With the applied one, noise would seem to excite combinations of parameters
+    that the currents do not.
     """
     (a1, a2), (b1, b2) = _true(theta, before), _true(theta, after)
-    am, bm, v2 = a1 + a2, b1 + b2, cmath.rect(1.0, theta[m.ANGLE]) * split(applied)[1]
+    am, bm = a1 + a2, b1 + b2
     (leak1, leak2), (omega1, omega2) = m.leakages(theta), m.frames(theta)
     p1, p2 = _operator(omega1, h), _operator(omega2, h)
 
@@ -54,15 +58,22 @@ def slopes(
     lost_a, lost_b = m.saturation(model, am)[0] * am, m.saturation(model, bm)[0] * bm
     along2 = m.direction(model, i2)
 
-    X = np.empty((m.N_THETA, N_INPUTS))
+    X = np.zeros((m.N_THETA, N_INPUTS))
     _set(X[m.R1], i1, 0j)
     _set(X[m.R2], 0j, i2)
-    _set(X[m.LEAKAGE], 0.5 * own1, 0.5 * own2)
-    _set(X[m.SKEW], 0.5 * own1, -0.5 * own2)
+    _set(X[m.LEAKAGE], (1 + theta[m.SPLIT]) / 2 * own1, (1 - theta[m.SPLIT]) / 2 * own2)
     _set(X[m.LM], _emf(p1, am, bm), _emf(p2, am, bm))
     _set(X[m.SAG], -_emf(p1, lost_a, lost_b), -_emf(p2, lost_a, lost_b))
     _set(X[m.DEAD1], m.direction(model, i1), 0j)
     _set(X[m.DEAD2], 0j, along2)
+
+    v1, v2 = 0j, 0j
+    for k in range(m.SPEED):
+        v1 += theta[k] * complex(X[k, 0], X[k, 1])
+        v2 += theta[k] * complex(X[k, 2], X[k, 3])
+    _set(X[m.VOLTAGE_ANGLE1], -1j * v1, 0j)
+    _set(X[m.VOLTAGE_ANGLE2], 0j, -1j * v2)
+    _set(X[m.VOLTAGE_GAIN], 0j, -v2 * (1 / (1 + theta[m.VOLTAGE_GAIN])))
 
     mutual = 0.5 * (theta[m.LM] * (am + bm) - theta[m.SAG] * (lost_a + lost_b))
     _set(X[m.SPEED], 0j, -1j * (leak2 * i2 + mutual))
@@ -73,6 +84,14 @@ def slopes(
         a, b = _flux_change(model, theta, am, by * a2), _flux_change(model, theta, bm, by * b2)
         rotor = _emf(p2, a, b) + by * (leak2 * own2 + theta[m.R2] * i2)
         _set(X[k], _emf(p1, a, b), rotor - 1j * by.imag * (v2 - theta[m.DEAD2] * along2))
+
+    # More offset is less current. At the start of the interval, the offset had not yet turned.
+    earlier = cmath.rect(1.0, model.frequencies[1] * h)
+    for k, axis in ((m.OFFSET_D, 1 + 0j), (m.OFFSET_Q, 1j)):
+        less = -axis * cmath.rect(1 + theta[m.GAIN], theta[m.ANGLE])
+        a, b = _flux_change(model, theta, am, earlier * less), _flux_change(model, theta, bm, less)
+        rotor = _emf(p2, a + leak2 * earlier * less, b + leak2 * less) + theta[m.R2] * less
+        _set(X[k], _emf(p1, a, b), rotor)
     return X
 
 
@@ -86,9 +105,14 @@ def _true(theta: Vector, measured: Vector) -> tuple[complex, complex]:
 def _mean_currents(
     model: m.Model, theta: Vector, before: Vector, after: Vector, h: float
 ) -> tuple[complex, complex]:
-    """Return the currents within the interval, weighted as the turning frames weigh a voltage."""
+    """Return the currents within the interval, weighted as the turning frames weigh a voltage.
+
+    The dead time bends their path as a resistance does. Left out, that would pass for leakage.
+    """
     change, (omega1, omega2) = after - before, m.frames(theta)
-    (i1, i2), (change1, change2) = split(mean_state(model.A, h, after, change)), split(change)
+    bend = h / 12 * (model.B @ (m.dead_time(model, after) - m.dead_time(model, before)))
+    mean = mean_state(model.A, h, after, change) + bend
+    (i1, i2), (change1, change2) = split(mean), split(change)
     return i1 + 1j * (omega1 * h / 12) * change1, i2 + 1j * (omega2 * h / 12) * change2
 
 

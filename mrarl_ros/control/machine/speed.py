@@ -6,8 +6,8 @@ import math
 
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Struct, Vector
-from mrarl_ros.control.machine.identifier import Identifier, fix, reopen
-from mrarl_ros.control.machine.model import FRAME, SPEED
+from mrarl_ros.control.machine.identifier import Identifier, reset_covariance, take_as_known
+from mrarl_ros.control.machine.model import FRAME, SPEED, Model
 from mrarl_ros.control.machine.rating import Rating
 from mrarl_ros.dfim.space_vectors import clip, split, square
 
@@ -39,32 +39,44 @@ class Encoder(Struct):
 @kernel
 def follow(
     encoder: Encoder, identifier: Identifier, reading: float, elapsed: float, fresh: bool
-) -> float:
-    """Take this sample's reading, and return how fast the estimate must be free to wander."""
+) -> None:
+    """Take this sample's reading, and set the process noise of the speed's estimate."""
     theta, prior, omega = identifier.theta, identifier.prior, identifier.rating.omega
     if math.isfinite(reading):
         reading = clip(reading, prior.low[SPEED], prior.high[SPEED])
     _move(encoder, identifier, reading, elapsed, fresh)
     if not math.isfinite(reading):
-        return float(prior.walk[SPEED])
+        identifier.speed_process_noise = prior.process_noise[SPEED]
+        return
 
     deviation, gap = math.sqrt(max(identifier.C[SPEED, SPEED], 0.0)), abs(reading - theta[SPEED])
     if encoder.trusted:
         if abs(_unexplained(identifier)) > SUSPECT * omega:
             encoder.trusted = False
-            reopen(identifier, SPEED, 0.1 * omega)
+            reset_covariance(identifier, SPEED, 0.1 * omega)
     elif gap < AGREED * omega and deviation < FIRM * omega:
         encoder.trusted, encoder.wrong = True, False
-        fix(identifier, SPEED, reading)
+        take_as_known(identifier, SPEED, reading)
     elif gap > WRONG * omega + 4 * deviation and identifier.age > HEARD:
         encoder.wrong = True
-    return 0.0 if encoder.trusted else float(prior.walk[SPEED])
+    identifier.speed_process_noise = 0.0 if encoder.trusted else prior.process_noise[SPEED]
 
 
 @kernel
 def usable(encoder: Encoder) -> bool:
     """Tell whether there is a reading that the data have not contradicted."""
     return math.isfinite(encoder.reading) and not encoder.wrong
+
+
+@kernel
+def winding_frequencies(encoder: Encoder, identifier: Identifier, model: Model) -> None:
+    """Give the model the best values of Ω1 and Ω2 that there are, and their variances."""
+    theta, C = identifier.theta, identifier.C
+    speed, variance = theta[SPEED], C[SPEED, SPEED]
+    if usable(encoder):
+        speed, variance = encoder.reading, 0.0
+    model.frequencies[0], model.frequencies[1] = theta[FRAME], theta[FRAME] - speed
+    model.frequency_variances[0], model.frequency_variances[1] = abs(C[FRAME, FRAME]), abs(variance)
 
 
 @kernel
@@ -76,7 +88,7 @@ def from_voltages(encoder: Encoder, identifier: Identifier, applied: Vector) -> 
         if abs(error) > GROSS * rating.omega * math.isfinite(encoder.reading):
             theta[SPEED] += error
             encoder.trusted = False
-            reopen(identifier, SPEED, identifier.prior.deviation[SPEED])
+            reset_covariance(identifier, SPEED, identifier.prior.deviation[SPEED])
 
 
 @kernel

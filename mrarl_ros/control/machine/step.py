@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from mrarl_ros.codegen.jit import kernel
-from mrarl_ros.codegen.struct import Struct, Vector
+from mrarl_ros.codegen.struct import Matrix, Struct, Vector
 from mrarl_ros.control.interface import ControllerInputs, ControllerOutputs, Estimate, Interval
 from mrarl_ros.control.machine import model as m
 from mrarl_ros.control.machine.command import Command, control, criticise, note_echo, predict
@@ -15,19 +15,42 @@ from mrarl_ros.control.machine.estimate import Readout, read
 from mrarl_ros.control.machine.fit import Fit, confirmed, on_bound, refuted, weigh
 from mrarl_ros.control.machine.identifier import (
     Identifier,
-    explore,
-    forget,
+    filter_regressors,
+    follow_saturation,
     identify,
-    listen,
-    reopen,
+    reset_covariance,
+    reset_to_prior,
 )
+from mrarl_ros.control.machine.leakage_test import LeakageTest, leakage_test_current
 from mrarl_ros.control.machine.noise import Noise, hear
-from mrarl_ros.control.machine.observer import Observer, believe, missing, observe
+from mrarl_ros.control.machine.observer import (
+    Observer,
+    assume_steady_state,
+    bridge_gap,
+    disturbance_estimate,
+    observe,
+    reinitialise,
+    release_rotor_offset,
+    stator_offset_variance,
+)
 from mrarl_ros.control.machine.probe import DURATION, OVERTIME, Probe, excite, silence
 from mrarl_ros.control.machine.regressors import slopes, unexplained
 from mrarl_ros.control.machine.ripple import ripple
+from mrarl_ros.control.machine.rotor_offset import (
+    advance_offset,
+    allow_for_drift,
+    reset_rotor_offset,
+    rotor_offset,
+)
 from mrarl_ros.control.machine.setpoint import Setpoint, aim, measure_grid
-from mrarl_ros.control.machine.speed import Encoder, accelerate, follow, from_voltages, usable
+from mrarl_ros.control.machine.speed import (
+    Encoder,
+    accelerate,
+    follow,
+    from_voltages,
+    usable,
+    winding_frequencies,
+)
 from mrarl_ros.dfim.records import put
 from mrarl_ros.dfim.signals import AXES, N_INPUTS, N_STATES
 from mrarl_ros.dfim.space_vectors import clip, each, join, split
@@ -40,6 +63,12 @@ from mrarl_ros.numerics.linalg import finite, norm, shifted, solve, squared
 LEARNABLE, OBSERVABLE = 1.5, 4.0
 AT_REST = 0.03  # share of the rated current below which there is only noise to learn from
 MAGNETISED = 0.15  # share of the rated flux that teaches, however small its current
+OFFSET_TIME = 0.01  # s in which the observer finds the offsets after a start
+UNSETTLED = 10.0  # factor on the stator offset's variance until twice that, as its error lasts
+# The observer takes the identifier's rotor offset through a low-pass filter, which keeps its noise
+# out of the currents. The time constant is this share of the time since the start, up to these s.
+OFFSET_AVERAGING, OFFSET_FILTER = 0.2, 0.3
+LARGEST_OFFSET = 0.06  # share of the rated current that a sensor may read with no current
 SETTLING = 0.02  # s, of the operating point. At each sample's currents, saturation would oscillate.
 # Variances that the observer adds to a voltage: shares of the identifier's doubt, which is far from
 # white; of the square of a step that may have come late; and of the rated voltage's square.
@@ -57,6 +86,7 @@ class MachineKernel(Struct):
     noise: Noise
     fit: Fit
     probe: Probe
+    leakage_test: LeakageTest
     setpoint: Setpoint
     command: Command
     dither: Dither
@@ -65,7 +95,7 @@ class MachineKernel(Struct):
     learning: bool
     samples: int  # since the restart
     blocked: bool  # on the grid: it began with the rotor's pulses off
-    previous: Vector  # the measured currents, less their offsets
+    previous: Vector  # the measured currents
     found: Vector  # at the restart: the currents on the grid, else the voltages
 
     @kernel
@@ -73,18 +103,23 @@ class MachineKernel(Struct):
         """Learn from the interval just ended, and fill `answer`."""
         model, observer, h = self.model, self.observer, self.model.rating.h
         waiting = self.blocked and self.samples < len(self.command.pending.sent)
-        joined = self.samples > 0 and not waiting and 0.0 < sample.elapsed < OBSERVABLE * h
+        continued = self.samples > 0 and not waiting and sample.elapsed > 0.0
+        joined = continued and sample.elapsed < OBSERVABLE * h
         fresh = self.samples == 0 or sample.elapsed > OBSERVABLE * h
-        walk = follow(self.encoder, self.identifier, sample.speed, sample.elapsed, fresh)
-        if self.samples == 0 and model.rating.grid and _rotor_fed(model, sample.x):
+        follow(self.encoder, self.identifier, sample.speed, sample.elapsed, fresh)
+        if self.samples == 0 and model.rating.grid:
             from_voltages(self.encoder, self.identifier, sample.applied)
+        winding_frequencies(self.encoder, self.identifier, model)
         if joined and finite(sample.applied):
-            _learn(self, sample, walk)
+            _learn(self, sample)
         elif joined and not sample.passive:
             _coast(self, sample)
+        elif continued and not observer.has_rotor_offset:
+            bridge_gap(observer, model, model.sensing @ sample.x, sample.elapsed)
+            advance_offset(self.identifier, model, sample.elapsed)
         else:
-            believe(observer, model, model.sensing @ sample.x)
-        self.previous = sample.x - model.reading @ observer.offset
+            _initialise_observer(self, sample.x)
+        self.previous = sample.x
         _update_model(self, sample)
         if self.samples == 0:
             _take_over(self, sample)
@@ -97,20 +132,21 @@ class MachineKernel(Struct):
         """Follow the saturation curve, along which a dip of the grid swings the flux."""
         model = self.model
         before, x = model.sensing @ interval.before, model.sensing @ interval.x
-        return model.turning.T.copy() @ m.moving(model, before, x, interval.length)
+        return model.commanding @ m.moving(model, before, x, interval.length)
 
     @kernel
     def restart(self, acting: Vector) -> None:
         """Forget the last state, and keep what was learned, unless it fitted no machine."""
         answer, identifier = self.answer, self.identifier
         if answer.misfit:
-            forget(identifier)
+            reset_to_prior(identifier)
             m.adopt(self.model, identifier.theta)
             self.fit.suspicion = self.fit.unexplained = self.fit.applied = 0.0
             answer.ready = answer.misfit = self.encoder.trusted = self.encoder.wrong = False
         if not answer.ready:
-            self.probe.time = 0.0
+            self.probe.time = self.leakage_test.time = 0.0
         silence(self.probe)
+        self.leakage_test.level = 0.0
         self.samples, answer.u = 0, acting
 
     @kernel
@@ -129,37 +165,53 @@ def _rotor_fed(model: m.Model, x: Vector) -> bool:
 
 
 @kernel
-def _learn(law: MachineKernel, sample: ControllerInputs, speed_walk: float) -> None:
-    """Run the observer, and then the identifier.
-
-    Its slopes come from the observer's currents. The measured ones share their noise with the
-    residual, and the inductances would shrink to explain it away.
-    """
+def _learn(law: MachineKernel, sample: ControllerInputs) -> None:
+    """Run the observer, and then the identifier."""
     model, identifier, observer, command = law.model, law.identifier, law.observer, law.command
-    rating, theta, h, applied = model.rating, identifier.theta, sample.elapsed, sample.applied
-    doubt = DOUBTED * identifier.doubt
+    rating, h, applied = model.rating, sample.elapsed, sample.applied
+    doubt = DOUBTED * identifier.voltage_covariance
     if sample.echoed:
         note_echo(command, applied)
     if not sample.echoed or h > LEARNABLE * rating.h:
         shifted(doubt, LATE * squared(command.driven @ (applied - command.overdue)))
-    smooth = applied - model.turning.T.copy() @ ripple(model, observer.x, observer.q, 0.0, h)
+    smooth = applied - model.commanding @ ripple(model, observer.x, observer.q, 0.0, h)
     before = model.reading @ observer.x
-    observe(observer, model, model.sensing @ sample.x, model.turning @ applied, h, doubt)
+    _observe(law, sample, model.turning @ applied, doubt)
     if law.answer.ready and not usable(law.encoder):
         accelerate(law.encoder, rating, model.L @ observer.x, observer.correction, h)
-    if h >= LEARNABLE * rating.h:
-        return
+    if h < LEARNABLE * rating.h and not observer.has_rotor_offset:
+        _identify(law, sample, before, smooth)
 
-    x = sample.x - model.reading @ observer.offset
-    X = slopes(model, theta, before, model.reading @ observer.x, smooth, h)
-    residual = unexplained(model, theta, law.previous, x, smooth, h)
-    if finite(X) and finite(residual):
-        hear(law.noise, rating, model.sensing @ (x - law.previous))
-        listen(identifier, X, residual, applied, h)
-        weigh(law.fit, identifier, h)
-        flowing = longest(x, AXES) > AT_REST * rating.current + 4 * rating.noise
-        if flowing or longest(model.L @ model.operating, AXES) > MAGNETISED * rating.flux:
-            identify(identifier, h, speed_walk)
+
+@kernel
+def _identify(law: MachineKernel, sample: ControllerInputs, before: Vector, v: Vector) -> None:
+    """Run the identifier on an interval under the voltage v, from the observer's currents `before`.
+
+    The regressors come from the observer's currents. The measured ones share their noise with the
+    residual, and the inductances would shrink to explain it away.
+    """
+    model, identifier, observer, h = law.model, law.identifier, law.observer, sample.elapsed
+    rating, theta, back = model.rating, identifier.theta, m.offset_transition(model, -h)
+    # Both ends take the latest offsets, or a correction of those would pass for a change of flux.
+    offset = join(split(observer.offset)[0], rotor_offset(identifier))
+    x, previous = sample.x - offset, law.previous - back @ offset
+    shift = model.reading @ observer.offset - offset
+    X = slopes(model, theta, before + back @ shift, model.reading @ observer.x + shift, h)
+    residual = unexplained(model, theta, previous, x, v, h)
+    if not (finite(X) and finite(residual)):
+        return
+    hear(law.noise, rating, model.sensing @ (x - previous))
+    filter_regressors(identifier, X, residual, sample.applied, h)
+    weigh(law.fit, identifier, h)
+
+    excitation = identifier.excitation
+    flowing = longest(x, AXES) > AT_REST * rating.current + 4 * rating.noise
+    magnetised = longest(model.L @ model.operating, AXES) > MAGNETISED * rating.flux
+    excitation.energised, excitation.speed_measured = flowing or magnetised, usable(law.encoder)
+    excitation.probing = not law.answer.ready or law.leakage_test.level > 0.0
+    unsettled = stator_offset_variance(observer) * (observer.age < 2 * OFFSET_TIME)
+    allow_for_drift(identifier, model, h)
+    identify(identifier, model, h, UNSETTLED * unsettled)
 
 
 @kernel
@@ -167,7 +219,37 @@ def _coast(law: MachineKernel, sample: ControllerInputs) -> None:
     """Run only the observer, over an interval whose voltage we can but guess."""
     model, doubt = law.model, complex(GUESSED * law.model.rating.volts**2)
     v = model.turning @ law.command.pending.sent[0] + law.setpoint.grid_voltage
-    observe(law.observer, model, model.sensing @ sample.x, v, sample.elapsed, each(doubt, doubt))
+    _observe(law, sample, v, each(doubt, doubt))
+
+
+@kernel
+def _observe(
+    law: MachineKernel, sample: ControllerInputs, v: Vector, voltage_covariance: Matrix
+) -> None:
+    """Run the observer. After `OFFSET_TIME`, it leaves the rotor's offset to the identifier."""
+    model, observer, identifier, h = law.model, law.observer, law.identifier, sample.elapsed
+    observe(observer, model, model.sensing @ sample.x, v, h, voltage_covariance)
+    advance_offset(identifier, model, h)
+    if observer.has_rotor_offset and observer.age >= OFFSET_TIME:
+        _hand_over_rotor_offset(law)
+
+
+@kernel
+def _initialise_observer(law: MachineKernel, x: Vector) -> None:
+    """Start the observer from the measured currents x.
+
+    Only on a machine at rest can it tell the rotor's offset from an error of the model.
+    """
+    model, rating = law.model, law.model.rating
+    reinitialise(law.observer, model, model.sensing @ x)
+    if rating.grid or longest(x, AXES) > LARGEST_OFFSET * rating.current:
+        _hand_over_rotor_offset(law)
+
+
+@kernel
+def _hand_over_rotor_offset(law: MachineKernel) -> None:
+    offset = split(law.model.reading @ law.observer.offset)[1]
+    reset_rotor_offset(law.identifier, offset, release_rotor_offset(law.observer))
 
 
 @kernel
@@ -176,18 +258,24 @@ def _update_model(law: MachineKernel, sample: ControllerInputs) -> None:
     model, observer, u = law.model, law.observer, law.answer.u
     speed = law.identifier.theta[m.SPEED]
     model.theta[m.SPEED] += law.encoder.moved  # that is the shaft, not our view of it
-    measured = model.reading @ observer.x
+    measured, offset = model.reading @ observer.x, model.reading @ observer.offset
+    if not observer.has_rotor_offset and observer.age > 0.0:
+        share = min(model.rating.h / min(OFFSET_AVERAGING * observer.age, OFFSET_FILTER), 1.0)
+        change = join(0j, share * (rotor_offset(law.identifier) - split(offset)[1]))
+        measured, offset = measured - change, offset + change
     before = m.holding(model, observer.x) - model.turning @ u
     model.theta[m.SPEED], model.acceleration = speed, law.encoder.acceleration
     if law.learning:
         m.adopt(model, law.identifier.theta)
     observer.x = model.sensing @ measured
+    observer.offset = model.sensing @ offset
     explained = m.holding(model, observer.x) - model.turning @ u - before
     observer.w, law.setpoint.missing = observer.w + explained, law.setpoint.missing + explained
 
     share = min(sample.elapsed / SETTLING, 1.0) if law.samples else 1.0
     model.operating = model.operating + share * (observer.x - model.operating)
-    explore(law.identifier, m.saturation(model, split(model.coupling @ model.operating)[0])[0])
+    im = split(model.coupling @ model.operating)[0]
+    follow_saturation(law.identifier, m.saturation(model, im)[0])
     m.linearise(model)
     criticise(law.command, model, law.identifier)
 
@@ -201,7 +289,7 @@ def _take_over(law: MachineKernel, sample: ControllerInputs) -> None:
         acting = sample.applied.copy()
     observer.w, observer.K_a, law.found = np.zeros(N_STATES), 0.0 * observer.K_a, acting
     if not usable(law.encoder):
-        reopen(law.identifier, m.SPEED, law.identifier.prior.deviation[m.SPEED])
+        reset_covariance(law.identifier, m.SPEED, law.identifier.prior.deviation[m.SPEED])
         if longest(x, AXES) < 0.1 * rating.current:  # nothing shows the speed, so probe for it
             law.answer.ready, law.probe.time = False, 0.0
 
@@ -212,8 +300,9 @@ def _take_over(law: MachineKernel, sample: ControllerInputs) -> None:
         law.blocked = v2 == 0 or not _rotor_fed(model, x)
         if law.blocked:
             w2 = w1 * (omega2 / omega1)
-            v2 = split(model.turning.T.copy() @ (needed - join(w1, w2)))[1]
-        observer.w, law.found, acting = join(w1, w2), x, join(0j, v2)
+            v2 = split(model.commanding @ (needed - join(w1, w2)))[1]
+        assume_steady_state(observer, model, join(w1, w2))
+        law.found, acting = x, join(0j, v2)
         setpoint.grid_voltage = join(v1, 0j)
 
     setpoint.missing, setpoint.target, command.reference, command.overdue = observer.w, x, x, acting
@@ -242,13 +331,20 @@ def _voltage(law: MachineKernel, sample: ControllerInputs) -> Vector:
     model, observer, command, setpoint = law.model, law.observer, law.command, law.setpoint
     rating, answer, probe = model.rating, law.answer, law.probe
     ahead = predict(command, model, observer, measure_grid(setpoint, model, sample.applied))
-    aim(setpoint, model, sample, missing(observer, observer.x))
+    if observer.age < OFFSET_TIME and rating.grid:  # it changes as the stator's offset is found
+        setpoint.missing = disturbance_estimate(observer, observer.x)
+    aim(setpoint, model, sample, disturbance_estimate(observer, observer.x))
 
     target = setpoint.target
     if answer.ready or rating.grid:
         if not (answer.ready or sample.by_currents):  # hold what was found, then let go of it
-            target = target + clip(2 - 4 * probe.time, 0.0, 1.0) * (law.found - target)
-        u = model.turning.T.copy() @ control(command, model, observer, ahead, target)
+            held = clip(2 - 4 * probe.time, 0.0, 1.0) * split(law.found - target)[0]
+            target = target + m.at_constant_flux(model, held)
+        free = not (sample.by_currents or sample.passive or setpoint.weakened or setpoint.starved)
+        target = target + leakage_test_current(
+            law.leakage_test, model, law.identifier, target, answer.ready and law.learning and free
+        )
+        u = model.commanding @ control(command, model, observer, ahead, target)
     else:  # no feedback yet: let any voltage that was found die away
         u, command.reference = math.exp(-probe.time / 0.15) * law.found, ahead
     answer.target = model.reading @ target
@@ -260,9 +356,10 @@ def _voltage(law: MachineKernel, sample: ControllerInputs) -> Vector:
         u = u + excite(probe, model, command.e, np.zeros(N_INPUTS))
     elif answer.exciting:
         acted = sample.applied if finite(sample.applied) else command.pending.sent[0]
-        u = u + excite(probe, model, sample.x, acted)
+        u = u + excite(probe, model, sample.x - model.reading @ observer.offset, acted)
     elif probe.level > 0.0:
         silence(probe)
+    answer.exciting = answer.exciting or law.leakage_test.level > 0.0
     if law.dither.amplitude > 0.0 and answer.ready:
         u, answer.exciting = u + next_dither(law.dither), True
     return join(0j, split(u)[1]) if rating.grid else u
@@ -279,7 +376,7 @@ def _answer(law: MachineKernel, u: Vector) -> None:
     command.overdue = command.pending.sent[0]
     remember(command.pending, answer.u)
 
-    back = model.turning.T.copy()
+    back = model.commanding
     answer.L, answer.Z = back @ model.L @ model.sensing, back @ model.Z @ model.sensing
     answer.tracking_error = norm(command.e)
     answer.weakened, answer.starved = law.setpoint.weakened, law.setpoint.starved

@@ -31,7 +31,7 @@ def test_it_follows_torque_and_reactive_power_better_than_the_rotor_pi(machine, 
 @pytest.mark.parametrize("source", ["rotor", "stator"])
 @pytest.mark.parametrize("machine", ["paper", "3kW", "2MW"])
 def test_it_takes_over_a_magnetised_machine_without_a_surge(machine, source):
-    outcome = duty(machine, "high", True, plant={"grid.magnetised": source, "duration": 1.5})
+    outcome = duty(machine, "high", True, plant={"grid.magnetised": source, "duration": 2.3})
     currents = np.abs(outcome.samples.currents.copy().view(complex)) / MACHINES[machine].current
     assert outcome.findings == {}
     assert np.abs(currents[:20] - currents[0]).max() < 0.3
