@@ -29,7 +29,7 @@ NOISE = 1e-3  # share of the rated current, where the user states none
 LOAD = 0.4  # share of the rated current that the torque takes
 
 
-class Step(NamedTuple):
+class RecordedStep(NamedTuple):
     """What the user does before one sample, its measurement, and the outputs."""
 
     action: int
@@ -47,7 +47,7 @@ class Excerpt(NamedTuple):
 
     title: str
     start: Words
-    steps: list[Step]
+    steps: list[RecordedStep]
 
 
 class _Event(NamedTuple):
@@ -107,7 +107,7 @@ def record(drive: Drive, plant: Plant, length: int = EXCERPT) -> list[Excerpt]:
     return excerpts
 
 
-def _step(drive: Drive, plant: Plant, event: _Event, flux: float, k: int = 0) -> Step:
+def _step(drive: Drive, plant: Plant, event: _Event, flux: float, k: int = 0) -> RecordedStep:
     """Run sample k after an event."""
     setpoint = {"torque": event.torque}
     setpoint |= {"reactive_power": 0.0} if drive.design.grid else {"flux": flux}
@@ -126,4 +126,4 @@ def _step(drive: Drive, plant: Plant, event: _Event, flux: float, k: int = 0) ->
     plant.advance()
     torque, second = setpoint.values()
     outputs = u.tolist(), drive.enable, STATES.index(drive.state)
-    return Step(event.action, (torque, second), measured, readings.tolist(), *outputs)
+    return RecordedStep(event.action, (torque, second), measured, readings.tolist(), *outputs)

@@ -17,7 +17,7 @@ from mrarl_ros.drive import findings, step
 from mrarl_ros.drive.drive import Drive
 from mrarl_ros.export import interface
 from mrarl_ros.export.image import Words, checksum
-from mrarl_ros.export.recording import Excerpt, Step, state_image
+from mrarl_ros.export.recording import Excerpt, RecordedStep, state_image
 
 HAND_WRITTEN = Path(__file__).with_name("c")
 NOTICE = "/* Written by `mrarl export`. Change the parameter file, and export again. */\n"
@@ -106,7 +106,7 @@ def _diagnostics(drive: Drive) -> str:
     )
 
 
-def _step(one: Step) -> str:
+def _step(one: RecordedStep) -> str:
     currents, applied = one.readings[:N_STATES], one.readings[N_STATES:N_SIGNALS]
     speed, elapsed = _number(one.readings[-1]), _number(one.elapsed)
     measurement = f"{_numbers(currents)}, {_numbers(applied)}, true, {speed}, {elapsed}"

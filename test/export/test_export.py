@@ -107,7 +107,9 @@ def test_every_fault_under_the_sanitizers(tmp_path, controller, grid):
             readings = [*currents, *applied, speed] if measured else [math.nan] * 9
             u = drive.step(currents, applied, speed, elapsed or None).tolist()
             outputs = u, drive.enable, STATES.index(drive.state), elapsed or 0.0
-            steps.append(recording.Step(recording.NOTHING, (0, 0), measured, readings, *outputs))
+            steps.append(
+                recording.RecordedStep(recording.NOTHING, (0, 0), measured, readings, *outputs)
+            )
         excerpts.append(recording.Excerpt("a fault", start, steps))
     folder.write(str(tmp_path), files | {"recording.c": sources.recording_file(excerpts)})
     flags = "-O0 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
