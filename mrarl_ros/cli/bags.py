@@ -9,12 +9,12 @@ from mrarl_ros import interruption, outputs
 from mrarl_ros.analysis.logs import parameter_file
 from mrarl_ros.analysis.logs.replay import Replay
 from mrarl_ros.analysis.logs.review import review
-from mrarl_ros.cli.common import apply_options, log, progress_bar, warn
+from mrarl_ros.cli.common import apply_options, checkpoint_paths, log, progress_bar, warn
 from mrarl_ros.drive import checkpoint
 from mrarl_ros.errors import UserError
 from mrarl_ros.io.bags import is_bag, require_libraries
 from mrarl_ros.io.csv.reader import CsvLog
-from mrarl_ros.io.log import Log
+from mrarl_ros.io.log import DriveLog
 from mrarl_ros.io.messages import topics
 from mrarl_ros.report.delivery import deliver
 from mrarl_ros.settings.layers import Settings
@@ -23,22 +23,20 @@ from mrarl_ros.settings.tables import CONTROLLER, PLANT
 
 
 def replay(arguments: Namespace) -> int:
-    """Learn the motor from a log. The status is 1 if a parameter file was asked for in vain.
+    """Learn the machine from a log. Return 1 if `--write-params` has no valid estimate to write.
 
-    A signal ends it early, with what has been learned by then.
+    A signal ends the replay early, and the results up to then are still written.
     """
     with _open(arguments) as recording:
         settings = recording.settings()
         apply_options(settings, arguments)
-        _check_parameter_file(arguments, settings)
         values = settings[CONTROLLER]
         if isinstance(recording, CsvLog):
             recording.pole_pairs = values["motor.pole_pairs"]
-        recording.require_voltages()
         run = Replay(recording, settings)
         log.info(
             "%s at %.6g Hz, with %s",
-            *(recording.topic, 1 / run.drive.design.h, _source(recording, arguments)),
+            *(recording.topic, 1 / run.drive.design.h, _settings_source(recording, arguments)),
         )
         interruption.defer()
         with progress_bar(recording.count, "states") as progress:
@@ -49,9 +47,9 @@ def replay(arguments: Namespace) -> int:
         warn([*notes, *summary["findings"].values()])
         used = values | {"sample_period": run.drive.design.h}
         with outputs.Batch() as batch:
-            for path in filter(None, (arguments.checkpoint, values["checkpoint.save"])):
+            for path in checkpoint_paths(settings, arguments):
                 with batch.attempt():
-                    if saved := _result(run, path):
+                    if saved := _valid_checkpoint(run, path):
                         checkpoint.write(path, saved)
                         log.info("saved the checkpoint %s", path)
             with batch.attempt():
@@ -91,7 +89,7 @@ def report(arguments: Namespace) -> int:
     return 0
 
 
-def _open(arguments: Namespace) -> Log:
+def _open(arguments: Namespace) -> DriveLog:
     path, columns = Path(arguments.bag).expanduser(), vars(arguments).get("column", ())
     if not is_bag(path):
         return CsvLog(path, columns, arguments.topic)
@@ -103,7 +101,7 @@ def _open(arguments: Namespace) -> Log:
     return Recording(path, arguments.topic)
 
 
-def _source(recording: Log, arguments: Namespace) -> str:
+def _settings_source(recording: DriveLog, arguments: Namespace) -> str:
     if recording.announcements:
         return "the bag's settings"
     if arguments.params_file or arguments.set:
@@ -111,15 +109,8 @@ def _source(recording: Log, arguments: Namespace) -> str:
     return "default settings, which are for the paper's machine"
 
 
-def _check_parameter_file(arguments: Namespace, settings: Settings) -> None:
-    others = {f"--{name}": vars(arguments)[name] for name in ("summary", "report", "checkpoint")}
-    inputs = [*settings.files, *(settings[CONTROLLER][f"checkpoint.{k}"] for k in ("load", "save"))]
-    if arguments.write_params:
-        outputs.check(others | {"--write-params": arguments.write_params}, inputs)
-
-
-def _result(run: Replay, path: str) -> checkpoint.Checkpoint | None:
-    """Return what was learned, or say why this file is not written."""
+def _valid_checkpoint(run: Replay, path: str) -> checkpoint.Checkpoint | None:
+    """Return the replay's checkpoint, or None with a warning that `path` is not written."""
     try:
         return run.checkpoint()
     except UserError as error:
@@ -128,21 +119,23 @@ def _result(run: Replay, path: str) -> checkpoint.Checkpoint | None:
 
 
 def _write_parameters(
-    arguments: Namespace, run: Replay, recording: Log, settings: Settings
+    arguments: Namespace, run: Replay, recording: DriveLog, settings: Settings
 ) -> bool:
-    """Return False if the file was asked for, and cannot be."""
+    """Write the file of `--write-params`, if given. Return False if there is no valid estimate."""
     if not (path := arguments.write_params):
         return True
-    if not _result(run, path):
+    if not _valid_checkpoint(run, path):
         return False
     recorded = bool(recording.announcements)
     text = parameter_file.text(settings, run.summary(), recording.path.name, recorded=recorded)
     outputs.write(path, text)
     log.info("wrote the parameter file %s", path)
-    if defaults := parameter_file.unconfirmed(settings, recorded=recorded):
+    if defaults := parameter_file.default_limits(settings, recorded=recorded):
         warn([f"{path} has the defaults of {', '.join(defaults)}: give those of your own drive"])
     return True
 
 
-def _with_plant(recording: Log, settings: Settings, shown: dict[str, Values]) -> dict[str, Values]:
+def _with_plant(
+    recording: DriveLog, settings: Settings, shown: dict[str, Values]
+) -> dict[str, Values]:
     return shown | ({PLANT: settings[PLANT]} if recording.sibling(topics.PLANT_SETTINGS) else {})

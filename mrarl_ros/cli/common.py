@@ -10,23 +10,42 @@ from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator
 
 from mrarl_ros import outputs
+from mrarl_ros.errors import UserError
 from mrarl_ros.settings.layers import Settings
-from mrarl_ros.settings.tables import CONTROLLER
+from mrarl_ros.settings.tables import CONTROLLER, TABLES
 
 log = logging.getLogger("mrarl_ros")
 
+_OUTPUT_OPTIONS = ("summary", "report", "plot", "checkpoint", "log", "write_params")
+_PROGRESS_DELAY = 0.5  # s before the bar appears, so that a short run shows none
+
 
 def apply_options(settings: Settings, arguments: Namespace) -> None:
-    """Lay the user's files and values on top, and refuse outputs that cannot or must not be."""
+    """Apply `--params-file` and `--set`, and refuse outputs that are unwritable or also inputs."""
     for path in arguments.params_file:
         settings.add_file(path)
     for assignment in arguments.set:
         settings.add_assignment(assignment)
-    given = vars(arguments)
-    results = {f"--{name}": given.get(name) for name in ("summary", "report", "plot", "checkpoint")}
+    results = output_paths(arguments)
     outputs.check(results, [*settings.files, settings[CONTROLLER]["checkpoint.load"]])
-    if path := settings[CONTROLLER]["checkpoint.save"]:  # which may renew the one that is loaded
+    if path := settings[CONTROLLER]["checkpoint.save"]:  # which may replace checkpoint.load
         outputs.check(results | {"checkpoint.save": path}, settings.files)
+
+
+def output_paths(arguments: Namespace) -> dict[str, str | None]:
+    """Return the path that each output option gives, by its flag."""
+    return {f"--{name.replace('_', '-')}": vars(arguments).get(name) for name in _OUTPUT_OPTIONS}
+
+
+def checkpoint_paths(settings: Settings, arguments: Namespace) -> list[str]:
+    """Return the files that `--checkpoint` and `checkpoint.save` ask for."""
+    return list(filter(None, (arguments.checkpoint, settings[CONTROLLER]["checkpoint.save"])))
+
+
+def require_controller_values(settings: Settings, arguments: Namespace) -> None:
+    """Refuse parameter files that set nothing for the controller, as under a wrong node name."""
+    if not any(settings.is_users(CONTROLLER, name) for name in TABLES[CONTROLLER]):
+        raise UserError(f"{', '.join(arguments.params_file)}: nothing is set for {CONTROLLER}")
 
 
 def warn(notes: Iterable[str]) -> None:
@@ -37,12 +56,12 @@ def warn(notes: Iterable[str]) -> None:
 
 @contextlib.contextmanager
 def progress_bar(total: float, unit: str) -> Iterator[Callable[[float], object]]:
-    """Give a function that takes how much is done. A terminal shows a bar if it takes long."""
+    """Yield a function to call with the amount done. On a terminal, a long task shows a bar."""
     if not (sys.stderr.isatty() and importlib.util.find_spec("tqdm")):
         yield lambda _: None
         return
     from tqdm import tqdm
 
     shape = "{percentage:3.0f}% |{bar}| {n:.0f}/{total:.0f} " + unit + " [{remaining} left]"
-    with tqdm(total=total, delay=0.5, leave=False, bar_format=shape) as bar:
+    with tqdm(total=total, delay=_PROGRESS_DELAY, leave=False, bar_format=shape) as bar:
         yield lambda done: bar.update(min(done, total) - bar.n)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from argparse import Namespace
 
-from mrarl_ros.cli.common import warn
+from mrarl_ros.cli.common import require_controller_values, warn
 from mrarl_ros.drive.drive import Drive
 from mrarl_ros.errors import UserError
 from mrarl_ros.export import folder, recording
 from mrarl_ros.settings.layers import Settings
-from mrarl_ros.settings.tables import CONTROLLER, TABLES
+from mrarl_ros.settings.tables import CONTROLLER
 
 
 def export(arguments: Namespace) -> int:
@@ -43,8 +43,7 @@ def _settings(arguments: Namespace) -> Settings:
     settings = Settings()
     for path in arguments.params_file:
         settings.add_file(path)
-    if not any(settings.is_users(CONTROLLER, name) for name in TABLES[CONTROLLER]):
-        raise UserError(f"{', '.join(arguments.params_file)}: nothing is set for {CONTROLLER}")
+    require_controller_values(settings, arguments)
     for assignment in arguments.set:
         settings.add_assignment(assignment)
     if arguments.checkpoint:

@@ -10,7 +10,7 @@ from mrarl_ros.errors import UserError
 
 
 def launch(arguments: Namespace) -> int:
-    """Start a graph, and wait for its end."""
+    """Start the nodes of a launch graph, and wait until they exit."""
     from mrarl_ros.ros.graph import supervisor
     from mrarl_ros.ros.graph.description import describe
 
@@ -22,7 +22,9 @@ def launch(arguments: Namespace) -> int:
         if name in given:
             raise UserError(f"{name}:= is given twice")
         if name in ("hardware_plugin", "urdf"):
-            raise UserError(f"{name}:= is for `ros2 launch`; this command starts no manager")
+            raise UserError(
+                f"{name}:= is for `ros2 launch`; this command starts no controller manager"
+            )
         given[name] = value
     with tempfile.TemporaryDirectory(prefix="mrarl_") as folder:
         graph = describe(arguments.graph, given, Path(folder), arguments.set)

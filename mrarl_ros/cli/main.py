@@ -12,7 +12,7 @@ from mrarl_ros import interruption, outputs, process
 from mrarl_ros.errors import UserError
 from mrarl_ros.ros.graph.arguments import ARGUMENTS
 
-_SCENARIO = (
+_SCENARIO_HELP = (
     "rough_drive, grid_tied, drift, constant, unstable, torque_steps, paper_example_1 or "
     "paper_example_2"
 )
@@ -22,17 +22,17 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "metavar": "F",
         "action": "append",
         "default": [],
-        "help": "a ROS 2 parameter file; later ones are laid over earlier ones",
+        "help": "a ROS 2 parameter file; later files override earlier ones",
     },
     "--set": {
         "metavar": "NODE.PARAMETER=VALUE",
         "action": "extend",
         "nargs": "+",
         "default": [],
-        "help": "such as dfim_plant.motor.R1=0.05; laid over the files",
+        "help": "such as dfim_plant.motor.R1=0.05; overrides the files",
     },
     "--continuous": {"action": "store_true", "help": "run the paper's continuous Algorithm 1"},
-    "--topic": {"help": "the states topic, where the bag has several"},
+    "--topic": {"help": "the topic of the measurements, where the bag has several"},
     "--summary": {"metavar": "F", "help": "write the result as JSON"},
     "--report": {"metavar": "F", "help": "write the HTML report"},
     "--plot": {"metavar": "F", "help": "write the main plot, as .png or .svg"},
@@ -49,9 +49,9 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "help": "where a CSV log has a signal, such as i1u=Isd*0.001",
     },
     "--write-params": {"metavar": "F", "help": "write what was learned as a parameter file"},
-    "--log": {"metavar": "F", "help": "write every state as a CSV log"},
-    "--runs": {"metavar": "N", "default": 100, "help": "how many rigs to draw (default: 100)"},
-    "--seed": {"metavar": "N", "default": 0, "help": "of the rigs and their noise (default: 0)"},
+    "--log": {"metavar": "F", "help": "write every measurement as a CSV log"},
+    "--runs": {"metavar": "N", "default": 100, "help": "how many drives to draw (default: 100)"},
+    "--seed": {"metavar": "N", "default": 0, "help": "of the random draws (default: 0)"},
     "--range": {
         "metavar": "NAME=LOW:HIGH",
         "action": "extend",
@@ -66,7 +66,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--torque-tolerance": {
         "metavar": "PERCENT",
         "default": 15,
-        "help": "the settled error that fails a run, of the rated torque (default: 15)",
+        "help": "the steady-state error that fails a run, in percent of rated torque (default: 15)",
     },
     "--workers": {"metavar": "N", "help": "processes on this computer (default: one per core)"},
     "--scheduler": {"metavar": "ADDRESS", "help": "run on this Dask cluster instead"},
@@ -106,17 +106,17 @@ def _parser() -> argparse.ArgumentParser:
         *("simulate", "simulate", "run a scenario in one process, with no ROS"),
         *("--duration", *settings, "--continuous", *results, "--plot", "--checkpoint"),
         *("--own-machine", "--log"),
-    ).add_argument("scenario", help=_SCENARIO)
+    ).add_argument("scenario", help=_SCENARIO_HELP)
     add(
         *("compare", "simulate", "run a scenario with MR-ARL and with its alternatives"),
         *("--duration", *settings, *results, "--plot", "--own-machine"),
-    ).add_argument("scenario", help=_SCENARIO)
+    ).add_argument("scenario", help=_SCENARIO_HELP)
     add(
-        *("replay", "bags", "learn the motor from a bag or a CSV log"),
+        *("replay", "bags", "learn the machine from a bag or a CSV log"),
         *("--topic", "--column", *settings, *results, "--checkpoint", "--write-params"),
     ).add_argument("bag", metavar="LOG")
     add(
-        *("verify", "verify", "try a parameter file on many rough rigs around its nameplate"),
+        *("verify", "verify", "test a parameter file on many simulated non-ideal drives"),
         *(*settings, "--runs", "--seed", "--range", "--timing", "--topic", "--torque-tolerance"),
         *("--workers", "--scheduler", *results),
     )
@@ -124,9 +124,9 @@ def _parser() -> argparse.ArgumentParser:
     report.add_argument("bag")
     report.add_argument("-o", "--output", metavar="FILE.html", required=True)
     export = add("export", "export", "write the controller as a folder of C99", *settings)
-    export.add_argument("--checkpoint", metavar="F", help="start from what this file holds")
+    export.add_argument("--checkpoint", metavar="F", help="start from this checkpoint")
     export.add_argument("-o", "--output", metavar="DIR", required=True, help="a new folder")
-    add("doctor", "launch", "say what is installed, and what to do about what is not")
+    add("doctor", "launch", "check the installation, and say how to get what is missing")
     return parser
 
 

@@ -9,7 +9,14 @@ from typing import NamedTuple
 
 from mrarl_ros import interruption, outputs
 from mrarl_ros.analysis.evaluation import Evaluation
-from mrarl_ros.cli.common import apply_options, log, progress_bar, warn
+from mrarl_ros.cli.common import (
+    apply_options,
+    checkpoint_paths,
+    log,
+    output_paths,
+    progress_bar,
+    warn,
+)
 from mrarl_ros.control import registry
 from mrarl_ros.dfim import nameplate
 from mrarl_ros.dfim.design import Design
@@ -24,7 +31,7 @@ from mrarl_ros.sim.rough import roughness
 from mrarl_ros.sim.run import Run
 from mrarl_ros.sim.simulation import Rows
 
-_EVENTS = {  # what switches each on, and what says when
+_EVENTS = {  # the plant parameter that enables each event, and the one that gives its time
     "stop_at": "stop_at",
     "faults.start": "faults.start",
     "faults.stall_length": "faults.stall_time",
@@ -32,8 +39,8 @@ _EVENTS = {  # what switches each on, and what says when
 }
 
 
-class _Ended(NamedTuple):
-    """A run that has ended, what its report should note, and whether a signal cut it short."""
+class _RunResult(NamedTuple):
+    """The evaluation of a run, the notes for its report, and whether a signal ended it early."""
 
     evaluation: Evaluation
     notes: list[str]
@@ -41,7 +48,7 @@ class _Ended(NamedTuple):
 
 
 def simulate(arguments: Namespace) -> int:
-    """Run a scenario, and deliver its results. A signal ends it early, with what there is."""
+    """Run a scenario and write its results. A signal ends it early, with the results so far."""
     settings = _settings(arguments)
     with outputs.Batch() as batch:
         if arguments.continuous:
@@ -56,7 +63,7 @@ def simulate(arguments: Namespace) -> int:
         with batch.attempt():
             diverged = deliver(
                 evaluation,
-                title=f"Scenario {_name(arguments)}" + ", continuous law" * arguments.continuous,
+                title=f"Scenario {_name(arguments)}" + ", continuous time" * arguments.continuous,
                 settings={node: settings[node] for node in (CONTROLLER, PLANT)},
                 summary_path=arguments.summary,
                 report_path=arguments.report,
@@ -72,9 +79,9 @@ def simulate(arguments: Namespace) -> int:
 
 
 def compare(arguments: Namespace) -> int:
-    """Run a scenario with each contender, and show who did how well.
+    """Run a scenario with each controller of the comparison, and report their performance.
 
-    A signal ends it early, with the contenders that have finished.
+    A signal ends it early, with the results of the controllers that have finished.
     """
     from mrarl_ros.analysis import comparison
     from mrarl_ros.report import comparison as shown
@@ -113,10 +120,10 @@ def compare(arguments: Namespace) -> int:
     return interruption.exit_status() if interrupted else 0
 
 
-def _sampled(settings: Settings, arguments: Namespace, batch: outputs.Batch) -> _Ended:
+def _sampled(settings: Settings, arguments: Namespace, batch: outputs.Batch) -> _RunResult:
     """Run `Drive`, and write its log and its checkpoints as part of the batch."""
     run = Run(settings)
-    notes = _assess(run.drive.assumptions(run.plant.A(0.0)))
+    notes = _report_assumptions(run.drive.assumptions(run.plant.A(0.0)))
     evaluation = Evaluation(run.drive.design)
     blocks = _evaluated(run, run.plant.values["duration"], evaluation)
     if path := getattr(arguments, "log", None):
@@ -128,7 +135,7 @@ def _sampled(settings: Settings, arguments: Namespace, batch: outputs.Batch) -> 
     evaluation.note(run.history)
     evaluation.timing = run.drive.figures()
 
-    if (paths := _checkpoints(settings, arguments)) and not run.plant.rig.diverged:
+    if (paths := checkpoint_paths(settings, arguments)) and not run.plant.rig.diverged:
         try:
             run.drive.checkpoint()
         except UserError as reason:
@@ -137,32 +144,33 @@ def _sampled(settings: Settings, arguments: Namespace, batch: outputs.Batch) -> 
             for path in paths:
                 with batch.attempt():
                     run.drive.save(path)
-    return _Ended(evaluation, notes, interrupted and not run.plant.rig.finished)
+    return _RunResult(evaluation, notes, interrupted and not run.plant.rig.finished)
 
 
-def _continuous(settings: Settings, arguments: Namespace) -> _Ended:
-    """Run the paper's continuous law."""
+def _continuous(settings: Settings, arguments: Namespace) -> _RunResult:
+    """Run the paper's continuous-time controller."""
     from mrarl_ros.analysis.continuous_run import ContinuousEvaluation, ContinuousRun
 
-    if _checkpoints(settings, arguments):
+    if checkpoint_paths(settings, arguments):
         raise UserError("--continuous makes no checkpoint")
     if getattr(arguments, "log", None):
         raise UserError("--continuous has no samples for --log")
     if not registry.selected(settings[CONTROLLER]).solves_papers_problem:
-        raise UserError("--continuous is the paper's law: it needs `controller: paper`")
-    if rough := roughness(settings[PLANT]):
-        raise UserError(f"--continuous has no use for {PLANT}.{rough[0]}; leave it out")
+        raise UserError("--continuous runs the paper's algorithm, and needs `controller: paper`")
+    if nonidealities := roughness(settings[PLANT]):
+        raise UserError(f"--continuous has no use for {PLANT}.{nonidealities[0]}; leave it out")
     with settings.blaming(PLANT) as values:
         plant = simulated.Plant(values)
     with settings.blaming(CONTROLLER) as values:
         run = ContinuousRun(values, plant)
-    notes, evaluation = _assess(run.assumptions(plant.A(0.0))), ContinuousEvaluation(run.design)
+    notes = _report_assumptions(run.assumptions(plant.A(0.0)))
+    evaluation = ContinuousEvaluation(run.design)
     interrupted = _run_to_end(_evaluated(run.rows(), plant.values["duration"], evaluation))
-    return _Ended(evaluation, notes, interrupted)
+    return _RunResult(evaluation, notes, interrupted)
 
 
 def _settings(arguments: Namespace) -> Settings:
-    """Return the settings, once all faults that need no run to be found are ruled out."""
+    """Return the settings, after every check that is possible before the run."""
     settings = Settings()
     settings.add_scenario(arguments.scenario)
     apply_options(settings, arguments)
@@ -180,23 +188,14 @@ def _settings(arguments: Namespace) -> Settings:
         simulated.check(values)
         if registry.selected(settings[CONTROLLER]).needs_speed and not values["sensors.speed"]:
             raise UserError("sensors.speed is false, but this controller needs the measured speed")
-    _check_log(settings, arguments)
-    warn(_out_of_reach(settings))
+    if settings[PLANT]["timing"] != "measured":
+        outputs.check(output_paths(arguments), [settings[PLANT]["timing"]])
+    warn(_events_after_end(settings))
     return settings
 
 
-def _check_log(settings: Settings, arguments: Namespace) -> None:
-    """Refuse a log that cannot be written, and any output that would replace the timing file."""
-    given, timing = vars(arguments), settings[PLANT]["timing"]
-    names = ("summary", "report", "plot", "checkpoint", "log")
-    inputs = [*settings.files, settings[CONTROLLER]["checkpoint.load"]]
-    outputs.check(
-        {f"--{name}": given.get(name) for name in names}, inputs + [timing] * (timing != "measured")
-    )
-
-
-def _out_of_reach(settings: Settings) -> list[str]:
-    """Name the events that the user asked for, and that the run ends before."""
+def _events_after_end(settings: Settings) -> list[str]:
+    """Return a warning for each event that the user set for after the end of the run."""
     plant = settings[PLANT]
     return [
         f"{PLANT}.{time} is {plant[time]:g} s, and the run ends at {plant['duration']:g} s"
@@ -210,14 +209,8 @@ def _name(arguments: Namespace) -> str:
     return f"{arguments.scenario}{', on your own machine' if own else ''}"
 
 
-def _checkpoints(settings: Settings, arguments: Namespace) -> list[str]:
-    return [
-        path for path in (arguments.checkpoint, settings[CONTROLLER]["checkpoint.save"]) if path
-    ]
-
-
-def _assess(assessment: Assessment | None) -> list[str]:
-    """Say what the paper's assumptions make of this run, and return that for the report."""
+def _report_assumptions(assessment: Assessment | None) -> list[str]:
+    """Log whether the paper's assumptions hold for this run, and return that for the report."""
     if assessment is None:
         return []
     warn(assessment.failures)
@@ -226,7 +219,7 @@ def _assess(assessment: Assessment | None) -> list[str]:
 
 
 def _evaluated(run: Iterable[Rows], duration: float, evaluation: Evaluation) -> Iterator[Rows]:
-    """Evaluate and yield each block of a run. Once there is one, a signal ends it between two."""
+    """Evaluate and yield each block of a run. After the first, a signal ends it between blocks."""
     with progress_bar(duration, "s") as progress:
         for rows in run:
             interruption.defer()
@@ -238,7 +231,7 @@ def _evaluated(run: Iterable[Rows], duration: float, evaluation: Evaluation) -> 
 
 
 def _run_to_end(blocks: Iterator[Rows]) -> bool:
-    """Carry out the rest of a run, and tell whether a signal has come."""
+    """Simulate the rest of a run, and return whether a signal was received."""
     for _ in blocks:
         pass
     return interruption.requested()

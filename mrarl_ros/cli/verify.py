@@ -15,7 +15,14 @@ from mrarl_ros.analysis.verify import cluster, ranges, repeat, trial
 from mrarl_ros.analysis.verify.resume import FinishedRuns
 from mrarl_ros.analysis.verify.study import Study
 from mrarl_ros.analysis.verify.tally import Tally
-from mrarl_ros.cli.common import apply_options, log, progress_bar, warn
+from mrarl_ros.cli.common import (
+    apply_options,
+    log,
+    output_paths,
+    progress_bar,
+    require_controller_values,
+    warn,
+)
 from mrarl_ros.codegen import cache, jit
 from mrarl_ros.dfim import nameplate
 from mrarl_ros.dfim.design import Design
@@ -23,9 +30,11 @@ from mrarl_ros.drive import checkpoint
 from mrarl_ros.errors import UserError
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.parameter import Parameter, Values
-from mrarl_ros.settings.tables import CONTROLLER, PLANT, TABLES
+from mrarl_ros.settings.tables import CONTROLLER, PLANT
 from mrarl_ros.sim import plant, timing
 
+SPEED_NOISE = 0.1  # rad/s rms of the simulated speed sensor, as a real encoder is never exact
+RATE_TOLERANCE = 0.1  # share by which a bag's period may differ from sample_period with no warning
 _NUMBERS = {
     "runs": Parameter("--runs", 0, "", "", least=1, most=1e7),
     "seed": Parameter("--seed", 0, "", "", least=0, most=2**53),
@@ -35,9 +44,9 @@ _NUMBERS = {
 
 
 def verify(arguments: Namespace) -> int:
-    """Run the user's controller on many rigs. Return 1 if it fails on any.
+    """Run the user's controller on many simulated drives. Return 1 if it fails on any.
 
-    It goes on from the runs that an earlier command with the same settings and code has left.
+    The finished runs of an interrupted command with the same settings and code are reused.
     """
     for name, number in _NUMBERS.items():
         if (given := getattr(arguments, name)) is not None:
@@ -65,27 +74,26 @@ def verify(arguments: Namespace) -> int:
 
 
 def _study(arguments: Namespace) -> Study:
-    """Read what the user gave, and refuse what can be refused before any worker starts."""
+    """Return the study that the options describe, after every check that needs no worker."""
     settings = Settings()
     settings.add_config("dfim_hardware.yaml")  # as the hardware launch does
     apply_options(settings, arguments)
-    if not any(settings.is_users(CONTROLLER, name) for name in TABLES[CONTROLLER]):
-        raise UserError(f"{', '.join(arguments.params_file)}: nothing is set for {CONTROLLER}")
-    if settings[CONTROLLER]["motor.stator"] == "grid":  # the hardware launch insists on it
+    require_controller_values(settings, arguments)
+    if settings[CONTROLLER]["motor.stator"] == "grid":  # the hardware launch requires it
         settings.suggest(CONTROLLER, {"hardware.enable": True})
-    settings.suggest(PLANT, {"sensors.speed_noise": 0.1})
+    settings.suggest(PLANT, {"sensors.speed_noise": SPEED_NOISE})
     files = _timing(settings, arguments)
 
     with settings.blaming(CONTROLLER) as controller:
         nameplate.check(Design(controller))
         if controller["motor.model"] != "physical":
-            raise UserError("motor.model must be physical, as the rigs are machines")
+            raise UserError("motor.model must be physical, as verify simulates real machines")
         rated = Study(controller, {}, {}).nameplate
         if path := controller["checkpoint.load"]:
             checkpoint.read(path)
             files[CONTROLLER, "checkpoint.load"] = Path(path).expanduser().read_bytes()
     spans = ranges.defaults(controller, knows_speed=settings.is_users(CONTROLLER, "motor.omega_r"))
-    if settings[PLANT]["timing"] != "measured":  # the user's word is all there is to it
+    if settings[PLANT]["timing"] != "measured":  # add no late commands to the user's own timing
         spans["late"] = (0.0, 0.0)
     spans = ranges.changed(spans, arguments.range)
     tolerance = arguments.torque_tolerance / 100
@@ -96,22 +104,26 @@ def _study(arguments: Namespace) -> Study:
         plant.check(values[PLANT])
     if not controller["motor.rated_flux"]:
         warn([f"motor.rated_flux is not set, so {rated.flux:g} Wb is taken for it"])
-    warn(_replaced(settings, values))
+    warn(_overridden_values(settings, values))
     return study
 
 
-def _replaced(settings: Settings, rig: dict[str, Values]) -> Iterator[str]:
-    """Say which of the user's values the runs do not use. One under /** is the controller's."""
+def _overridden_values(settings: Settings, drawn: dict[str, Values]) -> Iterator[str]:
+    """Yield warnings for the user's values that the runs override.
+
+    A plant value that equals the controller's may come from a `/**` section, and gets none.
+    """
     controller = settings[CONTROLLER]
     if any(any(controller[f"reference.{n}"]) for n in ("torque", "flux", "currents")):
-        yield "the runs follow the duty of verify, and not your reference.*: see --range load, flux"
+        yield "the runs follow verify's test cycle, not your reference.*: see --range load, flux"
     names = [
         name
         for name, value in settings[PLANT].items()
-        if settings.is_users(PLANT, name) and value not in (rig[PLANT][name], controller.get(name))
+        if settings.is_users(PLANT, name)
+        and value not in (drawn[PLANT][name], controller.get(name))
     ]
     if names:
-        yield f"verify sets {', '.join(names)} of {PLANT} for each rig: see --range"
+        yield f"verify sets {', '.join(names)} of {PLANT} for each run: see --range"
 
 
 def _timing(settings: Settings, arguments: Namespace) -> dict[tuple[str, str], bytes]:
@@ -133,19 +145,19 @@ def _timing(settings: Settings, arguments: Namespace) -> dict[tuple[str, str], b
 
 def _check_outputs(arguments: Namespace, source: str) -> None:
     path = Path(source).expanduser()
-    results = {"--summary": arguments.summary, "--report": arguments.report}
-    outputs.check(results, path.iterdir() if path.is_dir() else [path])
+    outputs.check(output_paths(arguments), path.iterdir() if path.is_dir() else [path])
 
 
 def _timing_of_bag(settings: Settings, bag: str, topic: str | None) -> None:
     """Keep a bag's timing in the cache, where the command that repeats a run will find it."""
-    from mrarl_ros.io.bags.timing import measure
+    from mrarl_ros.io.bags.timing import measure_timing
 
-    measured, period = measure(bag, topic), settings[CONTROLLER]["sample_period"]
+    measured, period = measure_timing(bag, topic), settings[CONTROLLER]["sample_period"]
     warn(measured.notes)
-    if not 0.9 < (usual := float(np.median(measured.intervals))) / period < 1.1:
+    usual = float(np.median(measured.intervals))
+    if not 1 - RATE_TOLERANCE < usual / period < 1 + RATE_TOLERANCE:
         warn([f"{bag} ran at {1 / usual:.4g} Hz: its timing is scaled to {1 / period:.4g} Hz"])
-    if measured.aged:  # its ages are the whole delay, whatever the controller takes that for
+    if measured.ages_known:  # they are the whole delay, whatever the controller's delay_steps is
         settings.set(PLANT, "delay_steps", timing.ON_TIME - 1)
     else:
         measured = measured._replace(ages=np.full_like(measured.ages, timing.ON_TIME))
@@ -157,7 +169,7 @@ def _timing_of_bag(settings: Settings, bag: str, topic: str | None) -> None:
 
 
 def _sweep(study: Study, arguments: Namespace, finished: FinishedRuns) -> int:
-    """Make the missing runs. If that ends early with some done, say why and return a status."""
+    """Simulate the missing runs and return 0, or the exit status if only some were finished."""
     trials, runs = finished.trials, arguments.runs
     try:
         if not arguments.scheduler:

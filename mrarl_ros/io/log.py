@@ -1,4 +1,4 @@
-"""One motor's recorded run, whatever file holds it."""
+"""The recorded run of one drive, independent of the file format."""
 
 from __future__ import annotations
 
@@ -14,41 +14,62 @@ from numpy.typing import NDArray
 
 from mrarl_ros.dfim.model import Array
 from mrarl_ros.dfim.records import Layout
+from mrarl_ros.dfim.signals import N_SIGNALS, N_STATES
 from mrarl_ros.errors import UserError
 from mrarl_ros.io.messages.announcement import Announcement
 from mrarl_ros.mrarl.step import TOLERANCE
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.tables import CONTROLLER
 
-BLOCK = 4096  # states that are in memory at once
-Opened = TypeVar("Opened", bound="Log")
+BLOCK_SIZE = 4096  # measurements that are in memory at once
+# A log's rate is rounded to two digits if that moves its period by less than this many standard
+# errors of the mean interval, plus this many seconds for the rounding error of exact stamps.
+PERIOD_STANDARD_ERRORS, PERIOD_RESOLUTION = 4, 1e-12
+
+Opened = TypeVar("Opened", bound="DriveLog")
 Progress = Callable[[float], object]
-Row = tuple[int, tuple[float, ...]]  # a stamp, and the columns of a layout
+Row = tuple[int, tuple[float, ...]]  # a stamp in ns, and the columns of a layout
 
 
 class Block(NamedTuple):
-    """Consecutive states: stamps in ns, and four currents, four voltages and any speed each."""
+    """Consecutive measurements: a stamp in ns, and a row of `signals.MEASUREMENTS`, for each."""
 
     stamps: NDArray[np.int64]
     signals: Array
 
+    @property
+    def currents(self) -> Array:
+        """A view of the four measured currents, in A."""
+        return self.signals[:, :N_STATES]
+
+    @property
+    def voltages(self) -> Array:
+        """A view of the four voltages applied over the interval before each measurement, in V."""
+        return self.signals[:, N_STATES:N_SIGNALS]
+
+    @property
+    def speed(self) -> Array:
+        """A view of the electrical speed in rad/s: one column, or none if it is not logged."""
+        return self.signals[:, N_SIGNALS:]
+
     def part(self, rows: slice | NDArray[np.bool_]) -> Block:
-        """Return some of the states."""
+        """Return some of the measurements."""
         return Block(self.stamps[rows], self.signals[rows])
 
 
-class Log(abc.ABC):
-    """The states of a run. A bag of ours also holds what its nodes said, and a CSV file nothing.
+class DriveLog(abc.ABC):
+    """The measurements of a run. A bag of our nodes also holds their settings and reports.
 
     Attributes:
         path: As the user gave it.
         files: Every file that is read.
-        topic: What the states are called.
-        count: Of the states, or a guess at it.
-        origin: The stamp of the first state with four currents.
-        echoed: Whether the states tell the voltages that were applied.
-        announcements: What the controller said of its settings, in order.
-        resumed: Whether it took up its checkpoint's speed too, as the first release did.
+        topic: The topic of the measurements, or the name of a CSV file.
+        count: The number of measurements, which is an estimate for a long CSV file.
+        origin: The stamp, in ns, of the first measurement with four finite currents.
+        echoed: Whether the measurements include the applied voltages.
+        announcements: The controller's settings at its start and after each change, in order.
+        restores_speed: Whether the recorded controller also restored the speed from its
+            checkpoint, as the first release did.
         warnings: What is missing or damaged, as far as the log has been read.
     """
 
@@ -59,7 +80,7 @@ class Log(abc.ABC):
     origin: int
     echoed: bool
     announcements: Sequence[Announcement] = ()
-    resumed = False
+    restores_speed = False
     warnings: list[str]
 
     def __enter__(self: Opened) -> Opened:
@@ -69,54 +90,55 @@ class Log(abc.ABC):
         self.close()
 
     def close(self) -> None:
-        """Give up what reading needed."""
+        """Release any temporary files."""
         return
 
     @abc.abstractmethod
     def blocks(self, delay_steps: int, progress: Progress = lambda _: None) -> Iterator[Block]:
-        """Yield the states, and tell `progress` how many are done."""
+        """Yield the measurements, and call `progress` with the number read so far."""
 
     @abc.abstractmethod
     def require_voltages(self) -> None:
-        """Refuse a log from which nothing can be learned."""
+        """Raise a `UserError` if the log has no voltages, without which nothing is learned."""
 
     def sibling(self, topic: str) -> str | None:
         """Return the log's name for another of our topics, if it has it."""
         return None
 
     def rows(self, topic: str, layout: Layout) -> Iterator[Row]:
-        """Yield the whole messages of such a topic."""
+        """Yield the complete messages of such a topic."""
         return iter(())
 
     def events(self) -> list[dict[str, Any]]:
-        """Return what the recorded controller found, each at its time since `origin`."""
+        """Return the recorded diagnostic events, each with its time in s since `origin`."""
         return []
 
     def first_announcement(self) -> Announcement | None:
-        """Return the settings under which the controller first ran, or else its last word."""
+        """Return the settings under which the controller first ran, or else its last ones."""
         running = (announcement for announcement in self.announcements if announcement.running)
         return next(running, self.announcements[-1] if self.announcements else None)
 
     def settings(self) -> Settings:
-        """Return the settings that the run began with; failing those, the stamps' period."""
+        """Return the settings that the run began with, or else the defaults at the log's rate."""
         settings = Settings()
         if first := self.first_announcement():
             paths = {"checkpoint.load": "", "checkpoint.save": "", "wait_for": ""}
             settings.suggest(CONTROLLER, first.parameters | paths)
         elif period := self.period():
-            with contextlib.suppress(UserError):  # replay thins a log that is too fast for that
+            with contextlib.suppress(UserError):  # too fast a log is decimated in a replay
                 settings.suggest(CONTROLLER, {"sample_period": period})
         settings.files += self.files
         return settings
 
     def period(self) -> float | None:
-        """Return the mean regular interval: that of a whole rate, if the jitter allows it."""
+        """Return the mean regular interval in s, or that of a round rate within its uncertainty."""
         intervals = np.diff(next(self.blocks(1)).stamps) / 1e9
         intervals = np.sort(intervals[intervals > 0])
         if not len(intervals):
             return None
         median = intervals[len(intervals) // 2]
         regular = intervals[np.abs(intervals - median) <= TOLERANCE * median]
-        mean, doubt = float(regular.mean()), 4 * regular.std() / math.sqrt(len(regular)) + 1e-12
-        whole = 1 / float(f"{1 / mean:.2g}")
-        return whole if abs(whole - mean) <= doubt else mean
+        mean = float(regular.mean())
+        uncertainty = PERIOD_STANDARD_ERRORS * regular.std() / math.sqrt(len(regular))
+        rounded = 1 / float(f"{1 / mean:.2g}")
+        return rounded if abs(rounded - mean) <= uncertainty + PERIOD_RESOLUTION else mean

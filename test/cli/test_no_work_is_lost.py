@@ -1,4 +1,4 @@
-"""A full disk costs only the output that is on it, and a signal only what was still to come."""
+"""A full disk loses only the outputs on that disk, and a signal keeps the results so far."""
 
 import json
 import os
@@ -54,7 +54,7 @@ def folder(mrarl, monkeypatch):
     return Path.cwd()
 
 
-def words(*options):
+def flags(*options):
     return [word for option in options for word in (option, FILES[option])]
 
 
@@ -76,14 +76,14 @@ def signal_after(monkeypatch, owner, method, calls, number):
 
 @pytest.mark.parametrize("half", [0, 1])
 @pytest.mark.parametrize("command", COMMANDS)
-def test_outputs_on_a_full_disk_are_named_and_cost_no_other(mrarl, folder, command, half):
+def test_outputs_on_a_full_disk_are_named_and_the_others_are_written(mrarl, folder, command, half):
     options = COMMANDS[command].split()
     full = [FILES[option] for option in options[half::2]]
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(outputs, "_same", lambda a, b: a == b)  # one device stands for several files
         for name in full:
             Path(name).symlink_to("/dev/full")
-        done = mrarl(*command.split(), *words(*options))
+        done = mrarl(*command.split(), *flags(*options))
     assert done.status == 2
     assert len(done.out) > 100
     assert {path.name for path in folder.iterdir()} == {FILES[option] for option in options}
@@ -100,11 +100,11 @@ def test_a_log_that_fills_the_disk_does_not_end_the_run(mrarl, folder):
     Path("l.csv").write_text("the old log")
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
     command = ("simulate", "constant", "--duration", 5)
-    whole = mrarl(*command, *words("--summary")).summary
+    whole = mrarl(*command, *flags("--summary")).summary
     Path("s.json").unlink()
     resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, before[1]))
     try:
-        done = mrarl(*command, *words("--log", "--summary"))
+        done = mrarl(*command, *flags("--log", "--summary"))
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
     assert (done.status, done.summary) == (2, whole)
@@ -115,25 +115,25 @@ def test_a_log_that_fills_the_disk_does_not_end_the_run(mrarl, folder):
 def test_a_defect_in_one_output_is_raised_after_the_others(mrarl, monkeypatch):
     monkeypatch.setattr("mrarl_ros.report.page.write", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
-        mrarl("simulate", "constant", "--duration", 0.3, *words("--report", "--plot"))
+        mrarl("simulate", "constant", "--duration", 0.3, *flags("--report", "--plot"))
     assert READERS["p.svg"](Path("p.svg"))
 
 
-def test_full_standard_streams_cost_no_file(tmp_path):
+def test_files_are_written_when_the_standard_streams_are_full(tmp_path):
     command = [sys.executable, "-m", "mrarl_ros", "simulate", "constant", "--duration", "0.1"]
     with Path("/dev/full").open("w") as full:
         status = subprocess.call(
-            [*command, *words("--summary")], stdout=full, stderr=full, cwd=tmp_path
+            [*command, *flags("--summary")], stdout=full, stderr=full, cwd=tmp_path
         )
     assert (status, json.loads((tmp_path / "s.json").read_text())["time"]) == (2, 0.1)
 
 
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
-def test_a_signal_leaves_what_a_shorter_simulation_does(mrarl, folder, monkeypatch, name):
+def test_a_signal_gives_the_outputs_of_a_shorter_simulation(mrarl, folder, monkeypatch, name):
     number = getattr(signal, name)
     before = signal.signal(number, signal.default_int_handler)  # we may run under nohup
     signal_after(monkeypatch, Evaluation, "add", 2, number)
-    options = words("--log", "--checkpoint", "--summary")
+    options = flags("--log", "--checkpoint", "--summary")
     try:
         done = mrarl("simulate", "constant", "--duration", 1e5, *options)
         assert signal.getsignal(number) is signal.default_int_handler
@@ -152,7 +152,7 @@ def test_under_nohup_a_hangup_changes_nothing(mrarl, monkeypatch):
     signal_after(monkeypatch, Evaluation, "add", 1, signal.SIGHUP)
     before = signal.signal(signal.SIGHUP, signal.SIG_IGN)
     try:
-        done = mrarl("simulate", "constant", "--duration", 3, *words("--summary"))
+        done = mrarl("simulate", "constant", "--duration", 3, *flags("--summary"))
     finally:
         signal.signal(signal.SIGHUP, before)
     assert (done.status, done.summary["time"], "interrupted" in done.summary) == (0, 3, False)
@@ -161,29 +161,29 @@ def test_under_nohup_a_hangup_changes_nothing(mrarl, monkeypatch):
 def test_a_later_signal_ends_a_command_that_is_stuck(mrarl, folder, monkeypatch):
     monkeypatch.setattr(interruption, "GRACE_PERIOD", -1.0)
     signal_after(monkeypatch, Evaluation, "add", 1, signal.SIGTERM)
-    done = mrarl("simulate", "constant", *words("--log", "--summary"))
+    done = mrarl("simulate", "constant", *flags("--log", "--summary"))
     assert (done.status, list(folder.iterdir())) == (143, [])
 
 
 def test_sigterm_keeps_the_controllers_that_compare_has_run(mrarl, monkeypatch):
     signal_after(monkeypatch, comparison._Trial, "result", 2, signal.SIGTERM)
-    done = mrarl("compare", "constant", "--duration", 0.1, *words("--summary", "--report"))
+    done = mrarl("compare", "constant", "--duration", 0.1, *flags("--summary", "--report"))
     assert (done.status, done.summary["interrupted"]) == (143, True)
     assert [row["name"] for row in done.summary["results"]] == [comparison.MR_ARL.name]
     assert "interrupted after 1 of" in Path("r.html").read_text("utf-8")
 
 
 def test_sigterm_keeps_what_replay_has_learned(mrarl, folder, monkeypatch):
-    monkeypatch.setattr("mrarl_ros.io.csv.reader.BLOCK", 1000)
+    monkeypatch.setattr("mrarl_ros.io.csv.reader.BLOCK_SIZE", 1000)
     signal_after(monkeypatch, Replay, "_feed", 2, signal.SIGTERM)
-    done = mrarl("replay", "../log.csv", *words("--summary", "--checkpoint"))
+    done = mrarl("replay", "../log.csv", *flags("--summary", "--checkpoint"))
     assert (done.status, done.summary["samples"], done.summary["interrupted"]) == (143, 2000, True)
     assert done.summary["parameters"]["R1"] == pytest.approx(truth.TRUE[0], rel=0.05)
     assert READERS["c.json"](folder / "c.json")
 
 
 @pytest.mark.parametrize("unnamed", [True, False], ids=["unnamed drafts", "named drafts"])
-def test_sigkill_leaves_the_old_file_and_no_lasting_draft(tmp_path, unnamed):
+def test_sigkill_leaves_the_old_file_and_no_lasting_temporary_file(tmp_path, unnamed):
     if unnamed:
         try:
             os.close(os.open(tmp_path, os.O_TMPFILE | os.O_RDWR))

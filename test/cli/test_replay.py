@@ -53,7 +53,7 @@ def test_a_cut_bag_gives_its_intact_part(mrarl, tmp_path):
 @pytest.mark.parametrize(
     ("noise", "words"), [(0.0, "too little"), (0.05, "too little"), (5.0, "current sensors")]
 )
-def test_a_motor_at_rest_is_not_passed_off_as_learned(mrarl, tmp_path, noise, words):
+def test_a_motor_at_rest_is_not_reported_as_learned(mrarl, tmp_path, noise, words):
     rows = np.hstack([np.random.default_rng(0).normal(0, noise, (3000, 4)), np.zeros((3000, 4))])
     done = replay(mrarl, motor_bag(tmp_path, rows), "--checkpoint", "c.json")
     assert set(done.summary["parameters"].values()) == {None}
@@ -61,7 +61,7 @@ def test_a_motor_at_rest_is_not_passed_off_as_learned(mrarl, tmp_path, noise, wo
     assert not Path("c.json").exists()
 
 
-def test_settings_can_be_overridden_and_a_checkpoint_warms_a_run(mrarl, tmp_path):
+def test_settings_can_be_overridden_and_a_checkpoint_initialises_a_run(mrarl, tmp_path):
     bag = motor_bag(tmp_path, RUN)
     wrong_rate = replay(mrarl, bag, "--set", "mrarl_controller.sample_period=0.002")
     assert "1000 Hz, but sample_period asks for 500 Hz" in wrong_rate.err
@@ -87,11 +87,11 @@ def test_several_motors_are_listed_and_one_is_chosen(mrarl, tmp_path):
     ("messages", "message"),
     [
         (list(states(RUN[:9], topic="/chatter")), "no messages on dfim/gpio_states"),
-        (list(states(RUN[:9, :4])), "echoes no voltages"),
+        (list(states(RUN[:9, :4])), "has no applied voltages"),
         (list(states(RUN[:9] * np.nan)), "finite values"),
     ],
 )
-def test_a_bag_that_cannot_teach_gets_one_message(mrarl, tmp_path, messages, message):
+def test_an_unusable_bag_gets_one_message(mrarl, tmp_path, messages, message):
     done = replay(mrarl, write_bag(FORMS[0], tmp_path, messages))
     assert (done.status, done.err.count("\n")) == (2, 1)
     assert message in done.err

@@ -58,7 +58,7 @@ def test_other_code_finds_none(kept, monkeypatch):
     assert FinishedRuns(study(), 10).trials == {}
 
 
-def test_a_changed_line_and_a_cut_one_cost_only_their_own_runs(kept):
+def test_a_changed_line_and_a_truncated_one_lose_only_their_own_runs(kept):
     kept.path.write_bytes(kept.path.read_bytes().replace(b"0.333", b"0.334", 1)[:-9] + bytes(99))
     again = FinishedRuns(study(), 10)
     assert list(again.trials) == [1]
@@ -66,7 +66,7 @@ def test_a_changed_line_and_a_cut_one_cost_only_their_own_runs(kept):
     assert list(FinishedRuns(study(), 10).trials) == [1, 2]
 
 
-def test_a_folder_that_cannot_be_written_costs_only_the_resuming(kept, monkeypatch):
+def test_a_folder_that_cannot_be_written_only_prevents_resuming(kept, monkeypatch):
     monkeypatch.setenv("XDG_STATE_HOME", str(kept.path))
     runs = FinishedRuns(study(), 10)
     runs.add(TRIALS[0])

@@ -53,7 +53,7 @@ def test_a_diverging_run_says_when_and_writes_its_report(mrarl):
     assert "diverged at" in Path("r.html").read_text()
 
 
-def test_a_motor_outside_the_set_is_warned_of(mrarl):
+def test_a_motor_outside_the_uncertainty_set_is_warned_of(mrarl):
     done = mrarl("simulate", "constant", "--duration", 0.1, "--set", "dfim_plant.motor.R1=1")
     assert done.status == 0
     assert "warning" in done.err
@@ -68,12 +68,12 @@ def test_a_motor_outside_the_set_is_warned_of(mrarl):
         ("dfim_plant.faults.sensor=frozen", "current sensors"),
     ],
 )
-def test_what_spoils_a_run_is_named_in_the_text_the_summary_and_the_report(mrarl, setting, words):
+def test_a_fault_of_a_run_is_named_in_the_text_the_summary_and_the_report(mrarl, setting, words):
     results = ("--summary", "s.json", "--report", "r.html")
     done = mrarl("simulate", "torque_steps", "--set", setting, *results)
     assert "followed" not in done.out
-    for told in (done.out, str(done.summary["findings"]), Path("r.html").read_text("utf-8")):
-        assert words in told
+    for output in (done.out, str(done.summary["findings"]), Path("r.html").read_text("utf-8")):
+        assert words in output
 
 
 def test_own_machine_is_the_one_in_the_controller_s_file(mrarl):
@@ -90,7 +90,7 @@ def test_own_machine_is_the_one_in_the_controller_s_file(mrarl):
     assert found["torque_error"] < 0.03 * found["largest_torque"]
 
 
-def test_compare_shows_every_contender(mrarl):
+def test_compare_shows_every_controller(mrarl):
     done = mrarl("compare", "constant", "--duration", 2.5, "--report", "c.html")
     assert done.status == 0
     for name in ("gradient", "fixed", "indirect"):

@@ -25,7 +25,7 @@ from mrarl_ros.settings.layers import config_file
 pytest.importorskip("distributed")
 psutil = pytest.importorskip("psutil")
 
-SOUND = ("--params-file", str(config_file("my_machine.yaml")))
+CORRECT_FILE = ("--params-file", str(config_file("my_machine.yaml")))
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
 
@@ -74,8 +74,8 @@ def assert_repeats(mrarl, done):
         assert again[figure] == pytest.approx(done.summary["worst_run"][figure], rel=1e-12)
 
 
-def test_a_sound_file_passes(verify):
-    done = verify(*SOUND, "--runs", 2, "--report", "r.html")
+def test_a_correct_file_passes(verify):
+    done = verify(*CORRECT_FILE, "--runs", 2, "--report", "r.html")
     assert (done.status, done.summary["runs"], done.summary["failed"]) == (0, 2, 0)
     peaks = [run["peak_current"] for run in done.summary["results"]]
     assert 25 < min(peaks) < max(peaks) == done.summary["worst"]["peak_current"]
@@ -85,7 +85,7 @@ def test_a_sound_file_passes(verify):
 
 
 def test_half_the_rated_voltage_fails_and_is_named(verify):
-    Path("low.yaml").write_text(Path(SOUND[1]).read_text().replace("400.0", "111.0"))
+    Path("low.yaml").write_text(Path(CORRECT_FILE[1]).read_text().replace("400.0", "111.0"))
     done = verify("--params-file", "low.yaml")
     assert (done.status, done.summary["failed"], done.summary["failures"]["flux"]) == (1, 1, 1)
     assert "voltage_limit = 111 V is too low" in done.out
@@ -111,7 +111,7 @@ def test_a_grid_machine_runs_with_the_timing_of_a_bag_and_can_be_repeated(mrarl,
     assert_repeats(mrarl, done)
 
 
-def test_a_lost_worker_costs_no_result(scheduler, tmp_path):
+def test_no_result_is_lost_with_a_worker(scheduler, tmp_path):
     died = tmp_path / "died"
 
     def square(victim, number):
@@ -129,11 +129,11 @@ def test_a_lost_worker_costs_no_result(scheduler, tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a terminal, and a look at sockets")
-def test_on_its_own_it_stays_on_loopback_and_keeps_what_ctrl_c_leaves(verify):
+def test_a_local_cluster_stays_on_loopback_and_ctrl_c_keeps_its_runs(verify):
     import termios
 
-    expected = verify(*SOUND, "--seed", 3).summary["results"][0]
-    command = [sys.executable, "-m", "mrarl_ros", "verify", *SOUND, "--seed", "3"]
+    expected = verify(*CORRECT_FILE, "--seed", 3).summary["results"][0]
+    command = [sys.executable, "-m", "mrarl_ros", "verify", *CORRECT_FILE, "--seed", "3"]
     command += ["--workers", "1", "--summary", "own.json"]
     (screen, terminal), shown = os.openpty(), ""
     getattr(termios, "tcsetwinsize", lambda *_: None)(terminal, (24, 80))
@@ -168,16 +168,16 @@ def test_on_its_own_it_stays_on_loopback_and_keeps_what_ctrl_c_leaves(verify):
 
 
 def test_after_sigkill_it_resumes_and_gives_the_same_summary(verify, scheduler):
-    whole = verify(*SOUND, "--runs", 3)
+    whole = verify(*CORRECT_FILE, "--runs", 3)
     folder = Path(os.environ["XDG_STATE_HOME"], "mrarl_ros", "verify")
     assert not list(folder.iterdir())
-    command = [sys.executable, "-m", "mrarl_ros", "verify", *SOUND, "--runs", "3"]
+    command = [sys.executable, "-m", "mrarl_ros", "verify", *CORRECT_FILE, "--runs", "3"]
     with subprocess.Popen([*command, "--scheduler", scheduler]) as killed:
         while not any(path.stat().st_size for path in folder.iterdir()):
             assert killed.poll() is None
             time.sleep(0.005)
         killed.kill()
-    resumed = verify(*SOUND, "--runs", 3)
+    resumed = verify(*CORRECT_FILE, "--runs", 3)
     assert re.search("resuming after [123] of 3 runs", resumed.err)
     assert (resumed.status, resumed.out) == (whole.status, whole.out)
     assert json.dumps(resumed.summary) == json.dumps(whole.summary)
@@ -185,21 +185,23 @@ def test_after_sigkill_it_resumes_and_gives_the_same_summary(verify, scheduler):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
-def test_a_full_disk_costs_neither_the_report_nor_the_runs(verify, monkeypatch):
-    full = verify(*SOUND, "--summary", "/dev/full", "--report", "r.html")
+def test_the_report_and_the_runs_survive_a_full_disk(verify, monkeypatch):
+    full = verify(*CORRECT_FILE, "--summary", "/dev/full", "--report", "r.html")
     assert full.status == 2
     assert "/dev/full cannot be written: No space left on device" in full.err
     assert "Passed" in full.out
     assert "Passed" in Path("r.html").read_text("utf-8")
     monkeypatch.delattr(cluster, "connected")
-    assert verify(*SOUND).summary["runs"] == 1
+    assert verify(*CORRECT_FILE).summary["runs"] == 1
 
 
 def test_no_scheduler_gets_one_message(mrarl, monkeypatch):
     monkeypatch.setattr(cluster, "CONNECT", 0.2)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
-        done = mrarl("verify", *SOUND, "--scheduler", f"tcp://127.0.0.1:{closed.getsockname()[1]}")
+        done = mrarl(
+            "verify", *CORRECT_FILE, "--scheduler", f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        )
     assert done.status == 2
     assert "no Dask scheduler answers" in done.err
     assert done.err.count("\n") == 1
@@ -207,7 +209,7 @@ def test_no_scheduler_gets_one_message(mrarl, monkeypatch):
 
 def test_no_dask_gets_one_message(mrarl, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    done = mrarl("verify", *SOUND)
+    done = mrarl("verify", *CORRECT_FILE)
     assert done.status == 2
     assert "pip install dask distributed" in done.err
 
@@ -216,11 +218,11 @@ def test_no_dask_gets_one_message(mrarl, monkeypatch):
     ("options", "message"),
     [
         ((), "--params-file"),
-        ((*SOUND, "--runs", 0), "--runs"),
-        ((*SOUND, "--timing", "nowhere"), "nowhere"),
-        ((*SOUND, "--summary", SOUND[1]), "would replace"),
-        ((*SOUND, "--set", "mrarl_controller.motor.R1=36"), "not mohm"),
-        ((*SOUND, "--set", "mrarl_controller.motor.model=printed"), "motor.model"),
+        ((*CORRECT_FILE, "--runs", 0), "--runs"),
+        ((*CORRECT_FILE, "--timing", "nowhere"), "nowhere"),
+        ((*CORRECT_FILE, "--summary", CORRECT_FILE[1]), "would replace"),
+        ((*CORRECT_FILE, "--set", "mrarl_controller.motor.R1=36"), "not mohm"),
+        ((*CORRECT_FILE, "--set", "mrarl_controller.motor.model=printed"), "motor.model"),
     ],
 )
 def test_bad_input_is_refused_before_any_worker_starts(mrarl, monkeypatch, options, message):

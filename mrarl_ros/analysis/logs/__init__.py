@@ -1,1 +1,1 @@
-"""Replay a recorded run through a controller, or review what it recorded."""
+"""Replay a recorded run through a controller, or evaluate the estimates that it holds."""

@@ -16,15 +16,16 @@ from mrarl_ros.settings.layers import Settings, config_file
 from mrarl_ros.settings.parameter import Values
 from mrarl_ros.settings.tables import CONTROLLER, TABLES
 
-LIMITS = ("state_scale", "voltage_limit", "current_limit")  # that no log can tell
+LIMITS = ("state_scale", "voltage_limit", "current_limit")  # ratings, which no log reveals
 _INDUCTANCES = ("L1", "L2", "Lm")
-_ALWAYS = ("sample_period", "delay_steps", "noise_std", *LIMITS)
-# These belong to one run or one launch. With them, the file might set a machine going.
-_NEVER = ("auto", "reference.", "checkpoint.", "hardware.", "wait_for", "learning")
+# Written even where they have their default values, so that the user sees and checks them.
+_ALWAYS_WRITTEN = ("sample_period", "delay_steps", "noise_std", *LIMITS)
+# These belong to one run or one launch. With them, the file might start a machine.
+_NEVER_WRITTEN = ("auto", "reference.", "checkpoint.", "hardware.", "wait_for", "learning")
 
 
-def unconfirmed(settings: Settings, *, recorded: bool) -> list[str]:
-    """Return the limits that are still those of the paper's machine, as nobody gave them."""
+def default_limits(settings: Settings, *, recorded: bool) -> list[str]:
+    """Return the limits that neither the user nor the log gave, which are the paper machine's."""
     return [] if recorded else [n for n in LIMITS if not settings.is_users(CONTROLLER, n)]
 
 
@@ -32,40 +33,38 @@ def text(settings: Settings, summary: Mapping[str, Any], log: str, *, recorded: 
     """Return the user's settings, with the learned machine in place of the nameplate.
 
     Args:
-        settings: Those of the replay.
-        summary: Its summary.
+        settings: The replay's settings.
+        summary: The replay's summary.
         log: The name of the log.
         recorded: Whether the log gave the settings that the user did not.
     """
-    given, hardware = (
-        settings[CONTROLLER],
-        files.read(config_file("dfim_hardware.yaml"))[CONTROLLER],
-    )
-    found = {name: summary["parameters"].get(name) for name in (*PARAMETERS, *_INDUCTANCES)}
-    if None in (found[name] for name in _INDUCTANCES):  # the leakage is their small difference
-        found |= dict.fromkeys(_INDUCTANCES)
-    learned = {name: float(f"{v:.7g}") for name, v in found.items() if v is not None}
+    given = settings[CONTROLLER]
+    hardware = files.read(config_file("dfim_hardware.yaml"))[CONTROLLER]
+    estimated = {name: summary["parameters"].get(name) for name in (*PARAMETERS, *_INDUCTANCES)}
+    if None in (estimated[name] for name in _INDUCTANCES):  # the leakage is their small difference
+        estimated |= dict.fromkeys(_INDUCTANCES)
+    learned = {name: float(f"{v:.7g}") for name, v in estimated.items() if v is not None}
 
     values = given | {f"motor.{name}": value for name, value in learned.items()}
-    remarks = dict.fromkeys(unconfirmed(settings, recorded=recorded), "A DEFAULT: give your own")
-    for name in (name for name in found if name in summary["parameters"]):
+    remarks = dict.fromkeys(default_limits(settings, recorded=recorded), "A DEFAULT: give your own")
+    for name in (name for name in estimated if name in summary["parameters"]):
         remarks[f"motor.{name}"] = _remark(name, learned, summary)
-    for name in learned.keys() & {"R1", "R2"}:  # so that the set holds no negative resistance
+    for name in learned.keys() & {"R1", "R2"}:  # no negative resistance in the uncertainty set
         values[f"motor.{name}"] = resistance = max(learned[name], 0.0)
         if registry.selected(given).solves_papers_problem:
             values[f"bounds.{name}"] = min(given[f"bounds.{name}"], resistance)
     if not (recorded or settings.is_users(CONTROLLER, "sample_period")):
         values["sample_period"] = max(given["sample_period"], hardware["sample_period"])
-    if not settings.is_users(CONTROLLER, "timeout"):  # a simulation turns it off
+    if not settings.is_users(CONTROLLER, "timeout"):  # a simulation disables the timeout
         values["timeout"] = given["timeout"] or hardware["timeout"]
-    Design(values)
+    Design(values)  # raises if the learned values describe no machine
 
     lines = [
         f"# Learned by `mrarl replay` from {log!a}. Check it with `mrarl verify`.",
         f"/**/{CONTROLLER}:",
         f"  {files.MARKER}:",
     ]
-    for name, value in _worth_writing(values, settings).items():
+    for name, value in _values_to_write(values, settings).items():
         remark = f"  # {remarks[name]}" if name in remarks else ""
         written = yaml.safe_dump(value, default_flow_style=True, width=math.inf).splitlines()[0]
         lines.append(f"    {name}: {written}{remark}")
@@ -74,21 +73,21 @@ def text(settings: Settings, summary: Mapping[str, Any], log: str, *, recorded: 
 
 def _remark(name: str, learned: Values, summary: Mapping[str, Any]) -> str:
     if name not in learned:
-        return "as it was given: the log leaves it open"
-    doubt = (summary["uncertainty"] or {}).get(name)
-    remark = "learned" + (f", standard deviation {doubt:.1e}" if doubt else "")
+        return "as it was given: not identifiable from this log"
+    deviation = (summary["uncertainty"] or {}).get(name)
+    remark = "learned" + (f", standard deviation {deviation:.1e}" if deviation else "")
     return f"{remark}; the speed at the log's end" if name == SPEED else remark
 
 
-def _worth_writing(values: Values, settings: Settings) -> Values:
-    """Leave out the defaults that nobody chose: the machine law derives some of those."""
+def _values_to_write(values: Values, settings: Settings) -> Values:
+    """Leave out defaults that nobody chose, as the machine controller derives some if unset."""
     chosen = {
         name: value
         for name, value in values.items()
-        if name in _ALWAYS
+        if name in _ALWAYS_WRITTEN
         or name.startswith("motor.")
         or value != TABLES[CONTROLLER][name].default
         or settings.is_users(CONTROLLER, name)
     }
     selection = {name: values[name] for name in ("controller", "identifier") if values[name]}
-    return selection | {n: value for n, value in chosen.items() if not n.startswith(_NEVER)}
+    return selection | {n: v for n, v in chosen.items() if not n.startswith(_NEVER_WRITTEN)}

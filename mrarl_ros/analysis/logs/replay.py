@@ -1,4 +1,4 @@
-"""Learn the motor from a log, through the `Drive` of the live node."""
+"""Identify the machine from a log, with the same `Drive` that the live node runs."""
 
 from __future__ import annotations
 
@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from mrarl_ros.analysis.logs import thinning
-from mrarl_ros.analysis.logs.conduct import Conduct
-from mrarl_ros.analysis.logs.diagnosis import Diagnosis
+from mrarl_ros.analysis.logs.decimation import Decimator, decimation_factor
+from mrarl_ros.analysis.logs.diagnosis import SignalDiagnosis
+from mrarl_ros.analysis.logs.recorded_status import RecordedStatus
 from mrarl_ros.analysis.logs.review import Judge
 from mrarl_ros.analysis.logs.timeline import Timeline
 from mrarl_ros.control.paper import OPEN, PaperController
@@ -23,7 +23,7 @@ from mrarl_ros.drive.drive import Drive
 from mrarl_ros.drive.findings import ERROR, Event
 from mrarl_ros.errors import UserError
 from mrarl_ros.io.csv.reader import CsvLog
-from mrarl_ros.io.log import Block, Log, Progress
+from mrarl_ros.io.log import Block, DriveLog, Progress
 from mrarl_ros.io.messages.announcement import Announcement
 from mrarl_ros.io.messages.pairing import Stamped
 from mrarl_ros.mrarl.step import regular
@@ -31,50 +31,63 @@ from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.parameter import Values
 from mrarl_ros.settings.tables import CONTROLLER, TABLES
 
-UNDETERMINED = OPEN  # share of a parameter's range that the data leave open
-NO_LIMIT = 1e9  # A
-# Findings, by key.
-SPOILING = ("misfit", "sensors", "speed")  # what was learned is not to be believed
-HINDERING = ("rate", "repeated", "gaps", "echo", "stator_voltage")  # little could be learned
-OF_THE_SETTINGS = (*SPOILING, "bound", "critic", "fault")  # other settings may not find these
+UNDETERMINED = OPEN  # the released name of the threshold for a parameter that is not identifiable
+NO_CURRENT_LIMIT = 1e9  # A, for the log of another controller, whose limit is unknown
+# Repeated stamps for each accepted sample, above which the log is taken to have no usable time.
+MAX_REPEATS_PER_SAMPLE = 3
+
+# Keys of the diagnostics that invalidate the estimate.
+INVALIDATING = ("misfit", "sensors", "speed")
+# Keys of those that keep samples from the identifier, and so explain undetermined parameters.
+HINDERING = ("rate", "repeated", "gaps", "echo", "stator_voltage")
+# Keys of the recorded diagnostics that need not hold once the user changes the settings.
+SETTINGS_DEPENDENT = (*INVALIDATING, "bound", "critic", "fault")
 
 
 class Replay:
-    """Follows the recorded controller: its start, its pauses and its changes of settings.
+    """Feeds a log to a `Drive` that starts, pauses and changes settings as the recorded one did.
 
-    What the user has set stays as they set it. The commands go nowhere, so nothing trips.
+    The user's settings override the recorded ones throughout. The commands are not applied to any
+    machine, so the drive only observes and never trips.
+
+    Attributes:
+        drive: Holds the estimate.
+        evaluation: The results, once `run` has returned.
+        interrupted: Whether `run` was stopped before the end of the log.
     """
 
-    def __init__(self, recording: Log, settings: Settings) -> None:
+    def __init__(self, recording: DriveLog, settings: Settings) -> None:
         recording.require_voltages()
         self._log = log = recording
-        self._users = {name for name in TABLES[CONTROLLER] if settings.is_users(CONTROLLER, name)}
+        self._user_set = {n for n in TABLES[CONTROLLER] if settings.is_users(CONTROLLER, n)}
         self._notes: list[str] = []
         self.interrupted = False
-        self._thinner: thinning.Thinner | None = None
+        self._decimator: Decimator | None = None
         first = log.first_announcement()
         with settings.blaming(CONTROLLER) as values:
-            self.drive = Drive(values if first else self._suited(values), observing=True)
-            if first and first.checkpoint and "checkpoint.load" not in self._users:
+            self.drive = Drive(values if first else self._adapt_to_log(values), observing=True)
+            if first and first.checkpoint and "checkpoint.load" not in self._user_set:
                 self._restore(first.checkpoint)
         design = self.drive.design
-        self._running = not (first and first.running)  # a controller that never ran sets no pauses
+        # If the recorded controller never ran, the whole log is replayed, with no pauses.
+        self._running = not (first and first.running)
         self._changes = deque(() if self._running else log.announcements)
-        self._timeline = Timeline(log.origin, self._thinner.period if self._thinner else design.h)
-        self._diagnosis, self._conduct = Diagnosis(design), Conduct(log)
-        self._judge = Judge(log, design, "replayed")
-        self._last: Stamped | None = None
+        period = self._decimator.log_period if self._decimator else design.h
+        self._timeline = Timeline(log.origin, period)
+        self._diagnosis, self._status = SignalDiagnosis(design), RecordedStatus(log)
+        self._evaluator = Judge(log, design, "replayed")
+        self._last_row: Stamped | None = None
         self._events: dict[str, Event] = {}
         self._cause: Event | None = None
-        self.evaluation = self._judge.evaluation
-        self.evaluation.setpoints_acted = self._conduct.known
+        self.evaluation = self._evaluator.evaluation
+        self.evaluation.setpoints_acted = self._status.available
 
     def run(self, progress: Progress, stop: Callable[[], bool] = lambda: False) -> None:
-        """Feed all states, or those up to the first block after which `stop` says so."""
-        model = self.drive.law.kernel.answer
+        """Feed the log to the drive block by block, until its end or until `stop` returns true."""
+        model, decimator = self.drive.law.kernel.answer, self._decimator
         for recorded in self._log.blocks(self.drive.values["delay_steps"], progress):
             self.evaluation.add_states(*self._timeline.add(recorded))
-            block = self._thinner.thin(recorded, model.L, model.Z) if self._thinner else recorded
+            block = decimator.decimate(recorded, model.L, model.Z) if decimator else recorded
             while self._changes and (due := block.stamps >= self._changes[0].since).any():
                 at = int(due.argmax())
                 self._feed(block.part(slice(at)))
@@ -86,35 +99,34 @@ class Replay:
                 self._notes.append("interrupted: the rest of the log was not read")
                 break
         stamp = self.drive.stamp
-        if stamp >= 0 and (self._running or not self._last or self._last[0] < stamp):
-            self._last = self._conduct.beside(stamp, self.drive.report())
-        if self._last:
-            self._judge.finish(self._last)
+        if stamp >= 0 and (self._running or not self._last_row or self._last_row[0] < stamp):
+            self._last_row = self._status.merge_into(stamp, self.drive.report())
+        if self._last_row:
+            self._evaluator.finish(self._last_row)
         self._cause = self._diagnose()
         self.evaluation.note(self._history())
         self.evaluation.timing = self.drive.figures()
 
     def summary(self) -> dict[str, Any]:
-        """Return the summary. A parameter is None unless the data determine it, and are sound."""
-        summary, law = self.evaluation.summary(), self.drive.law
-        found, undetermined = summary["parameters"], summary["undetermined"]
-        if self.fault(hindering=bool(undetermined)):  # more excitation would mend nothing
-            unknown = found and dict.fromkeys(found)
-            blank: dict[str, Any] = {
-                "parameters": unknown,
-                "uncertainty": unknown,
-                "undetermined": [],
-            }
-            return summary | blank | {"excitation": None}
+        """Return the summary. A parameter is None if it is undetermined or the data are invalid."""
+        summary, controller = self.evaluation.summary(), self.drive.law
+        estimated, undetermined = summary["parameters"], summary["undetermined"]
+        if self.fault(hindering=bool(undetermined)):  # more excitation would not help
+            unknown = estimated and dict.fromkeys(estimated)
+            summary |= dict.fromkeys(("parameters", "uncertainty"), unknown)
+            return summary | {"undetermined": [], "excitation": None}
+        excitation = None
+        if isinstance(controller, PaperController):
+            excitation = controller.controller.excitation
         return summary | {
-            "parameters": found and found | dict.fromkeys(undetermined),
-            "excitation": law.controller.excitation if isinstance(law, PaperController) else None,
+            "parameters": estimated and estimated | dict.fromkeys(undetermined),
+            "excitation": excitation,
         }
 
     def fault(self, *, hindering: bool = False) -> str | None:
-        """Return why what was learned cannot be believed; or, if asked, what hindered learning."""
-        spoilt = self._events if self.drive.core.tainted else self.drive.findings
-        keys = [key for key in SPOILING if key in spoilt]
+        """Return why the estimate is invalid, or with `hindering` also why little was learned."""
+        reported = self._events if self.drive.core.tainted else self.drive.findings
+        keys = [key for key in INVALIDATING if key in reported]
         keys += [key for key in HINDERING if hindering and key in self.drive.findings]
         return self._cause.text if self._cause else self._events[keys[0]].text if keys else None
 
@@ -127,69 +139,75 @@ class Replay:
         return self.drive.checkpoint()
 
     def notes(self) -> list[str]:
-        """Return what the user should know about the log, beside the findings."""
+        """Return what the user should know about the log and the replay, beside the diagnostics."""
         notes = [*self._log.warnings, *self._timeline.notes(), *self._notes]
         if not self._log.echoed:
-            notes.append("the states echo no voltages, so the recorded commands were used")
+            notes.append("the log has no applied voltages, so the recorded commands were used")
         return notes
 
-    def _suited(self, values: Values) -> Values:
-        """Return the parameters for a log of another controller: its rate, and no default limit."""
-        if "current_limit" not in self._users:
-            values = values | {"current_limit": NO_LIMIT}
+    def _adapt_to_log(self, values: Values) -> Values:
+        """Return the parameters for a log with no settings: its own rate, and no current limit."""
+        if "current_limit" not in self._user_set:
+            values = values | {"current_limit": NO_CURRENT_LIMIT}
         if (period := self._log.period()) is None:
             return values
-        table, asked = TABLES[CONTROLLER]["sample_period"], "sample_period" in self._users
-        wanted = values["sample_period"] if asked else table.default
-        if (every := thinning.stride(period, wanted, self._log.count)) > 1:
-            self._thinner = thinning.Thinner(every, period)
-        h = min(every * period, table.most or period)
-        if asked and not regular(h, wanted):
+        parameter = TABLES[CONTROLLER]["sample_period"]
+        is_user_set = "sample_period" in self._user_set
+        wanted = values["sample_period"] if is_user_set else parameter.default
+        if (factor := decimation_factor(period, wanted, self._log.count)) > 1:
+            self._decimator = Decimator(factor, period)
+        h = min(factor * period, parameter.most or period)
+        if is_user_set and not regular(h, wanted):
             self._notes.append(
-                f"states come at {1 / period:.6g} Hz, but sample_period asks for {1 / wanted:.6g} "
-                f"Hz: the motor is learned at {1 / h:.6g} Hz, and the gain is for that rate"
+                f"the log is sampled at {1 / period:.6g} Hz, but sample_period asks for "
+                f"{1 / wanted:.6g} Hz: the machine is learned at {1 / h:.6g} Hz, and the gain is "
+                "for that rate"
             )
         return values | {"sample_period": h}
 
     def _restore(self, saved: Checkpoint) -> None:
-        law, name = self.drive.law, f"in {self._log.path}"
+        """Start from the checkpoint that the recorded controller started from."""
+        controller, name = self.drive.law, f"in {self._log.path}"
         self.drive.restore(saved, name)
-        if self._log.resumed and isinstance(law, PaperController):
+        if self._log.restores_speed and isinstance(controller, PaperController):
             with opened(saved, self.drive.design.motor, name):
-                law.resume(saved)
+                controller.resume(saved)
 
     def _feed(self, block: Block) -> None:
+        """Process measurements over which the recorded settings did not change."""
         if not len(block.stamps):
             return
-        drive, conduct = self.drive, self._conduct
+        drive, status = self.drive, self._status
         if self._running:
             self._diagnosis.add(block)
-            rows = [conduct.beside(*row) for row in self._learn(block)]
-            lag = self._timeline.time_of(drive.stamp) - drive.time  # its clock skips the pauses
+            rows = [status.merge_into(*row) for row in self._step_drive(block)]
+            # The drive's clock stands still during pauses, and the log's time does not.
+            lag = self._timeline.time_of(drive.stamp) - drive.time
             for event in drive.history:
                 known = self._events.get(event.key)
                 time = known.time if known else event.time + round(lag, 6)
                 self._events[event.key] = event._replace(time=time)
         else:
-            rows = conduct.pause(int(block.stamps[-1]), drive.report())
-        if conduct.tripped:
+            rows = status.rows_while_inactive(int(block.stamps[-1]), drive.report())
+        if status.tripped:
             drive.core.tainted = step.TAINTED
-        self._judge.add(rows)
-        self._last = rows[-1] if rows else self._last
+        self._evaluator.add(rows)
+        self._last_row = rows[-1] if rows else self._last_row
 
-    def _learn(self, block: Block) -> Iterator[tuple[int, Array]]:
-        """Feed states. After a silence that the recorded controller timed out on, start afresh."""
+    def _step_drive(self, block: Block) -> Iterator[tuple[int, Array]]:
+        """Step the drive, and restart it after each gap that was a timeout in the recorded run."""
         drive, timeout = self.drive, self.drive.values["timeout"] * bool(self._log.announcements)
         before = drive.stamp if drive.stamp >= 0 else block.stamps[0]
-        silent = np.diff(block.stamps, prepend=before) > 1e9 * (timeout or math.inf)
-        for start, end in itertools.pairwise([0, *np.flatnonzero(silent), len(silent)]):
-            if start < end and silent[start]:
+        timed_out = np.diff(block.stamps, prepend=before) > 1e9 * (timeout or math.inf)
+        for start, end in itertools.pairwise([0, *np.flatnonzero(timed_out), len(timed_out)]):
+            if start < end and timed_out[start]:
                 step.restart(drive.core)
                 drive.law.kernel.restart(drive.command)
             stamps, estimates = drive.feed(*block.part(slice(start, end)))
             yield from zip(stamps.tolist(), estimates, strict=True)
 
     def _apply(self, announcement: Announcement) -> None:
+        """Follow a recorded start, stop or change of live parameters."""
         if announcement.running and not self._running:
             self.drive.block()
             self.drive.reset()
@@ -197,35 +215,36 @@ class Replay:
         followed = {
             name: value
             for name, value in announcement.parameters.items()
-            if TABLES[CONTROLLER][name].live and name not in self._users
+            if TABLES[CONTROLLER][name].live and name not in self._user_set
         }
         automatic = announcement.parameters["automatic"].split()
         self.drive.change({name: v for name, v in followed.items() if name not in automatic})
-        self._judge.follow(self.drive.values)
+        self._evaluator.follow(self.drive.values)
 
     def _diagnose(self) -> Event | None:
         """Return the cause of a failure that only the whole log shows."""
         counts = self.drive.core.counts
-        if counts.repeated_stamps > 3 * counts.samples:
+        if counts.repeated_stamps > MAX_REPEATS_PER_SAMPLE * counts.samples:
             total = counts.repeated_stamps + counts.samples
-            text = f"the stamps do not advance: {counts.repeated_stamps} of {total} states repeat "
+            text = f"the stamps do not advance: {counts.repeated_stamps} of {total} measurements "
             remedy = self._remedy(["time=row*PERIOD"]) or ". The drive must fill in header.stamp"
-            return Event(0.0, ERROR, "repeated", f"{text}the time of the one before{remedy}")
-        suspected = [self._events[key].time for key in SPOILING if key in self._events]
+            return Event(0.0, ERROR, "repeated", f"{text}repeat the previous stamp{remedy}")
+        suspected = [self._events[key].time for key in INVALIDATING if key in self._events]
         if cause := self._diagnosis.cause(suspected=bool(suspected)):
             text = f"the data do not fit this machine: {cause.text}{self._remedy(cause.columns)}"
             return Event(min(suspected, default=0.0), ERROR, "misfit", text)
         return None
 
     def _remedy(self, columns: Sequence[str]) -> str:
+        """Return the sentence that suggests these `--column` options, if the log is CSV."""
         quoted = " ".join(f"'{column}'" for column in columns)
         return f". Try --column {quoted}" if quoted and isinstance(self._log, CsvLog) else ""
 
     def _history(self) -> list[Event]:
-        """Return our findings, and those of the recorded controller, whose commands acted."""
+        """Return the recorded diagnostics, and those of the replay that have other keys."""
         recorded = [Event(**event) for event in self._log.events()]
-        if self._users:
-            recorded = [event for event in recorded if event.key not in OF_THE_SETTINGS]
+        if self._user_set:
+            recorded = [event for event in recorded if event.key not in SETTINGS_DEPENDENT]
         keys = {event.key for event in recorded}
         events = recorded + [event for key, event in self._events.items() if key not in keys]
         if self._cause:

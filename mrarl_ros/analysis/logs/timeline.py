@@ -1,42 +1,41 @@
-"""The time of a recording's states, and the gaps in it."""
+"""The time axis of a log's measurements, and the gaps in it."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from mrarl_ros.dfim.model import Array
-from mrarl_ros.dfim.signals import N_STATES
 from mrarl_ros.io.log import Block
 
-GAP = 1.5  # periods
-LISTED = 10  # of the longest gaps
+GAP_PERIODS = 1.5  # a longer interval lacks at least one measurement
+MAX_LISTED_GAPS = 10  # the longest ones get a note each, and the rest are counted
 
 
 class Timeline:
-    """Turns stamps into seconds from the first state, which never go back."""
+    """Converts stamps to seconds since the first measurement. A backward stamp adds no time."""
 
     def __init__(self, origin: int, period: float) -> None:
         self._stamp, self._elapsed, self._period = origin, 0, period
         self._gaps = 0
-        self._longest: list[tuple[float, float]] = []  # length and start
+        self._longest: list[tuple[float, float]] = []  # length and start, in s
 
     def time_of(self, stamp: int) -> float:
-        """Return the time of a recent stamp."""
+        """Return the time, in s, of a stamp in the latest block."""
         return max(0, self._elapsed + min(0, stamp - self._stamp)) / 1e9
 
     def add(self, block: Block) -> tuple[Array, Array]:
-        """Return the times and signals of the states that have finite currents."""
-        good = np.isfinite(block.signals[:, :N_STATES]).all(axis=1)
-        stamps = block.stamps[good]
+        """Return the times and signals of the measurements whose currents are finite."""
+        valid = np.isfinite(block.currents).all(axis=1)
+        stamps = block.stamps[valid]
         steps = np.diff(stamps, prepend=self._stamp).clip(0)
         elapsed = self._elapsed + steps.cumsum()
         if len(stamps):
             self._stamp, self._elapsed = int(stamps[-1]), int(elapsed[-1])
-        gaps = steps > GAP * self._period * 1e9
+        gaps = steps > GAP_PERIODS * self._period * 1e9
         self._gaps += int(gaps.sum())
         found = zip(steps[gaps] / 1e9, (elapsed - steps)[gaps] / 1e9, strict=True)
-        self._longest = sorted([*self._longest, *found], reverse=True)[:LISTED]
-        return elapsed / 1e9, block.signals[good]
+        self._longest = sorted([*self._longest, *found], reverse=True)[:MAX_LISTED_GAPS]
+        return elapsed / 1e9, block.signals[valid]
 
     def notes(self) -> list[str]:
         """Return a sentence for each of the longest gaps, and one for all the others."""
@@ -44,6 +43,6 @@ class Timeline:
             f"gap of {length:.4g} s at {start:.3f} s; nothing is learned across it"
             for length, start in sorted(self._longest, key=lambda gap: gap[1])
         ]
-        if self._gaps > LISTED:
-            notes.append(f"{self._gaps - LISTED} more gaps, none longer than these")
+        if self._gaps > MAX_LISTED_GAPS:
+            notes.append(f"{self._gaps - MAX_LISTED_GAPS} more gaps, none longer than these")
         return notes

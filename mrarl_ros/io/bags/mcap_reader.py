@@ -29,12 +29,12 @@ _RECORD = struct.Struct("<BQ")  # opcode, length of the body
 _MESSAGE = struct.Struct("<H4xQ8x")  # channel, log time
 _FOOTER = struct.Struct("<9xQ8xI8s")  # start of the summary, its CRC, magic
 _OPCODES = frozenset(Opcode)
-_LOOSE_BLOCK_SIZE = 1 << 20
+_UNCHUNKED_BLOCK_SIZE = 1 << 20  # bytes of records outside chunks that are read at once
 _LOST_TOPIC = "has messages whose topic is lost, which are left out"
 
-# What the libraries raise on bytes that make no sense: lz4 has no error type of its own, and a
+# What the libraries raise on corrupt bytes: lz4 has no error type of its own, and a
 # wrong length can overflow or ask for more memory than there is.
-_DAMAGE = (
+_CORRUPTION_ERRORS = (
     McapError,
     zstandard.ZstdError,
     struct.error,
@@ -47,7 +47,7 @@ _DAMAGE = (
 _Entry = tuple[int, int, bytes]  # channel, log time, data
 
 
-class _Block(NamedTuple):
+class _FileBlock(NamedTuple):
     """The body of a chunk, or a run of records that are in no chunk."""
 
     start: int
@@ -87,8 +87,8 @@ class McapReader:
                     elif channel not in self._topics:
                         self._warn(_LOST_TOPIC)
 
-    def _read_summary(self, file: BinaryIO) -> tuple[list[_Block], dict[int, int]] | None:
-        """Return the blocks and each channel's count, if the summary tells them."""
+    def _read_summary(self, file: BinaryIO) -> tuple[list[_FileBlock], dict[int, int]] | None:
+        """Return the blocks and each channel's count, if the summary gives them."""
         footer = self._size - _FOOTER.size
         if footer < len(MAGIC):
             return None
@@ -112,7 +112,7 @@ class McapReader:
             # The CRC also covers the footer up to the CRC itself. Zero means that there is none.
             if expected_crc not in (0, zlib.crc32(ending[: -4 - len(MAGIC)], crc)):
                 raise ValueError("wrong CRC")
-        except _DAMAGE:
+        except _CORRUPTION_ERRORS:
             self._warn("has a damaged index, and is read without it")
         else:
             if statistics and blocks and len(blocks) == statistics.chunk_count:
@@ -124,7 +124,7 @@ class McapReader:
         self._topics.clear()
         return None
 
-    def _scan(self, file: BinaryIO) -> tuple[list[_Block], dict[int, int]]:
+    def _scan(self, file: BinaryIO) -> tuple[list[_FileBlock], dict[int, int]]:
         """Return the blocks and each channel's count, from reading all of the file."""
         blocks = []
         counts: Counter[int] = Counter()
@@ -134,19 +134,19 @@ class McapReader:
                 blocks.append(block._replace(channels=_channel_set(found)))
         return blocks, counts
 
-    def _find_blocks(self, file: BinaryIO) -> list[_Block]:
-        blocks: list[_Block] = []
-        loose = (Opcode.MESSAGE, Opcode.SCHEMA, Opcode.CHANNEL)
+    def _find_blocks(self, file: BinaryIO) -> list[_FileBlock]:
+        blocks: list[_FileBlock] = []
+        unchunked = (Opcode.MESSAGE, Opcode.SCHEMA, Opcode.CHANNEL)
         in_summary = False
         for opcode, start, end in _records(file, len(MAGIC), self._size):
-            if opcode in loose and not in_summary:
+            if opcode in unchunked and not in_summary:
                 first = start - _RECORD.size
                 adjoins = blocks and not blocks[-1].chunked and blocks[-1].end == first
-                if adjoins and end - blocks[-1].start < _LOOSE_BLOCK_SIZE:
+                if adjoins and end - blocks[-1].start < _UNCHUNKED_BLOCK_SIZE:
                     first = blocks.pop().start
-                blocks.append(_Block(first, end, chunked=False))
+                blocks.append(_FileBlock(first, end, chunked=False))
             elif opcode == Opcode.CHUNK:
-                blocks.append(_Block(start, end, chunked=True))
+                blocks.append(_FileBlock(start, end, chunked=True))
             elif opcode == Opcode.DATA_END:
                 in_summary = True
             elif opcode == Opcode.FOOTER and end + len(MAGIC) == self._size:
@@ -158,14 +158,14 @@ class McapReader:
         self._warn("is cut short: the recording was interrupted, or the copy is incomplete")
         return blocks
 
-    def _read_block(self, file: BinaryIO, block: _Block) -> list[_Entry]:
+    def _read_block(self, file: BinaryIO, block: _FileBlock) -> list[_Entry]:
         """Return a block's messages: none if it is damaged, the whole ones if it is cut."""
         cut = block.end > self._size
         file.seek(block.start)
         try:
             data = file.read(min(block.end, self._size) - block.start)
             return self._parse(_unpack_chunk(data, cut) if block.chunked else data, cut)
-        except _DAMAGE:
+        except _CORRUPTION_ERRORS:
             if not cut:
                 self._warn(f"has a damaged chunk at byte {block.start}, which is left out")
             return []
@@ -214,9 +214,9 @@ def _records(file: BinaryIO, offset: int, limit: int) -> Iterator[tuple[int, int
         yield opcode, start, offset
 
 
-def _indexed_block(index: ChunkIndex) -> _Block:
+def _indexed_block(index: ChunkIndex) -> _FileBlock:
     offset, channels = index.chunk_start_offset, _channel_set(index.message_index_offsets)
-    return _Block(offset + _RECORD.size, offset + index.chunk_length, True, channels)
+    return _FileBlock(offset + _RECORD.size, offset + index.chunk_length, True, channels)
 
 
 def _unpack_chunk(body: bytes, cut: bool) -> bytes:
@@ -230,11 +230,11 @@ def _unpack_chunk(body: bytes, cut: bool) -> bytes:
 
 
 def _channel_set(channels: Iterable[int]) -> frozenset[int]:
-    return _shared(frozenset(channels))
+    return _interned(frozenset(channels))
 
 
 @lru_cache
-def _shared(channels: frozenset[int]) -> frozenset[int]:
+def _interned(channels: frozenset[int]) -> frozenset[int]:
     """Return one object for equal sets, as most blocks hold the same channels."""
     return channels
 

@@ -1,11 +1,11 @@
 """Writes one indexed MCAP file in constant memory (https://mcap.dev/spec).
 
-The records are the `mcap` library's, but its `Writer` cannot keep the recorder's promises:
+The records are the `mcap` library's, but its `Writer` does not suit a long recording:
 
 - It holds every chunk's index in memory. At four flushes a second that is 12 MB an hour, without
-  end. Here the indexes wait in a nameless file until the summary is written.
+  end. Here the indexes are kept in a temporary file until the summary is written.
 - It declares the topics inside the first chunk. A killed recording has no summary, so damage to
-  that one chunk would cost all of it.
+  that one chunk would lose the whole recording.
 
 Without chunks it has neither fault, but also no checksums, no compression and no index.
 """
@@ -40,7 +40,8 @@ from mcap.writer import MCAP0_MAGIC
 _MESSAGE = struct.Struct("<BQHIQQ")  # opcode, length, channel, sequence, log and publish time
 _MESSAGE_FIELDS_SIZE = _MESSAGE.size - struct.calcsize("<BQ")
 _FOOTER = struct.Struct("<BQQQ")  # opcode, length, start of the summary and of its offsets
-_FOOTER_LENGTH = 20
+_FOOTER_LENGTH = 20  # bytes of the footer's body: two offsets and a CRC
+_COPY_SIZE = 1 << 16  # bytes of the chunk indexes that are in memory at once
 
 
 class McapWriter:
@@ -63,7 +64,7 @@ class McapWriter:
         with ExitStack() as files:
             self._file = files.enter_context(path.open("xb", buffering=0))
             self._indexes = files.enter_context(TemporaryFile(dir=path.parent, buffering=0))
-            # Declared outside the chunks, the topics outlast damage to any of them.
+            # Declared outside the chunks, the topics survive damage to any of them.
             opening = _encode(Header(profile="ros2", library="mrarl_ros"), *schemas, *channels)
             _write_all(self._file, MCAP0_MAGIC + opening)
             self._files = files.pop_all()
@@ -133,7 +134,7 @@ class McapWriter:
             Opcode.SCHEMA: map(_encode, self._schemas),
             Opcode.CHANNEL: map(_encode, self._channels),
             Opcode.STATISTICS: [_encode(statistics)],
-            Opcode.CHUNK_INDEX: iter(partial(self._indexes.read, 1 << 16), b""),
+            Opcode.CHUNK_INDEX: iter(partial(self._indexes.read, _COPY_SIZE), b""),
         }
         _write_all(self._file, _encode(DataEnd(data_section_crc=0)))
         summary_start, crc, group_offsets = self._file.tell(), 0, []

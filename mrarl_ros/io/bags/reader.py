@@ -10,18 +10,16 @@ from tempfile import TemporaryDirectory
 import zstandard
 
 from mrarl_ros.errors import UserError
-from mrarl_ros.io.bags import mcap_reader, metadata, sqlite_reader
+from mrarl_ros.io.bags import ZSTD_MAGIC, mcap_reader, metadata, sqlite_reader
 from mrarl_ros.io.bags.folder import storage_files
 from mrarl_ros.io.bags.storage import Message, Storage, Topic, Warn
-
-_ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"  # No CDR message starts so: its first byte is zero.
 
 
 class Bag:
     """A bag's folder, or a single `.mcap` or `.db3` file, opened for reading.
 
     Files are told apart by their first bytes, so nothing depends on the metadata being right.
-    Damage costs the damaged part and a warning; only a bag with nothing to read is an error.
+    A damaged part is skipped with a warning; only a bag with nothing to read is an error.
 
     Attributes:
         path: The path as given.
@@ -68,7 +66,7 @@ class Bag:
             if wanted.isdisjoint(storage.counts):
                 continue
             for name, time, data in storage.messages(wanted):
-                if not data.startswith(_ZSTD_MAGIC):
+                if not data.startswith(ZSTD_MAGIC):
                     yield name, time, data
                 elif plain := _decompress_message(decompressor, data):
                     yield name, time, plain
@@ -121,12 +119,12 @@ class Bag:
 
         self.files.append(path)
         try:
-            plain = self._decompress_file(path, warn) if _starts_with(path, _ZSTD_MAGIC) else path
+            plain = self._decompress_file(path, warn) if _starts_with(path, ZSTD_MAGIC) else path
             if _starts_with(plain, mcap_reader.MAGIC):
                 self._storages.append(mcap_reader.McapReader(plain, warn))
             elif _starts_with(plain, sqlite_reader.MAGIC):
                 self.files += sqlite_reader.journals(plain)
-                self._storages.append(sqlite_reader.SqliteReader(plain, warn, self._scratch))
+                self._storages.append(sqlite_reader.SqliteReader(plain, warn, self._temp_dir))
             elif plain.stat().st_size:
                 warn("is not a ROS 2 bag: it is neither MCAP nor sqlite3")
             else:
@@ -135,7 +133,7 @@ class Bag:
             warn(f"cannot be read: {error.strerror}")
 
     def _decompress_file(self, path: Path, warn: Warn) -> Path:
-        plain = self._scratch() / path.stem
+        plain = self._temp_dir() / path.stem
         with path.open("rb") as source:
             try:
                 with plain.open("wb") as target:
@@ -168,7 +166,7 @@ class Bag:
             raise UserError("; ".join(self.warnings))
         self.topics = dict(sorted(self.topics.items()))
 
-    def _scratch(self) -> Path:
+    def _temp_dir(self) -> Path:
         return Path(self._cleanup.enter_context(TemporaryDirectory(prefix="mrarl_bag_")))
 
     def _warn(self, warning: str) -> None:

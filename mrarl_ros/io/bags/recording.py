@@ -1,4 +1,4 @@
-"""One motor's run in a bag: its states, and the topics and settings that go with them."""
+"""One drive's run in a bag: its measurements, and the topics and settings that go with them."""
 
 from __future__ import annotations
 
@@ -15,21 +15,22 @@ from mrarl_ros.dfim.records import COMMAND, SENSED, STATE, Layout
 from mrarl_ros.dfim.signals import CURRENTS, N_INPUTS, N_SIGNALS, N_STATES, SPEED, VOLTAGES
 from mrarl_ros.errors import UserError
 from mrarl_ros.io.bags.reader import Bag
-from mrarl_ros.io.log import BLOCK, Block, Log, Progress, Row
+from mrarl_ros.io.log import BLOCK_SIZE, Block, DriveLog, Progress, Row
 from mrarl_ros.io.messages import cdr, topics
 from mrarl_ros.io.messages.announcement import Announcement
 from mrarl_ros.io.messages.findings import Findings
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
 
-TOLD_WITHIN = 2.0  # s of stamp time from an event to its message, in a fast simulation
+# s of stamp time from a diagnostic event to its message, at most, even in a fast simulation.
+MAX_PUBLISH_DELAY = 2.0
 
 
-class Recording(Log):
-    """Opens a bag and finds the states in it, in any namespace, or under the given topic.
+class Recording(DriveLog):
+    """Opens a bag and finds the measurements in it, in any namespace, or under the given topic.
 
     Attributes:
-        layout: Of each of `samples`: `records.SENSED` if the states have a speed, else `STATE`.
+        layout: The columns of `samples`: `records.SENSED` if the speed is logged, else `STATE`.
     """
 
     def __init__(self, path: str | Path, topic: str | None = None) -> None:
@@ -41,9 +42,10 @@ class Recording(Log):
             suffix = "gpio_states" if others and not ours else topics.STATES
             self.topic = bag.find(suffix, topics.GROUP_VALUES, topic)
             self.count = bag.count([self.topic])
-            self.origin, self.echoed, self.layout = self._first_state()
+            self.origin, self.echoed, self.layout = self._first_measurement()
             self.announcements = list(self._announcements(topics.SETTINGS, CONTROLLER))
-            self.resumed = not any(b'"stop_time"' in m for m in self._messages(topics.SETTINGS))
+            settings = self._messages(topics.SETTINGS)  # the first release had no stop_time
+            self.restores_speed = not any(b'"stop_time"' in message for message in settings)
         except BaseException:
             self.close()
             raise
@@ -53,7 +55,7 @@ class Recording(Log):
         self.bag.close()
 
     def sibling(self, topic: str) -> str | None:
-        """Return the bag's name for another of our topics, beside the states, if it has it."""
+        """Return the bag's name for another topic of the same drive, or None if it is absent."""
         drive = self.topic.rpartition("/")[0]
         group, _, leaf = topic.partition("/")
         name = f"{drive}/{leaf}" if group == "dfim" else f"{drive.rpartition('/')[0]}/{topic}"
@@ -63,7 +65,7 @@ class Recording(Log):
         return next(found, None)
 
     def rows(self, topic: str, layout: Layout) -> Iterator[Row]:
-        """Yield the whole messages of a sibling topic."""
+        """Yield the complete messages of another topic of the same drive."""
         unpacker = cdr.Unpacker(layout)
         for data in self._messages(topic):
             row = unpacker.unpack(data)
@@ -78,41 +80,42 @@ class Recording(Log):
         return settings
 
     def events(self) -> list[dict[str, Any]]:
-        """Return what the recorded controller found, each at its time since `origin`."""
+        """Return the recorded diagnostic events, each with its time in s since `origin`."""
         events: dict[tuple[float, str], dict[str, Any]] = {}
         for data in self._messages(topics.FINDINGS):
             try:
                 findings = Findings.from_json(cdr.unpack_string(data))
             except UserError as error:
-                raise UserError(f"{self.bag.path}: {error}") from None
+                raise UserError(f"{self.path}: {error}") from None
             new = [e for e in findings.events if (e["time"], e["key"]) not in events]
-            # Its clock stands while it is inactive. It tells of an event soon after, though.
+            # The controller's clock stands still while it is inactive. It publishes an event
+            # promptly, so a longer lag of the message's stamp is the length of such pauses.
             lag = (findings.stamp - self.origin) / 1e9 - max((e["time"] for e in new), default=0)
             for event in new:
-                time = event["time"] + (lag if lag > TOLD_WITHIN else 0.0)
+                time = event["time"] + (lag if lag > MAX_PUBLISH_DELAY else 0.0)
                 events[event["time"], event["key"]] = event | {"time": time}
         return list(events.values())
 
     def require_voltages(self) -> None:
-        """Refuse a recording from which nothing can be learned."""
+        """Raise a `UserError` if the bag has neither applied voltages nor commands."""
         if not self.echoed and self.sibling(topics.COMMANDS) is None:
             raise UserError(
-                f"{self.bag.path}: {self.topic} echoes no voltages ({' '.join(VOLTAGES)}), "
+                f"{self.path}: {self.topic} has no applied voltages ({' '.join(VOLTAGES)}), "
                 "and the bag has no commands to take their place"
             )
 
     def samples(self, delay_steps: int) -> Iterator[Row]:
-        """Yield the states. Where they echo no voltages, the recorded commands stand in."""
+        """Yield the measurements. Recorded commands replace missing applied voltages."""
         unpack = cdr.Unpacker(self.layout).unpack
-        states = (unpack(data) for _, _, data in self.bag.messages([self.topic]))
+        measurements = (unpack(data) for _, _, data in self.bag.messages([self.topic]))
         if self.echoed or self.sibling(topics.COMMANDS) is None:
-            return states
-        return _with_commands(states, self.rows(topics.COMMANDS, COMMAND), delay_steps)
+            return measurements
+        return _with_commands(measurements, self.rows(topics.COMMANDS, COMMAND), delay_steps)
 
     def blocks(self, delay_steps: int, progress: Progress = lambda _: None) -> Iterator[Block]:
-        """Yield the same in arrays, and tell `progress` how many are done."""
+        """Yield `samples` in arrays, and call `progress` with the number read so far."""
         samples, done = self.samples(delay_steps), 0
-        while batch := list(itertools.islice(samples, BLOCK)):
+        while batch := list(itertools.islice(samples, BLOCK_SIZE)):
             stamps, signals = zip(*batch, strict=True)
             yield Block(np.array(stamps, dtype=np.int64), np.array(signals))
             progress(done := done + len(batch))
@@ -126,27 +129,30 @@ class Recording(Log):
             try:
                 yield Announcement.from_json(cdr.unpack_string(data), node)
             except UserError as error:
-                raise UserError(f"{self.bag.path}: {error}") from None
+                raise UserError(f"{self.path}: {error}") from None
 
-    def _first_state(self) -> tuple[int, bool, Layout]:
-        """Return the first state with four currents: its stamp, and what else it has."""
+    def _first_measurement(self) -> tuple[int, bool, Layout]:
+        """Return `origin`, `echoed` and `layout`, from the first measurement with four currents."""
         unpacker = cdr.Unpacker(SENSED)
         for _, _, data in self.bag.messages([self.topic]):
             stamp, signals = unpacker.unpack(data)
             if math.isfinite(sum(signals[:N_STATES])):
-                lacks = set(unpacker.missing)
-                return stamp, lacks.isdisjoint(VOLTAGES), STATE if SPEED in lacks else SENSED
+                missing = set(unpacker.missing)
+                return stamp, missing.isdisjoint(VOLTAGES), STATE if SPEED in missing else SENSED
         raise UserError(
-            f"{self.bag.path}: no message on {self.topic} has a group dfim with finite values "
+            f"{self.path}: no message on {self.topic} has a group dfim with finite values "
             f"of {' '.join(CURRENTS)}"
         )
 
 
-def _with_commands(states: Iterator[Row], commands: Iterator[Row], delay: int) -> Iterator[Row]:
+def _with_commands(
+    measurements: Iterator[Row], commands: Iterator[Row], delay: int
+) -> Iterator[Row]:
+    """Yield each measurement with the command that answered the one `delay` + 1 before it."""
     latest: tuple[float, ...] = (0.0,) * N_INPUTS
     sent = deque([latest] * (delay + 1), maxlen=delay + 1)
     command, previous = next(commands, None), None
-    for stamp, signals in states:
+    for stamp, signals in measurements:
         yield stamp, signals[:N_STATES] + sent[0] + signals[N_SIGNALS:]
         while command and command[0] <= stamp:
             latest, command = command[1], next(commands, None)

@@ -12,6 +12,7 @@ from typing import Any
 from mrarl_ros.io.bags.storage import Message, Topic, Warn
 
 MAGIC = b"SQLite format 3\0"
+_MAX_PAGE_SIZE = 65536  # bytes; the two bytes after MAGIC give the page size, and 1 stands for this
 
 
 def journals(path: Path) -> list[Path]:
@@ -25,7 +26,7 @@ class SqliteReader:
 
     def __init__(self, path: Path, warn: Warn, scratch: Callable[[], Path]) -> None:
         self._warn = warn
-        if journals(path) or _torn_bytes(path):
+        if journals(path) or _partial_page_size(path):
             path = _repaired_copy(path, scratch())
         # Even a read-only connection creates -wal and -shm files; an immutable one does not.
         self._uri = f"{path.absolute().as_uri()}?immutable=1"
@@ -63,18 +64,18 @@ class SqliteReader:
             self._warn(f"cannot be read to its end ({error})")
 
 
-def _torn_bytes(path: Path) -> int:
+def _partial_page_size(path: Path) -> int:
     """Return the size of a last page that is cut short, which sqlite would fill with zeros."""
     with path.open("rb") as file:
-        page_size = int.from_bytes(file.read(18)[16:], "big")
-    return path.stat().st_size % (page_size if page_size > 1 else 65536)
+        page_size = int.from_bytes(file.read(len(MAGIC) + 2)[len(MAGIC) :], "big")
+    return path.stat().st_size % (page_size if page_size > 1 else _MAX_PAGE_SIZE)
 
 
 def _repaired_copy(path: Path, folder: Path) -> Path:
     for source in (path, *journals(path)):
         shutil.copyfile(source, folder / source.name)
     copy = folder / path.name
-    os.truncate(copy, copy.stat().st_size - _torn_bytes(copy))
+    os.truncate(copy, copy.stat().st_size - _partial_page_size(copy))
     # Opening applies the journal. If that fails, reading will report the cause.
     with closing(sqlite3.connect(copy)) as database, suppress(sqlite3.Error):
         database.execute("PRAGMA journal_mode = DELETE")

@@ -13,51 +13,67 @@ from numpy.typing import NDArray
 
 from mrarl_ros.dfim.model import Array
 from mrarl_ros.dfim.records import Layout
-from mrarl_ros.dfim.signals import AXES, GROUP, N_SIGNALS, VOLTAGES
+from mrarl_ros.dfim.signals import AXES, GROUP, N_SIGNALS, N_STATES, VOLTAGES
 from mrarl_ros.errors import UserError
 from mrarl_ros.io.bags.recording import Recording
+from mrarl_ros.io.log import Row
 from mrarl_ros.io.messages import topics
 from mrarl_ros.settings.tables import CONTROLLER
 
-MOST, FEWEST = 100_000, 100  # states that are taken, and that are needed
-OLDEST = 500  # commands among which an echo is sought
-_ROTOR = Layout({GROUP: VOLTAGES[AXES:]})  # which every wiring commands
+MAX_SAMPLES = 100_000  # taken from the start of the bag, which bounds the time and memory
+MIN_SAMPLES = 100  # needed for the distribution of the intervals to mean anything
+MAX_COMMAND_AGE = 500  # recent commands among which an applied voltage is sought
+MATCH_TOLERANCE = 2e-7  # relative; a drive may report the voltage in single precision
+_ROTOR_COMMAND = Layout({GROUP: VOLTAGES[AXES:]})  # the stator has no command on the grid
+_ROTOR_VOLTAGE = slice(N_STATES + AXES, N_SIGNALS)  # within a measurement
 
 
-class Timing(NamedTuple):
-    """How the states of a run came, and how old the commands were that they echo."""
+class RecordedTiming(NamedTuple):
+    """When the measurements of a run arrived, and how old the applied commands were.
 
-    intervals: Array  # s since the state before
-    ages: NDArray[np.int64]  # states since the one that was answered; delay_steps + 1 is on time
-    period: float  # s
+    Attributes:
+        intervals: The time since the previous measurement, in s.
+        ages: The number of samples since the one that the applied command answered. A command
+            that is on time has the age delay_steps + 1.
+        period: The nominal sample period, in s.
+        notes: Warnings for the user.
+        ages_known: False if the bag does not give the ages. They are then all set to on time.
+    """
+
+    intervals: Array
+    ages: NDArray[np.int64]
+    period: float
     notes: list[str]
-    aged: bool  # False if the bag cannot tell the ages, and all are given as on time
+    ages_known: bool
 
 
-def measure(path: str | Path, topic: str | None = None) -> Timing:
-    """Return the timing of the first states under control, or of any if the bag has no commands."""
+def measure_timing(path: str | Path, topic: str | None = None) -> RecordedTiming:
+    """Return the timing of the first samples under control, or of any if there are no commands."""
     with Recording(path, topic) as recording:
         values = recording.settings()[CONTROLLER]
         on_time, notes = values["delay_steps"] + 1, []
         if not (recording.echoed and recording.sibling(topics.COMMANDS)):
             notes.append(
-                f"{path} lacks the commands or their echoes, so every command counts as on time"
+                f"{path} lacks the commands or the applied voltages, so no command counts as late"
             )
-        found = list(itertools.islice(_states(recording, aged=not notes), MOST))
-        if len(found) < FEWEST:
-            which = "states" if notes else "states that echo a recorded command"
-            raise UserError(f"{path} has {len(found)} {which}, and timing takes {FEWEST} or more")
+        ages_known = not notes
+        found = list(itertools.islice(_intervals_and_ages(recording, ages_known), MAX_SAMPLES))
+        if len(found) < MIN_SAMPLES:
+            which = "samples" if notes else "samples whose voltage is a recorded command"
+            raise UserError(
+                f"{path} has {len(found)} {which}, and timing needs {MIN_SAMPLES} or more"
+            )
         intervals, ages = np.array(found, dtype=np.int64).T
         ages = np.where(ages, ages, on_time)
         period = values["sample_period"]
-        return Timing(intervals / 1e9, ages, period, recording.warnings + notes, aged=not notes)
+        return RecordedTiming(intervals / 1e9, ages, period, recording.warnings + notes, ages_known)
 
 
-def _states(recording: Recording, *, aged: bool) -> Iterator[tuple[int, int]]:
-    """Yield each state's interval in ns and its command's age, which is 0 if none is sought."""
-    commands = recording.rows(topics.COMMANDS, _ROTOR)
+def _intervals_and_ages(recording: Recording, ages_known: bool) -> Iterator[tuple[int, int]]:
+    """Yield each sample's interval in ns and its command's age, or 0 unless `ages_known`."""
+    commands = recording.rows(topics.COMMANDS, _ROTOR_COMMAND)
     command = next(commands, None)
-    sent: deque[tuple[int, tuple[float, ...]]] = deque(maxlen=OLDEST)  # by state, the newest first
+    sent: deque[Row] = deque(maxlen=MAX_COMMAND_AGE)  # sample number and command, the newest first
     previous, number = None, 0
     for stamp, signals in recording.samples(1):
         while command and command[0] < stamp:
@@ -65,14 +81,15 @@ def _states(recording: Recording, *, aged: bool) -> Iterator[tuple[int, int]]:
             command = next(commands, None)
         if previous is not None and stamp > previous:
             number += 1
-            if not aged:
+            if not ages_known:
                 yield stamp - previous, 0
-            elif (answered := _answered(signals[N_SIGNALS - AXES : N_SIGNALS], sent)) is not None:
-                yield stamp - previous, number - answered
+            elif (source := _source_sample(signals[_ROTOR_VOLTAGE], sent)) is not None:
+                yield stamp - previous, number - source
         previous = stamp
 
 
-def _answered(echo: tuple[float, ...], sent: deque[tuple[int, tuple[float, ...]]]) -> int | None:
-    """Return the state whose command this is, to single precision. Zero volts tell nothing."""
-    (u, v), within = echo, 2e-7 * (abs(echo[0]) + abs(echo[1]))
-    return next((state for state, (a, b) in sent if abs(a - u) + abs(b - v) < within), None)
+def _source_sample(applied: tuple[float, ...], sent: deque[Row]) -> int | None:
+    """Return the number of the sample whose command was applied. Zero volts match no command."""
+    ud, uq = applied
+    tolerance = MATCH_TOLERANCE * (abs(ud) + abs(uq))
+    return next((number for number, (d, q) in sent if abs(d - ud) + abs(q - uq) < tolerance), None)

@@ -13,7 +13,7 @@ from mrarl_ros.io.bags import metadata
 from mrarl_ros.io.bags.mcap_writer import McapWriter
 from mrarl_ros.io.bags.types import typestore
 
-_CHUNK_SIZE = 1 << 20
+_CHUNK_SIZE = 1 << 20  # bytes of pending messages at which a chunk is written without a `flush`
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Turn a column's cells into numbers: either decimal mark, missing values and times of day."""
+"""Convert a column's cells to numbers: with either decimal mark, missing, or as times of day."""
 
 from __future__ import annotations
 
@@ -14,36 +14,37 @@ from mrarl_ros.errors import UserError
 
 _MISSING = re.compile(r"|-+|n/?a|null|none|nat|#.+|[-+]?(nan.*|inf(inity)?|∞|1[.,]#\w+)")
 _CLOCK = re.compile(r"(?<![\d:])(?:(\d+):)?(\d\d?):(\d\d(?:[.,]\d+)?)(?![\d:])\s*([ap]m)?")
-_SYMBOL = re.compile(r"(?<=\d)\s*(s|sec|a|v|rad/s)$")  # MATLAB writes a duration as `0.002 sec`
-_OTHER = {".": ",", ",": "."}
-_WORDS = {".": "point", ",": "comma"}
+_UNIT_SUFFIX = re.compile(r"(?<=\d)\s*(s|sec|a|v|rad/s)$")  # as in MATLAB's `0.002 sec`
+_OTHER_MARK = {".": ",", ",": "."}
+_MARK_NAMES = {".": "point", ",": "comma"}
 _SPELLINGS = {  # by decimal mark; the other one, a space or an apostrophe may group thousands
     mark: re.compile(
         rf"[-+]?(\d+|[1-9]\d{{0,2}}([ '’{other}]\d{{3}})+|(?=[{mark}]\d))([{mark}]\d*)?(e[-+]?\d+)?"
     )
-    for mark, other in _OTHER.items()
+    for mark, other in _OTHER_MARK.items()
 }
 _NUMBER_LIKE = re.compile(r"[-+]?[.,]?\d")
+_MAX_QUOTED = 40  # characters of a cell that an error message shows
 
 
 def is_number(cell: str) -> bool:
-    """Tell whether a cell holds a number, under either decimal mark."""
+    """Return whether a cell holds a number, under either decimal mark."""
     return any(spelling.fullmatch(_clean(cell)) for spelling in _SPELLINGS.values())
 
 
 def is_word(cell: str) -> bool:
-    """Tell whether a cell holds text, such as a name or a unit, and no attempt at a value."""
+    """Return whether a cell holds text, such as a name or a unit, rather than a malformed value."""
     text = _clean(cell)
     return not (_MISSING.fullmatch(text) or _NUMBER_LIKE.match(text) or _CLOCK.search(text))
 
 
 def is_clock(cell: str) -> bool:
-    """Tell whether a cell holds a time of day, with or without a date."""
+    """Return whether a cell holds a time of day, with or without a date."""
     return bool(_CLOCK.search(_clean(cell)))
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
-    """Return the mark of the first cell that can be read in one way only, as 1,234 cannot."""
+    """Return the decimal mark of the first unambiguous cell. 1,234 is an ambiguous one."""
     for text in map(_clean, cells):
         possible = [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(text)]
         if len(possible) == 1:
@@ -52,10 +53,10 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 
 def numbers(cells: Sequence[str], lines: Sequence[int], name: str, mark: str | None) -> Array:
-    """Return a column's values, with NaN for what is missing. `mark` is None if nothing tells."""
+    """Return a column's values, with NaN where missing. `mark` is the decimal mark, if known."""
     with contextlib.suppress(ValueError):
         plain = cells
-        if mark == ",":  # a point then fails, as it must
+        if mark == ",":  # a cell with a point must fail here, and is then examined on its own
             plain = "\0".join(cells).replace(".", "?").replace(",", ".").split("\0")
         return np.array([cell or "nan" for cell in plain] if "" in plain else plain, dtype=float)
     values = np.empty(len(cells))
@@ -63,7 +64,7 @@ def numbers(cells: Sequence[str], lines: Sequence[int], name: str, mark: str | N
         try:
             values[k] = _number(_clean(cell), mark)
         except UserError as error:
-            raise UserError(f"line {lines[k]}: {name} is `{cell.strip()[:40]}`, {error}") from None
+            raise _cell_error(lines[k], name, cell, str(error)) from None
     return values
 
 
@@ -77,17 +78,23 @@ def clock_times(cells: Sequence[str], lines: Sequence[int], name: str) -> Array:
                 hours = hours % 12 + 12 * (match[4] == "pm")
             values[k] = 3600 * hours + 60 * int(match[2]) + float(match[3].replace(",", "."))
         elif not _MISSING.fullmatch(text):
-            raise UserError(
-                f"line {lines[k]}: {name} is `{cells[k].strip()[:40]}`, "
-                "where the lines above have a time of day"
-            )
+            raise _cell_error(lines[k], name, cells[k], "where the lines above have a time of day")
     return values
+
+
+def is_value(cell: str) -> bool:
+    """Return whether a cell holds a number or a time of day."""
+    return is_number(cell) or is_clock(cell)
+
+
+def _cell_error(line: int, name: str, cell: str, reason: str) -> UserError:
+    return UserError(f"line {line}: {name} is `{cell.strip()[:_MAX_QUOTED]}`, {reason}")
 
 
 def _clean(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
-    return _SYMBOL.sub("", cell.strip().lower())
+    return _UNIT_SUFFIX.sub("", cell.strip().lower())
 
 
 def _number(text: str, mark: str | None) -> float:
@@ -98,11 +105,12 @@ def _number(text: str, mark: str | None) -> float:
     mark = mark or "."
     if not _SPELLINGS[mark].fullmatch(text):
         if is_number(text):
-            raise UserError(f"but the decimal mark of the lines above is a {_WORDS[mark]}")
+            raise UserError(f"but the decimal mark of the lines above is a {_MARK_NAMES[mark]}")
         raise UserError("which is not a number")
-    if _OTHER[mark] in text and mark not in text:
+    other = _OTHER_MARK[mark]
+    if other in text and mark not in text:
         raise UserError(
-            f"among decimal {_WORDS[mark]}s: its {_WORDS[_OTHER[mark]]} may be decimal, or group "
-            "thousands. Save the file with one decimal mark and no grouping"
+            f"among decimal {_MARK_NAMES[mark]}s: its {_MARK_NAMES[other]} may be decimal, or "
+            "group thousands. Save the file with one decimal mark and no grouping"
         )
-    return float(re.sub(f"[ '’{_OTHER[mark]}]", "", text).replace(",", "."))
+    return float(re.sub(f"[ '’{other}]", "", text).replace(",", "."))

@@ -1,4 +1,4 @@
-"""Find the signals among a header's names, and the factor that takes each to SI units."""
+"""Find the signals among a header's names, and the factor that converts each to SI units."""
 
 from __future__ import annotations
 
@@ -15,6 +15,9 @@ from mrarl_ros.settings.parameter import nearest, unknown
 TIME = "time"
 NANOSECONDS = "nanosec"  # the second half of a message's stamp, where that is split
 ROW = "row"  # stands for the number of the row, in a log with no usable time
+
+# What an error message lists, to stay readable: ambiguous columns, names, and characters of each.
+_MAX_CANDIDATES, _MAX_NAMES, _MAX_NAME_LENGTH = 4, 16, 60
 
 _GROUPS = {"currents": CURRENTS, "voltages": VOLTAGES}
 _TIMES = ("time", "timestamp", "t", "seconds", "second", "stamp", "datetime", "date")  # best first
@@ -44,14 +47,14 @@ _SUFFIXED = re.compile(rf"(.+?)(?:\s+in\s+|\s*[ _/,]\s*)({_ANY_UNIT})")
 
 
 class Choice(NamedTuple):
-    """What `--column` says of a signal."""
+    """The column and scale factor that `--column` gives for a signal."""
 
-    name: str  # of its column; empty to find it as usual
-    factor: float | None
+    name: str = ""  # of its column; empty to find the column by the signal's usual names
+    factor: float | None = None
 
 
 class Column(NamedTuple):
-    """Where a signal is in each row, and how the header calls it."""
+    """Where a signal is in each row, and its name and unit in the header."""
 
     position: int  # -1 for ROW
     name: str
@@ -68,7 +71,7 @@ def read_choices(options: Iterable[str]) -> dict[str, Choice]:
             if not (equals and value):
                 raise UserError("expected SIGNAL=NAME, SIGNAL=NAME*FACTOR or SIGNAL=*FACTOR")
             factor = _factor(number) if star else None
-            signal = _meaning(key)
+            signal = _signal_named(key)
             if key.lower() in _GROUPS and name:
                 raise UserError(f"{key} stands for four columns, so it takes only a *FACTOR")
             if not (signal or key.lower() in _GROUPS):
@@ -76,12 +79,12 @@ def read_choices(options: Iterable[str]) -> dict[str, Choice]:
         except UserError as error:
             raise UserError(f"--column {option}: {error}") from None
         for each in [signal] if signal else _GROUPS[key.lower()]:
-            before = choices.get(each, Choice("", None))
+            before = choices.get(each, Choice())
             choices[each] = Choice(name.strip() or before.name, factor or before.factor)
     return choices
 
 
-def likeness(names: Sequence[str], choices: Mapping[str, Choice]) -> int:
+def count_signals(names: Sequence[str], choices: Mapping[str, Choice]) -> int:
     """Return how many signals a line would name, if it were the header."""
     chosen = {signal for signal, choice in choices.items() if _named(choice.name, names)}
     return len(chosen | {_parse(name).signal for name in names} - {""})
@@ -95,7 +98,7 @@ def find(
     source = _source(parsed, topic)
     columns = {}
     for signal in (*MEASUREMENTS, TIME):
-        if name := choices.get(signal, Choice("", None)).name:
+        if name := choices.get(signal, Choice()).name:
             places = _chosen(signal, name, names)
         elif signal == TIME:
             stamp = _stamp(names, source)
@@ -106,19 +109,21 @@ def find(
             places = [at for at, column in enumerate(parsed) if column.signal == signal]
             places = [at for at in places if parsed[at].source == source] or places
         if len(places) > 1:
-            listed = " and ".join(f"{names[at]} (column {at + 1})" for at in places[:4])
+            listed = " and ".join(
+                f"{names[at]} (column {at + 1})" for at in places[:_MAX_CANDIDATES]
+            )
             raise UserError(
                 f"{listed} could each be {signal}. "
                 f"Choose one, as in --column {signal}={places[0] + 1}"
             )
         for at in places:
-            columns[signal] = Column(at, names[at], parsed[at].unit) if at >= 0 else _COUNTED
-    _require(columns, names, choices)
+            columns[signal] = Column(at, names[at], parsed[at].unit) if at >= 0 else _ROW_NUMBER
+    _check_complete(columns, names, choices)
     return columns
 
 
 def factor(signal: str, unit: str) -> float | None:
-    """Return what takes this unit to SI, or None if it is no unit of this signal."""
+    """Return the factor from this unit to SI, or None if it is no unit of this signal."""
     if unit in _RELATIVE:
         raise UserError(
             f"{signal} is in {unit}, and its base is not known. "
@@ -129,51 +134,52 @@ def factor(signal: str, unit: str) -> float | None:
 
 def plain_unit(cell: str) -> str:
     """Return a cell of a row of units, spelled as `factor` takes it."""
-    return _fold(cell).strip("[]()- ").removeprefix("in ")
+    return _normalised(cell).strip("[]()- ").removeprefix("in ")
 
 
 def is_rpm(unit: str) -> bool:
-    """Tell whether a unit counts turns of the shaft, and not electrical angle."""
+    """Return whether a unit is one of mechanical speed rather than electrical speed."""
     return _UNITS[SPEED].get(unit) == _UNITS[SPEED]["rpm"]
 
 
-_COUNTED = Column(-1, ROW, "")
+_ROW_NUMBER = Column(-1, ROW, "")
 
 
-class _Name(NamedTuple):
+class _ColumnName(NamedTuple):
     source: str  # the path before the last word, such as a topic
     word: str
     unit: str
 
     @property
     def signal(self) -> str:
-        return _meaning(self.word)
+        return _signal_named(self.word)
 
 
-def _fold(text: str) -> str:
+def _normalised(text: str) -> str:
     return unicodedata.normalize("NFKC", text).casefold().strip()
 
 
-def _parse(name: str) -> _Name:
-    text, unit = _fold(name), ""
-    if (match := _BRACKETED.fullmatch(text) or _SUFFIXED.fullmatch(text)) and not _meaning(text):
+def _parse(name: str) -> _ColumnName:
+    text, unit = _normalised(name), ""
+    match = _BRACKETED.fullmatch(text) or _SUFFIXED.fullmatch(text)
+    if match and not _signal_named(text):
         text, unit = match[1], plain_unit(match[2])
     path = re.split(r"[/.:]", text)
     if len(path) > 1 and path[-1] in _WRAPPERS:
         path.pop()
-    return _Name("/".join(path[:-1]).strip("/"), path[-1], unit)
+    return _ColumnName("/".join(path[:-1]).strip("/"), path[-1], unit)
 
 
-def _bare(word: str) -> str:
-    return re.sub(r"[\W_]", "", _fold(word)).replace("ω", "omega")
+def _alphanumeric(word: str) -> str:
+    return re.sub(r"[\W_]", "", _normalised(word)).replace("ω", "omega")
 
 
-def _meaning(word: str) -> str:
-    """Return the signal that a word names, or nothing. `isu` stays unknown: it is a phase."""
-    word = _bare(word)
+def _signal_named(word: str) -> str:
+    """Return the signal that a word names, or an empty string, as for the phase current `isu`."""
+    word = _alphanumeric(word)
     if word in _TIMES:
         return TIME
-    if word == _bare(SPEED):
+    if word == _alphanumeric(SPEED):
         return SPEED
     word = re.sub(r"^([iuv])([dq])([12sr])$", r"\1\3\2", word)
     if not re.fullmatch(r"[iuv]([12][uvdq]|[sr][dq])", word):
@@ -196,45 +202,48 @@ def _named(name: str, names: Sequence[str]) -> list[int]:
     exact = [at for at, other in enumerate(names) if other == name]
     if exact or not name:
         return exact if name else []
-    wanted = _fold(name).strip("/")
+    wanted = _normalised(name).strip("/")
     paths = (f"/{column.source}/{column.word}" for column in map(_parse, names))
     return [
         at
         for at, path in enumerate(paths)
-        if path.endswith(f"/{wanted}") or _fold(names[at]).strip("/") == wanted
+        if path.endswith(f"/{wanted}") or _normalised(names[at]).strip("/") == wanted
     ]
 
 
 def _chosen(signal: str, name: str, names: Sequence[str]) -> list[int]:
+    """Return the columns that `--column` selects for a signal, by name or by number."""
     if places := _named(name, names):
         return places
     if name.isdecimal() and 0 < int(name) <= len(names):
         return [int(name) - 1]
     if (signal, name) == (TIME, ROW):
-        return [_COUNTED.position]
+        return [_ROW_NUMBER.position]
     raise UserError(
         f"there is no column {name}, which --column gives for {signal}; "
         f"the nearest is {nearest(name, names)}"
     )
 
 
-def _source(parsed: Sequence[_Name], topic: str | None) -> str:
-    """Return the path under which the drive's states are, in an export of several topics."""
+def _source(parsed: Sequence[_ColumnName], topic: str | None) -> str:
+    """Return the path of the drive's measurements, in an export of several topics."""
     sources = sorted({column.source for column in parsed if column.signal == CURRENTS[0]})
     if topic:
-        wanted = f"/{_fold(topic).strip('/')}/"
+        wanted = f"/{_normalised(topic).strip('/')}/"
         if not (under := [source for source in sources if f"/{source}/".startswith(wanted)]):
             raise UserError(f"no column of {CURRENTS[0]} is under --topic {topic}")
         sources = under
-    sources = [source for source in sources if "gpiostates" in _bare(source)] or sources
+    sources = [source for source in sources if "gpiostates" in _alphanumeric(source)] or sources
     if len(sources) > 1:
         raise UserError(f"there are currents under {', '.join(sources)}. Choose one with --topic")
     return sources[0] if sources else ""
 
 
 def _stamp(names: Sequence[str], source: str) -> list[int]:
-    """Return the column, or the two, of the states' own stamp. PlotJuggler's time is of receipt."""
-    places = {re.sub(r"[.:]", "/", _fold(name)).strip("/"): at for at, name in enumerate(names)}
+    """Return the one or two columns of the header stamp. PlotJuggler's own time is of receipt."""
+    places = {
+        re.sub(r"[.:]", "/", _normalised(name)).strip("/"): at for at, name in enumerate(names)
+    }
     while source:
         stamp = f"{source}/header/stamp"
         for parts in ([stamp], [f"{stamp}/sec", f"{stamp}/{NANOSECONDS}"]):
@@ -244,20 +253,22 @@ def _stamp(names: Sequence[str], source: str) -> list[int]:
     return []
 
 
-def _times(parsed: Sequence[_Name], source: str) -> list[int]:
+def _times(parsed: Sequence[_ColumnName], source: str) -> list[int]:
+    """Return the best candidates for the time column: by their source, then by their name."""
     ranks = {
-        at: (column.source not in ("", source), _TIMES.index(_bare(column.word)))
+        at: (column.source not in ("", source), _TIMES.index(_alphanumeric(column.word)))
         for at, column in enumerate(parsed)
         if column.signal == TIME
     }
     return [at for at, rank in ranks.items() if rank == min(ranks.values())]
 
 
-def _require(
+def _check_complete(
     columns: Mapping[str, Column], names: Sequence[str], choices: Mapping[str, Choice]
 ) -> None:
-    if CURRENTS[0] in columns and not choices.get(CURRENTS[0], Choice("", None)).name:
-        words = {_bare(_parse(name).word) for name in names}
+    """Raise a `UserError` for phase currents, a missing signal, or a column that is used twice."""
+    if CURRENTS[0] in columns and not choices.get(CURRENTS[0], Choice()).name:
+        words = {_alphanumeric(_parse(name).word) for name in names}
         if {"i1u", "i1v", "i1w"} <= words:
             raise UserError(
                 "i1u, i1v and i1w are three phases. The log must hold d and q components, "
@@ -265,7 +276,8 @@ def _require(
             )
     needed = [TIME, *CURRENTS, *(VOLTAGES if columns.keys() & {*VOLTAGES} else ())]
     if missing := [signal for signal in needed if signal not in columns]:
-        shown = ", ".join(name[-60:] for name in names[:16] if name) + ", ..." * (len(names) > 16)
+        shown = ", ".join(name[-_MAX_NAME_LENGTH:] for name in names[:_MAX_NAMES] if name)
+        shown += ", ..." * (len(names) > _MAX_NAMES)
         example = f"'{TIME}={ROW}*PERIOD'" if missing == [TIME] else f"{missing[-1]}=NAME"
         raise UserError(
             f"no column is named {', '.join(missing)}; there are {shown}. "

@@ -12,19 +12,20 @@ from typing import NamedTuple
 from mrarl_ros import inputs
 from mrarl_ros.errors import UserError
 from mrarl_ros.io.csv import cells, columns
-from mrarl_ros.io.csv.text import Text
+from mrarl_ros.io.csv.text import TextFile
 
 SEPARATORS = "\t;|, "
-PREAMBLE = 500  # lines among which the header is sought
-_PREAMBLE_CHARACTERS = 2 * inputs.MAX_LINE  # the search also ends after this many
-_PRECEDENTS = 100  # rows that show how long a whole last cell is
+MAX_PREAMBLE_LINES = 500  # lines among which the header is sought
+_MAX_PREAMBLE_CHARACTERS = 2 * inputs.MAX_LINE  # the search also ends after this many
+_MAX_NUMERIC_LINES = 20  # and after this many lines of numbers, as the data have then begun
+_RECENT_ROWS = 100  # that show how many decimals a complete last cell has
 _HEADER_COMMENT = re.compile(r"^\s*(#|%|//)\s*")  # as NumPy's savetxt writes it
 
-Row = tuple[int, list[str]]  # the number of its line, and its cells
+TextRow = tuple[int, list[str]]  # the number of its line, and its cells
 
 
 class _Header(NamedTuple):
-    line: int  # the last one that is no data
+    line: int  # the number of the last line above the data
     separator: str
     names: list[str]
 
@@ -35,13 +36,13 @@ class Table:
     A table with no header has the numbers of its columns for names.
 
     Attributes:
-        columns: By signal.
-        line: The header's.
+        columns: The column of each signal.
+        line: The number of the header's line.
     """
 
     def __init__(
         self,
-        text: Text,
+        text: TextFile,
         choices: Mapping[str, columns.Choice],
         topic: str | None,
         warn: Callable[[str], None],
@@ -57,7 +58,7 @@ class Table:
         self._start, self._last_line = header.line, ""
 
         widths, first = Counter[int](), (0, [""])
-        for line, row in itertools.islice(self._split(), PREAMBLE):
+        for line, row in itertools.islice(self._split(), MAX_PREAMBLE_LINES):
             if self._has_values(row):
                 first = first if widths else (line, row)
                 widths[len(row)] += 1
@@ -68,30 +69,31 @@ class Table:
             raise UserError(f"has no rows of numbers below its header, which is line {self.line}")
         common = max(widths, key=lambda width: (widths[width], width))
         self._width = common if common > max(self._places) else len(header.names)
-        self._named = len(header.names)
-        if header.separator == " " and common != self._named:
-            raise self._misshapen(*first)
+        self._header_width = len(header.names)
+        if header.separator == " " and common != self._header_width:
+            raise self._width_error(*first)
 
-    def rows(self) -> Iterator[Row]:
+    def rows(self) -> Iterator[TextRow]:
         """Yield the rows that hold values, each long enough for every column."""
-        latest: deque[str] = deque(maxlen=_PRECEDENTS)  # the last cell of each row
-        width, named, first = self._width, self._named, self._places[0]
+        latest: deque[str] = deque(maxlen=_RECENT_ROWS)  # the last cell of each row
+        width, header_width, first = self._width, self._header_width, self._places[0]
+        surplus = slice(min(width, header_width), None)  # cells that must be empty
         rows = (row for row in self._split() if row[0] > self._start and any(row[1]))
         waiting = next(rows, None)
         while waiting:
             (line, row), waiting = waiting, next(rows, None)
-            regular = len(row) == width and not any(row[named:])
+            regular = len(row) == width and not any(row[header_width:])
             if not (regular and row[first][-1:].isdigit()) and self._is_text(line, row):
                 continue
             if not waiting and self._is_cut(row, latest):
                 self._warn(f"line {line} is cut short, and left out")
-            elif regular or (len(row) >= width and not "".join(row[min(width, named) :]).strip()):
+            elif regular or (len(row) >= width and not "".join(row[surplus]).strip()):
                 latest.append(row[width - 1])
                 yield line, row
             else:
-                raise self._misshapen(line, row)
+                raise self._width_error(line, row)
 
-    def _split(self) -> Iterator[Row]:
+    def _split(self) -> Iterator[TextRow]:
         def lines() -> Iterator[str]:
             for text in itertools.islice(self._text.lines(), above, None):
                 self._last_line = text
@@ -110,19 +112,19 @@ class Table:
             raise UserError(f"line {line}: a quotation mark opens, and never closes") from None
 
     def _has_values(self, row: list[str]) -> bool:
-        """Tell a row of data from one of units, where a scope may put a figure or two as well."""
-        ours = [row[at] for at in self._places if at < len(row)]
-        values = sum(cells.is_number(cell) or cells.is_clock(cell) for cell in ours)
-        return values > sum(map(cells.is_word, ours))
+        """Return whether a row holds data. A scope may put a few numbers in its row of units."""
+        signal_cells = [row[at] for at in self._places if at < len(row)]
+        values = sum(map(cells.is_value, signal_cells))
+        return values > sum(map(cells.is_word, signal_cells))
 
     def _is_text(self, line: int, row: list[str]) -> bool:
-        """Tell a comment, a footer or the header again from a row of data."""
+        """Return whether a row is a comment, a footer or a repeated header rather than data."""
         filled = [cell for cell in row if cell.strip()]
         if not filled:
             return True
         if _HEADER_COMMENT.match(row[0]) and len(row) != self._width:
             return True
-        if any(cells.is_number(cell) or cells.is_clock(cell) for cell in filled):
+        if any(map(cells.is_value, filled)):
             return False
         if not any(map(cells.is_word, filled)):
             return len(row) != self._width
@@ -137,7 +139,7 @@ class Table:
                 )
 
     def _is_cut(self, last: list[str], latest: Iterable[str]) -> bool:
-        """A cut within the last cell shows only in that it has fewer decimals than the others."""
+        """Return whether the last row is truncated: it has too few cells or final decimals."""
         if len(last) < self._width:
             return True
         at = self._width - 1
@@ -146,16 +148,15 @@ class Table:
         shortest = min((_decimals(cell) for cell in latest if cell), default=0)
         return _decimals(last[at]) < shortest or not cells.is_number(last[at])
 
-    def _misshapen(self, line: int, row: list[str]) -> UserError:
-        named = len(self._header.names)
+    def _width_error(self, line: int, row: list[str]) -> UserError:
         causes = {
             ",": ". If its numbers have commas in them, save the file with semicolons or tabs",
             " ": ". Where spaces separate the cells, a name must have none, and no cell be empty",
         }
-        blamed = len(row) > named or self._header.separator == " "
+        separator_is_suspect = len(row) > self._header_width or self._header.separator == " "
         return UserError(
-            f"line {line} has {len(row)} cell(s), and the header {named}"
-            + causes.get(self._header.separator, "") * blamed
+            f"line {line} has {len(row)} cell(s), and the header {self._header_width}"
+            + causes.get(self._header.separator, "") * separator_is_suspect
         )
 
 
@@ -166,19 +167,20 @@ def _decimals(cell: str) -> int:
 def _find_header(lines: Iterator[str], choices: Mapping[str, columns.Choice]) -> _Header:
     best, best_score = None, (0, 0, 0)
     numeric_lines = characters = 0
-    for number, line in enumerate(itertools.islice(lines, PREAMBLE), start=1):
+    for number, line in enumerate(itertools.islice(lines, MAX_PREAMBLE_LINES), start=1):
         splits = {separator: _cells(line, separator) for separator in SEPARATORS}
         numeric = [s for s, row in splits.items() if len(row) > 1 and _all_values(row)]
         for separator in numeric[:1] or splits:
             names = splits[separator]
             if numeric:
                 names = [str(place) for place in range(1, len(names) + 1)]
-            score = (columns.likeness(names, choices), separator != " ", len(names) - bool(numeric))
+            signals = columns.count_signals(names, choices)
+            score = (signals, separator != " ", len(names) - bool(numeric))
             if len(names) > 1 and score > best_score:
                 best, best_score = _Header(number - bool(numeric), separator, names), score
         numeric_lines += bool(numeric)
         characters += len(line)
-        if numeric_lines > 20 or characters > _PREAMBLE_CHARACTERS:
+        if numeric_lines > _MAX_NUMERIC_LINES or characters > _MAX_PREAMBLE_CHARACTERS:
             break
     if best is None or not (best_score[0] or numeric_lines):
         raise UserError("is not a ROS 2 bag, and not a CSV table either: it has no rows of numbers")
@@ -187,8 +189,7 @@ def _find_header(lines: Iterator[str], choices: Mapping[str, columns.Choice]) ->
 
 def _all_values(row: list[str]) -> bool:
     filled = [cell for cell in row if cell]
-    values = sum(cells.is_number(cell) or cells.is_clock(cell) for cell in filled)
-    return values > len(filled) / 2
+    return sum(map(cells.is_value, filled)) > len(filled) / 2
 
 
 def _cells(line: str, separator: str) -> list[str]:

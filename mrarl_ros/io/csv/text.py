@@ -10,8 +10,11 @@ from pathlib import Path
 from mrarl_ros import inputs
 from mrarl_ros.errors import UserError
 
-_HEAD = 1 << 16  # bytes that decide the encoding
-_MARKS = {  # UTF-32's begins like UTF-16's, so it comes first
+_HEAD_SIZE = 1 << 16  # bytes that decide the encoding
+_UTF16_ZERO_SHARE = 0.9  # of every second byte; ASCII text in UTF-16 has only zeros there
+_MAX_CONTROL_SHARE = 0.01  # of the bytes; a file with more control characters below tab is binary
+_PROGRESS_LINES = 1024  # between updates of `share`
+_BYTE_ORDER_MARKS = {  # UTF-32's begins like UTF-16's, so it comes first
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -26,7 +29,7 @@ _OTHER_FORMATS = {
 }
 
 
-class Text:
+class TextFile:
     """A file that can be read any number of times, plain or gzipped.
 
     Attributes:
@@ -37,7 +40,7 @@ class Text:
     def __init__(self, path: Path) -> None:
         self.path, self.share, self.cut = path, 0.0, False
         with inputs.opened(path) as (_, stream):
-            self._encoding = _encoding(stream.read1(_HEAD))
+            self._encoding = _encoding(stream.read1(_HEAD_SIZE))
 
     def lines(self) -> Iterator[str]:
         """Yield the lines, each with its newline if it has one."""
@@ -46,7 +49,7 @@ class Text:
             with io.TextIOWrapper(stream, self._encoding, errors="replace") as text:
                 try:
                     for number, line in enumerate(inputs.lines(text)):
-                        if not number % 1024:
+                        if not number % _PROGRESS_LINES:
                             self.share = file.tell() / size
                         yield line
                 except EOFError:
@@ -59,14 +62,14 @@ def _encoding(head: bytes) -> str:
     for start, what in _OTHER_FORMATS.items():
         if head.startswith(start):
             raise UserError(f"is {what}")
-    for mark, encoding in _MARKS.items():
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding
     head = head.rstrip(b"\0")
     for encoding, high in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if high.count(0) > 0.9 * len(high):
+        if high.count(0) > _UTF16_ZERO_SHARE * len(high):
             return encoding
-    if not head or sum(byte < 9 for byte in head) > len(head) / 100:
+    if not head or sum(byte < ord("\t") for byte in head) > _MAX_CONTROL_SHARE * len(head):
         raise UserError("is not a ROS 2 bag, and not CSV text either")
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)

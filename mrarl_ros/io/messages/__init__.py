@@ -1,1 +1,1 @@
-"""Our topics and what travels on them, as both the nodes and the bags need it. No ROS."""
+"""The topics and the encoding of their messages, shared by the nodes and the bags. No ROS."""

@@ -1,4 +1,4 @@
-"""What a node says of its settings, as JSON on a latched topic. Bags keep it with the run."""
+"""A node's settings, as JSON on a latched topic, so that a bag records them with the run."""
 
 from __future__ import annotations
 
@@ -15,11 +15,11 @@ VERSION = 1
 
 @dataclasses.dataclass(frozen=True)
 class Announcement:
-    """A node's parameters, sent again at every change."""
+    """A settings message: all parameters of a node, published again at every change."""
 
     parameters: Values
     since: int = 0  # the stamp, in ns, from which this holds
-    running: bool = False  # whether the control law takes the states
+    running: bool = False  # whether the controller is processing measurements
     checkpoint: dict[str, Any] | None = None  # what the controller started from
 
     def to_json(self) -> str:
@@ -28,15 +28,14 @@ class Announcement:
 
     @classmethod
     def from_json(cls, text: str, node: str) -> Announcement:
-        """Read a node's message. Parameters that it does not know of take their defaults."""
+        """Read a node's message. Parameters that the message lacks take their defaults."""
         try:
-            found = json.loads(text)
-            if found["version"] > VERSION:
-                raise UserError(f"their format, version {found['version']}, needs a later release")
-            given = found["parameters"]
+            fields = json.loads(text)
+            if fields["version"] > VERSION:
+                raise UserError(f"their format, version {fields['version']}, needs a later release")
+            given = fields["parameters"]
             values = {k: p.read(given[k]) for k, p in TABLES[node].items() if k in given}
-            return cls(
-                defaults(node) | values, int(found["since"]), found["running"], found["checkpoint"]
-            )
+            since, running = int(fields["since"]), fields["running"]
+            return cls(defaults(node) | values, since, running, fields["checkpoint"])
         except (ValueError, KeyError, TypeError) as error:
             raise UserError(f"the settings of {node} cannot be read: {error}") from None

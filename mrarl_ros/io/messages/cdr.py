@@ -1,6 +1,6 @@
 """Pack and unpack the messages of the control loop, straight from and to their CDR bytes.
 
-Building a message object costs several times as much as the control law. But from one sample to
+Building a message object costs several times as much as a controller step. But from one sample to
 the next only the stamp and the numbers change, so the rest is worked out once and then reused.
 """
 
@@ -18,6 +18,7 @@ from mrarl_ros.dfim.records import Layout
 
 _HEADER = 4  # bytes that name the encoding; alignment counts from their end
 _STAMP = struct.Struct("<iI")
+_ENCODING, _SECONDS, _NANOSECONDS, _FIRST_BODY_FIELD = range(4)  # among a message's unpacked fields
 AXIS_FIELDS = ("reference", "feedback", "feedback_dot", "error", "error_dot", "time_step", "output")
 
 
@@ -27,7 +28,7 @@ class Packer:
     def __init__(self) -> None:
         self._bytes = bytearray(b"\0\1\0\0" + bytes(_STAMP.size))  # little-endian CDR
         self._slots: list[int] = []
-        self._columns: Any = slice(None)  # those of a row that travel
+        self._columns: Any = slice(None)  # the columns of a row that are sent
         self._text("")  # frame_id
 
     @classmethod
@@ -65,7 +66,7 @@ class Packer:
     def pack(self, stamp: int, values: Array) -> bytes:
         """Return the message with this stamp, in ns, and these numbers."""
         _STAMP.pack_into(self._bytes, _HEADER, *divmod(stamp, 10**9))
-        self._doubles[self._where] = values[self._columns]
+        self._doubles[self._slot_indices] = values[self._columns]
         return bytes(self._bytes)
 
     def _count(self, count: int) -> None:
@@ -88,7 +89,7 @@ class Packer:
 
     def _finish(self) -> Packer:
         self._doubles = np.frombuffer(self._bytes, "<f8", offset=_HEADER)
-        self._where = np.array(self._slots)
+        self._slot_indices = np.array(self._slots)
         return self
 
 
@@ -96,16 +97,16 @@ class Unpacker:
     """Reads the columns of a layout, by group and name, from `DynamicInterfaceGroupValues`.
 
     Attributes:
-        missing: The names that the last message lacked, or had twice, but for those of optional
-            groups. All read as NaN.
+        missing: The names that the last message lacked or had twice, except those of optional
+            groups. Every such column reads as NaN.
     """
 
     def __init__(self, layout: Layout) -> None:
         self._columns = layout.wire_columns
         self._needed = [group not in layout.optional for group, _ in layout.columns]
-        self._forget()
+        self._clear_layout()
 
-    def _forget(self) -> None:
+    def _clear_layout(self) -> None:
         self.missing = [name for _, name in self._columns]
         self._format = struct.Struct("")
         self._fixed_part: Callable[[Any], Any] = tuple
@@ -120,22 +121,22 @@ class Unpacker:
             fields = None
         if fields is None or self._fixed_part(fields) != self._fixed:
             try:
-                fields = self._learn(data)
+                fields = self._parse_layout(data)
             except struct.error:
-                self._forget()
+                self._clear_layout()
                 return 0, (np.nan,) * len(self._columns)
-        return fields[1] * 10**9 + fields[2], self._wanted_part((*fields, np.nan))
+        return fields[_SECONDS] * 10**9 + fields[_NANOSECONDS], self._wanted_part((*fields, np.nan))
 
-    def _learn(self, data: bytes) -> tuple[Any, ...]:
-        """Walk through a message, and note where its names and its numbers are."""
-        walk = _Walk(data)
-        walk.text()
-        groups = [walk.text() for _ in range(walk.count())]
+    def _parse_layout(self, data: bytes) -> tuple[Any, ...]:
+        """Parse a message with a new layout, and cache where its names and numbers are."""
+        parser = _FormatBuilder(data)
+        parser.text()
+        groups = [parser.text() for _ in range(parser.count())]
         places: dict[tuple[str, str], int] = {}
-        for index in range(walk.count()):
+        for index in range(parser.count()):
             group = groups[index] if index < len(groups) else ""
-            names = [walk.text() for _ in range(walk.count())]
-            numbers = walk.numbers(walk.count())
+            names = [parser.text() for _ in range(parser.count())]
+            numbers = parser.numbers(parser.count())
             if len(names) == len(numbers):
                 for name, place in zip(names, numbers, strict=True):
                     places[group, name] = -1 if (group, name) in places else place
@@ -146,22 +147,22 @@ class Unpacker:
             for (_, name), at, needed in zip(self._columns, wanted, self._needed, strict=True)
             if at < 0 and needed
         ]
-        self._format = struct.Struct(walk.format)
-        self._fixed_part = operator.itemgetter(*walk.fixed)
+        self._format = struct.Struct(parser.format)
+        self._fixed_part = operator.itemgetter(*parser.fixed)
         self._wanted_part = operator.itemgetter(*wanted)
         fields = self._format.unpack_from(data)
         self._fixed = self._fixed_part(fields)
         return fields
 
 
-class _Walk:
+class _FormatBuilder:
     """Reads a message from its start, and builds the `struct` format that reads it at once."""
 
     def __init__(self, data: bytes) -> None:
-        self._data, self._at, self._fields = data, _HEADER + _STAMP.size, 3
+        self._data, self._at, self._fields = data, _HEADER + _STAMP.size, _FIRST_BODY_FIELD
         self._order = ">" if data[:2] == b"\0\0" else "<"
         self.format = f"{self._order}2s2xiI"
-        self.fixed = [0]  # the fields that make up the layout
+        self.fixed = [_ENCODING]  # the fields that are equal in all messages of this layout
 
     def count(self) -> int:
         self.fixed.append(self._fields)

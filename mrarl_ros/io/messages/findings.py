@@ -1,4 +1,4 @@
-"""What the controller has found wrong, as JSON on a latched topic. Each message is whole."""
+"""The controller's diagnostics, as JSON on a latched topic. Each message has the full history."""
 
 from __future__ import annotations
 
@@ -9,14 +9,14 @@ from typing import Any
 from mrarl_ros.errors import UserError
 
 VERSION = 1
-_EVENT = {"time": float, "level": int, "key": str, "text": str}
+_EVENT_FIELDS = {"time": float, "level": int, "key": str, "text": str}
 
 
 @dataclasses.dataclass(frozen=True)
 class Findings:
-    """`Drive.findings`, `.history` and `.figures`, up to one state."""
+    """`Drive.findings`, `.history` and `.figures` at one measurement. The fields are JSON keys."""
 
-    stamp: int  # of that state, in ns; -1 before the first
+    stamp: int  # of that measurement, in ns; -1 before the first
     findings: dict[str, str]
     events: list[dict[str, Any]]
     figures: dict[str, Any] = dataclasses.field(default_factory=dict)
@@ -29,13 +29,14 @@ class Findings:
     def from_json(cls, text: str) -> Findings:
         """Read a message."""
         try:
-            found = json.loads(text)
-            if found["version"] > VERSION:
-                raise UserError(f"their format, version {found['version']}, needs a later release")
+            fields = json.loads(text)
+            if fields["version"] > VERSION:
+                raise UserError(f"their format, version {fields['version']}, needs a later release")
             events = [
-                {k: kind(event[k]) for k, kind in _EVENT.items()} for event in found["events"]
+                {k: kind(event[k]) for k, kind in _EVENT_FIELDS.items()}
+                for event in fields["events"]
             ]
-            figures = dict(found.get("figures", {}))
-            return cls(int(found["stamp"]), dict(found["findings"]), events, figures)
+            figures = dict(fields.get("figures", {}))
+            return cls(int(fields["stamp"]), dict(fields["findings"]), events, figures)
         except (ValueError, KeyError, TypeError) as error:
-            raise UserError(f"the controller's findings cannot be read: {error}") from None
+            raise UserError(f"the controller's diagnostics cannot be read: {error}") from None

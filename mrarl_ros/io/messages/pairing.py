@@ -1,4 +1,4 @@
-"""Bring estimates and truths together by their stamps, and put them on one clock."""
+"""Pair the controller's estimates with the simulator's true values by their stamps."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from mrarl_ros.sim.simulation import Rows
 
 Stamped = tuple[int, Sequence[float] | Array]
 
-BACKLOG = 2000  # rows that may wait for their partner
-EPOCH = 10**17  # ns; later stamps tell the time of day, earlier ones simulated time
+BACKLOG = 2000  # unpaired rows that are kept: 40 s of reports, for a topic that lags
+EPOCH = 10**17  # ns, or 1973. Later stamps are wall-clock time, and earlier ones simulated time.
 
 _LOW, _HIGH = (
     [at for at, (_, name) in enumerate(ESTIMATE.columns) if name.endswith(end)]
@@ -23,14 +23,14 @@ _LOW, _HIGH = (
 
 
 class Clock:
-    """Turns stamps into seconds of the run, which never go back."""
+    """Converts stamps to seconds since the start of the run. A backward stamp adds no time."""
 
     def __init__(self, origin: int | None = None) -> None:
         self._last = origin
         self._elapsed = 0
 
     def __call__(self, stamp: int) -> float:
-        """Return the time of the next stamp."""
+        """Return the time, in s, of the next stamp."""
         if self._last is None:
             self._last = stamp if stamp > EPOCH else 0
         self._elapsed += max(0, stamp - self._last)
@@ -39,7 +39,7 @@ class Clock:
 
 
 class Pairing:
-    """Holds rows of `records.ESTIMATE` until the truth with the same stamp has come."""
+    """Holds rows of `records.ESTIMATE` until the true values with the same stamp arrive."""
 
     def __init__(self, clock: Clock) -> None:
         self.estimates: deque[Stamped] = deque(maxlen=BACKLOG)
@@ -47,16 +47,17 @@ class Pairing:
         self._clock = clock
 
     def add_truth(self, stamp: int, row: Sequence[float]) -> None:
-        """Take a row of `records.TRUTH`."""
+        """Store a row of `records.TRUTH`."""
         self._truths[stamp] = row
         if len(self._truths) > BACKLOG:
             del self._truths[next(iter(self._truths))]
 
     def take(self, *, with_truth: bool) -> tuple[list[int], Rows] | None:
-        """Return the stamps and rows that are complete.
+        """Remove and return the stamps and rows that are paired, or all if not `with_truth`.
 
-        A stall or a late listener makes the controller send a row out of turn. An estimate that has
-        no truth, or is repeated, leaves only its extremes, to the next.
+        After a stall, or for a new subscriber, the controller publishes an extra row that may have
+        no true values or repeat a stamp. Such a row is dropped, and its minima and maxima are
+        merged into the next row.
         """
         ready = [
             i for i, (s, _) in enumerate(self.estimates) if s in self._truths or not with_truth
@@ -79,7 +80,7 @@ class Pairing:
 
 
 def _with_all_extremes(rows: Array, kept: list[int]) -> Array:
-    """Return the kept estimates, each with the extremes since the one that was kept before."""
+    """Return the kept estimates, each with the minima and maxima since the previous kept one."""
     merged, starts = rows[kept], [0, *(i + 1 for i in kept[:-1])]
     merged[:, _LOW] = np.fmin.reduceat(rows[:, _LOW], starts)
     merged[:, _HIGH] = np.fmax.reduceat(rows[:, _HIGH], starts)

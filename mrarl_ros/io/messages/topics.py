@@ -1,11 +1,11 @@
-"""Every topic of the graph. Names are relative to its namespace, but for the diagnostics."""
+"""Every topic of the graph. Names are relative to its namespace, except for `/diagnostics`."""
 
 GROUP_VALUES = "control_msgs/msg/DynamicInterfaceGroupValues"
 STRING = "std_msgs/msg/String"
 
-STATES = "dfim/gpio_states"
+STATES = "dfim/gpio_states"  # the measurements, which ros2_control calls state interfaces
 COMMANDS = "dfim/commands"
-TRUTH = "dfim/truth"
+TRUTH = "dfim/truth"  # the simulator's true values
 PLANT_SETTINGS = "dfim/settings"
 ESTIMATE = "mrarl/estimate"
 ERRORS = "mrarl/errors"

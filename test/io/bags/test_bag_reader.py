@@ -25,7 +25,7 @@ TOPICS = {STATES: GROUPS, COMMANDS: GROUPS, SETTINGS: STRING}
 
 
 def recording(count):
-    """Settings once, then states and commands in turn, each pair at one time."""
+    """Settings once, then measurements and commands in turn, each pair at one time."""
     noise = random.Random(0)
     names = [SETTINGS, *((STATES, COMMANDS)[k % 2] for k in range(count - 1))]
     return [
@@ -157,7 +157,7 @@ def test_zeros_after_a_power_cut(tmp_path):
 
 @pytest.mark.parametrize("compression", CompressionType)
 @pytest.mark.parametrize("summary", [True, False])
-def test_a_damaged_chunk_costs_only_itself(compression, summary, tmp_path):
+def test_only_the_damaged_chunk_is_lost(compression, summary, tmp_path):
     path = write_mcap(tmp_path / "run.mcap", MESSAGES, chunk_size=1000, compression=compression)
     chunk = chunks(path)[3]
     flip(path, chunk.chunk_start_offset + chunk.chunk_length // 2)
@@ -233,7 +233,7 @@ def test_a_missing_file_is_warned_of(form, part, tmp_path):
     assert "missing" in warning
 
 
-def test_an_empty_last_file_and_a_stranger_are_warned_of(tmp_path):
+def test_an_empty_last_file_and_an_unlisted_file_are_warned_of(tmp_path):
     folder = write_bag("split_mcap", tmp_path, MESSAGES)
     (folder / "split_mcap_12.mcap").touch()
     write_mcap(folder / "other.mcap", MESSAGES)

@@ -42,7 +42,7 @@ def test_the_settings_of_controller_and_plant_are_kept(recording):
     assert [[a.since, a.running] for a in recording.announcements] == CONTENTS["running"]
 
 
-def test_the_findings_are_kept(recording):
+def test_the_diagnostics_are_kept(recording):
     assert [event["key"] for event in CONTENTS["events"]] == ["setpoint"]
     assert recording.events() == CONTENTS["events"]
     *_, (_, _, data) = recording.bag.messages(["/mrarl/findings"])
@@ -71,6 +71,6 @@ def test_its_replay_learns_the_same_machine(tmp_path):
         assert abs(summary["parameters"][name] - SUMMARY["parameters"][name]) < tolerance, name
 
 
-def test_its_report_shows_the_recorded_finding(tmp_path):
+def test_its_report_shows_the_recorded_diagnostic(tmp_path):
     assert main(["report", str(BAG), "-o", str(tmp_path / "r.html")]) == 0
     assert CONTENTS["events"][0]["text"] in html.unescape((tmp_path / "r.html").read_text("utf-8"))

@@ -63,7 +63,7 @@ def plotjuggler_by_topic():
 
 
 def plotjuggler_with_stamps():
-    """`__time` is that of receipt, and the commands have the names of the echoes."""
+    """`__time` is that of receipt, and the commands have the names of the applied voltages."""
     names = [f"{TOPIC}/dfim/{name}" for name in NAMES[1:]]
     names += [f"{TOPIC}/header/stamp/sec", f"{TOPIC}/header/stamp/nanosec"]
     names += [f"/lab/dfim/commands/dfim/{name}" for name in VOLTAGES] + ["/lab/dfim/truth/i1u"]
@@ -171,7 +171,7 @@ def test_columns_can_be_named_numbered_and_scaled(read, content, options):
 
 @pytest.mark.parametrize("block", [4096, 25])
 def test_signals_on_rows_of_their_own_are_joined(read, monkeypatch, block):
-    monkeypatch.setattr("mrarl_ros.io.csv.reader.BLOCK", block)
+    monkeypatch.setattr("mrarl_ros.io.csv.reader.BLOCK_SIZE", block)
     found = read(plotjuggler_by_topic())
     assert found[:, :9] == pytest.approx(TABLE[:, :9], abs=1e-9)
     assert set(found[:, 9]) == set(TABLE[::10, 9])
@@ -260,7 +260,7 @@ def test_a_wrong_option_is_named(read, option, message):
 
 
 def test_memory_does_not_grow_with_the_length(tmp_path, monkeypatch):
-    monkeypatch.setattr("mrarl_ros.io.csv.reader.BLOCK", 200)
+    monkeypatch.setattr("mrarl_ros.io.csv.reader.BLOCK_SIZE", 200)
     peaks = []
     for count in (1000, 10_000):
         path = tmp_path / f"{count}.csv"
