@@ -1,4 +1,4 @@
-"""Bags of a motor's states, encoded and written by other software than ours."""
+"""Bags of a machine's measurements, encoded and written by other software than ours."""
 
 import numpy as np
 
@@ -11,8 +11,8 @@ START = 1_800_000_000 * 10**9
 
 
 def states(rows, stamps=None, topic="/bench/dfim/gpio_states"):
-    """Yield a message for each row of currents and voltages, by default at 1 kHz."""
-    types, names = typestore().types, (CURRENTS + VOLTAGES)[: rows.shape[1]]
+    """Yield a message for each row of currents, voltages and speed, by default at 1 kHz."""
+    types, names = typestore().types, [*CURRENTS, *VOLTAGES, "omega_r"][: rows.shape[1]]
     for stamp, row in zip(
         np.arange(len(rows)) * 10**6 if stamps is None else stamps, rows, strict=True
     ):

@@ -90,4 +90,7 @@ def _values_to_write(values: Values, settings: Settings) -> Values:
         or settings.is_users(CONTROLLER, name)
     }
     selection = {name: values[name] for name in ("controller", "identifier") if values[name]}
-    return selection | {n: v for n, v in chosen.items() if not n.startswith(_NEVER_WRITTEN)}
+    written = selection | {n: v for n, v in chosen.items() if not n.startswith(_NEVER_WRITTEN)}
+    if values["controller"] == "machine":  # a second selector would conflict with a later `--set`
+        del written["identifier"]
+    return written

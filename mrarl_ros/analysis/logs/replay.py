@@ -15,6 +15,7 @@ from mrarl_ros.analysis.logs.diagnosis import SignalDiagnosis
 from mrarl_ros.analysis.logs.recorded_status import RecordedStatus
 from mrarl_ros.analysis.logs.review import Judge
 from mrarl_ros.analysis.logs.timeline import Timeline
+from mrarl_ros.control import registry
 from mrarl_ros.control.paper import OPEN, PaperController
 from mrarl_ros.dfim.model import Array
 from mrarl_ros.drive import step
@@ -143,6 +144,13 @@ class Replay:
         notes = [*self._log.warnings, *self._timeline.notes(), *self._notes]
         if not self._log.echoed:
             notes.append("the log has no applied voltages, so the recorded commands were used")
+        controller = self.drive.law
+        if not (controller.solves_papers_problem or controller.learns_inductances):
+            notes.append(
+                f"`controller: {registry.name_of(self.drive.values)}` learns nothing, so the "
+                "parameters shown are those it was given. To learn the machine from this log, use "
+                f"--set {CONTROLLER}.controller=machine"
+            )
         return notes
 
     def _adapt_to_log(self, values: Values) -> Values:
