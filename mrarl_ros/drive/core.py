@@ -87,7 +87,9 @@ class Core(Struct):
         self.clock, self.echo = Clock(design.h), Echo(values["delay_steps"])
         self.timing = TimingMonitor(last_interval=1)
         self.voltages = VoltageMonitor(design, rated_voltage)
-        self.speed = SpeedMonitor(rated_speed=rated_speed, speed=math.nan)
+        self.speed = SpeedMonitor(
+            rated_speed=rated_speed, frame_speed=design.motor.omega_0, speed=math.nan
+        )
         self.current_sensors, self.scale = PlausibilityMonitor(design), ScaleMonitor(design)
         self.protection = Protection(values, observing=observing)
         self.reference = Reference(design, schedule, by_currents=by_currents)

@@ -115,6 +115,7 @@ TRIP_CAUSES = {
     ),
     protection.MODEL_MISMATCH: "misfit: the data were found not to fit the machine",
     protection.GRID_VOLTAGE_FAULT: "sensor fault: the measurement of the grid's voltage failed",
+    protection.SPEED_FAULT: "sensor fault: the speed sensor failed, and this controller needs it",
     protection.NUMERICAL_FAULT: "numerical fault: the controller repeatedly gave no usable command",
     protection.TIMING_FAULT: "timing: the drive was stopped, as the rate was not held",
 }

@@ -13,7 +13,17 @@ from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Vector
 from mrarl_ros.control.interface import ControllerKernel, ControllerOutputs
 from mrarl_ros.dfim.signals import AXES, N_INPUTS
-from mrarl_ros.drive import echo, findings, protection, scale, sensors, thresholds, timing, voltages
+from mrarl_ros.drive import (
+    echo,
+    findings,
+    protection,
+    scale,
+    sensors,
+    speed,
+    thresholds,
+    timing,
+    voltages,
+)
 from mrarl_ros.drive.core import Core, note, reject_echo, trip
 from mrarl_ros.numerics.linalg import finite, norm
 
@@ -66,6 +76,9 @@ def _compare(core: Core, model: ControllerOutputs, needed: Vector, just_tripped:
             return True  # the commands are not ours, so nothing can stand in
         return _check_currents(core, model, needed, just_tripped)
 
+    if core.needs_speed and core.speed.rejections >= thresholds.MAX_HELD:
+        note(core, findings.SPEED, True)
+        trip(core, protection.SPEED_FAULT)
     if _check_pulses_blocked(core, model):
         return False
     _check_applied_voltages(core, needed, checkable)
@@ -226,4 +239,8 @@ def _check_before_start(core: Core, model: ControllerOutputs) -> bool:
     largest = 2 * norm(model.Z @ sample.x) + thresholds.VOLTAGE_TOLERANCE * monitor.rated_voltage
     if starting and norm(sample.applied[monitor.first_driven :]) > largest:
         _set_converter_voltages(core, 0.0)
+    checks_slip = starting and steady and core.needs_speed and core.protection.grid
+    if checks_slip and core.protection.restart_delay == 0 and not core.echo_rejected:
+        steady = not speed.contradicts_slip(core.speed, sample.applied)
+        note(core, findings.SPEED, not steady)
     return steady

@@ -1,7 +1,7 @@
 """The plausibility monitor of the measured speed: it bridges spikes.
 
 A reading that stays wrong is passed on. The controller then compares it with the speed that the
-currents and voltages show, which have both been checked by then.
+currents and voltages show, which have both been checked by then. One that cannot do so is tripped.
 """
 
 from __future__ import annotations
@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 
 from mrarl_ros.codegen.jit import kernel
-from mrarl_ros.codegen.struct import Struct
+from mrarl_ros.codegen.struct import Struct, Vector
 from mrarl_ros.drive import thresholds
 
 
@@ -17,6 +17,7 @@ class SpeedMonitor(Struct):
     """The last accepted reading, in rad/s."""
 
     rated_speed: float
+    frame_speed: float
     speed: float  # NaN if there is none
     rejections: int  # in a row
 
@@ -35,3 +36,16 @@ def checked(monitor: SpeedMonitor, reading: float, checkable: bool) -> float:
     else:
         monitor.speed, monitor.rejections = reading, 0
     return monitor.speed
+
+
+@kernel
+def contradicts_slip(monitor: SpeedMonitor, applied: Vector) -> bool:
+    """Tell whether the reading is far from the speed that the voltages on the grid show.
+
+    In steady state v2 / v1 is about the slip. A rotor voltage of zero is taken as not measured.
+    """
+    v1, v2 = complex(applied[0], applied[1]), complex(applied[2], applied[3])
+    if not (abs(v1) > 0.0 and abs(v2) > 0.0):
+        return False
+    speed = monitor.frame_speed * (1 - (v2 / v1).real)
+    return abs(monitor.speed - speed) > thresholds.SLIP_TOLERANCE * monitor.rated_speed

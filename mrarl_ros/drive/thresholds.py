@@ -88,6 +88,8 @@ WATCHDOG_WINDOW = 0.05
 
 # pu of speed. No shaft changes its speed by this much in a period, or within a timeout.
 SPEED_JUMP = 0.05
+# pu of speed by which resistance, leakage and dead time can falsify a slip from the voltages.
+SLIP_TOLERANCE = 0.15
 # rad/s. A larger reading is no speed.
 ABSURD_SPEED = 1e9
 

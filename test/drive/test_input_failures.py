@@ -48,6 +48,11 @@ ALONE = {
     ("stamps", "too slow"): ("tripped", {"trip", "timing", "rate", "gaps"}),
     ("stamps", "too fast"): ("tripped", {"trip", "timing", "rate", "gaps"}),
 }
+WITH_THE_PI = {  # which cannot do without the speed
+    ("speed", "nan"): ("off", {"no_speed", "silence"}),
+    ("speed", "zero"): ("tripped", {"trip", "speed"}),
+    ("speed", "reversed"): ("tripped", {"trip", "speed"}),
+}
 SECONDS = 0.3
 
 
@@ -92,7 +97,10 @@ def failures(grid):
     ("controller", "grid", "signal", "kind"),
     [
         (controller, grid, *failure)
-        for controller, grid in [("paper", False), ("machine", False), ("machine", True)]
+        for controller, grid in [
+            ("paper", False),
+            *itertools.product(["machine", "pi"], [False, True]),
+        ]
         for failure in failures(grid)
     ],
 )
@@ -100,7 +108,7 @@ def test_one_failure(controller, grid, signal, kind):
     rig, load = loaded(controller, grid=grid)
     failure = fault(signal, kind, grid)
     peak = run_stamped(rig, SECONDS, failure)
-    state, keys = ALONE[signal, kind]
+    state, keys = (ALONE | WITH_THE_PI if controller == "pi" else ALONE)[signal, kind]
     if controller == "paper":
         keys = keys - {"speed"}  # it does not use the measured one
     if state == "running" and "spike" not in kind:  # it must still follow its setpoint
@@ -109,7 +117,8 @@ def test_one_failure(controller, grid, signal, kind):
         assert rig.plant.rig.torque == pytest.approx(RATED / 2, abs=0.1 * RATED)
     assert (rig.drive.state, set(rig.found())) == (state, keys)
     assert rig.drive.enable == (state == "running")
-    assert peak < 1.5 * load
+    winds_up = (controller, signal, kind) == ("pi", "currents", "frozen")  # the manual says so
+    assert peak < (2.2 if winds_up else 1.5) * load
 
 
 def pair_limit(pair):
@@ -161,6 +170,13 @@ def test_a_restart_with_a_failed_input(controller, grid, signal, kind):
         run_stamped(rig, rig.drive.core.protection.restart_delay * H)
     assert run_stamped(rig, SECONDS, failure) < 1.5 * load
     assert rig.drive.enable
+
+
+def test_the_pi_does_not_restart_on_the_grid_with_a_dead_speed_sensor():
+    rig, load = loaded("pi", grid=True)
+    rig.run(0.12, lambda _: None)
+    assert run_stamped(rig, SECONDS, fault("speed", "zero")) < load
+    assert (rig.drive.enable, set(rig.drive.findings)) == (False, {"speed", "silence"})
 
 
 def test_invalid_measurements_do_not_hold_the_forcing_voltage_of_a_step():
