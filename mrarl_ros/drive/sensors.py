@@ -48,6 +48,10 @@ LARGE_ERROR_OF_LIMIT = 0.3  # of `current_limit`
 LARGE_ERROR_OF_RATED = 2.0  # of the rated current
 MAYBE_STUCK = 0.1  # of a large error: after that much missed movement, a ramp-down uses no command
 
+# A step ΔV of the grid drives up to 2 ΔV / (ω Lσ) through each winding, under any controller.
+DIP_CURRENT = 6.0  # times ΔV / (ω Lσ): for two windings, and half the nameplate's leakage
+DIP_MEMORY = 1.0  # s, the time constant with which that allowance fades, as the stator flux settles
+
 MEAN_TIME = 0.04  # s, of u, û and x: long against a fault's first samples, short against learning
 LONGEST_TIME_STEP = 0.002  # s: at a lower rate all times stretch, so that they keep enough samples
 SHORTEST_INTERVAL, LONGEST_INTERVAL = 0.5, 2.5  # periods: others give no usable derivative
@@ -58,12 +62,12 @@ class PlausibilityMonitor(Struct):
     """The running means, and the evidence against the sensors."""
 
     period: float  # s
-    grid: bool
     blanking: int  # samples after a start that are not checked
     least_weight: float  # of one sample in the means
     voltage_tolerance: float  # V
     resistance_tolerance: float  # ohm by which the model's resistances may be too low
     large_error: float  # A
+    dip_admittance: float  # A for each volt of a step of the grid; zero off the grid
     across_leakage: Matrix  # L⁻¹ scaled to norm 1: it keeps the voltage that changes currents fast
 
     errors: SensorErrors
@@ -74,6 +78,7 @@ class PlausibilityMonitor(Struct):
     mean_applied: Vector
     mean_model: Vector
     mean_current: Vector
+    dip_current: float  # A that recent steps of the grid may be driving
 
     fault_counter: float
     maybe_stuck: bool  # an axis may be stuck, though it is too soon to tell
@@ -82,7 +87,7 @@ class PlausibilityMonitor(Struct):
     def __init__(self, design: Design) -> None:
         """Take the scales from the nameplate."""
         values, time_step = design.values, min(design.h, LONGEST_TIME_STEP)
-        self.period, self.grid, self.least_weight = design.h, design.grid, time_step / MEAN_TIME
+        self.period, self.least_weight = design.h, time_step / MEAN_TIME
         self.blanking = values["delay_steps"] + GRID_BLANKING if design.grid else 1
         self.voltage_tolerance = VOLTAGE_TOLERANCE * design.volts
         bounds = design.bounds[:2] * registry.selected(values).solves_papers_problem
@@ -92,6 +97,9 @@ class PlausibilityMonitor(Struct):
             LARGE_ERROR_OF_RATED * values["state_scale"],
         )
         self.across_leakage = design.B / np.linalg.norm(design.B, 2)
+        motor = design.motor
+        leakage_reactance = max(abs(motor.omega_0), 1.0) * (motor.L1 + motor.L2 - 2 * motor.Lm)
+        self.dip_admittance = DIP_CURRENT / leakage_reactance if design.grid else 0.0
         self.errors = SensorErrors(design, time_step, self.voltage_tolerance)
         self.dead, self.interval = DeadSensorChecks(design, time_step), Interval()
         self.last_applied = self.mean_applied = self.mean_model = np.zeros(N_STATES)
@@ -156,6 +164,7 @@ def _check_interval(
     monitor.maybe_stuck = missed > MAYBE_STUCK * monitor.large_error
     monitor.no_signal = near_zero or only_noise or missed > 0.0
 
+    _follow_grid(monitor, sample.applied)
     jumps = _residual_jumps(monitor, sample, model, residual, near_zero)
     off_setpoint = controlling and norm(sample.x - model.target) > monitor.large_error
     still_suspect = monitor.fault_counter >= 1.0 and off_setpoint
@@ -213,18 +222,27 @@ def _residual_jumps(
 
 
 @kernel
+def _follow_grid(monitor: PlausibilityMonitor, applied: Vector) -> None:
+    """Hold the peak of the current that the grid's departures from its mean can drive."""
+    step = math.hypot(applied[0] - monitor.mean_applied[0], applied[1] - monitor.mean_applied[1])
+    faded = (1 - monitor.period / DIP_MEMORY) * monitor.dip_current
+    monitor.dip_current = max(faded, monitor.dip_admittance * step)
+
+
+@kernel
 def _healthy_current(
     monitor: PlausibilityMonitor, sample: ControllerInputs, model: ControllerOutputs
 ) -> float:
     """Return the current in A at which the sensors' gain errors are allowed for.
 
-    A runaway must not widen its own tolerance, so this is the setpoint or the recent rms. The
-    reading itself counts only where others drive the current: the grid, or another controller.
+    A runaway must not widen its own tolerance. So this is the setpoint or the recent rms, plus what
+    a dip of the grid can drive. Under another controller there is only the reading to go by.
     """
-    if monitor.grid or sample.passive:
+    if sample.passive:
         return norm(sample.x)
     recent = min(math.sqrt(monitor.dead.current_square), monitor.errors.rated_current)
-    return max(norm(model.target), recent)
+    usual = max(norm(model.target), recent)
+    return max(usual, min(norm(sample.x), usual + monitor.dip_current))
 
 
 @kernel

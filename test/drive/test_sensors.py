@@ -93,6 +93,29 @@ def test_any_wrong_sign_or_order(law, dither, seconds):
         assert_trips(rig, wiring(**case), case, peak_for(law, seconds))
 
 
+CHEAP = {  # on a rating of 30 A
+    "sensors.offset": [0.72, -0.54, 0.54, 0.72],
+    "sensors.phase_gain": [1.02, 0.98, 1.0, 1.0, 1.02, 0.98],
+    "sensors.resolution": 0.15,
+    "noise_std": 0.3,
+}
+
+
+@pytest.mark.parametrize(
+    ("machine", "grid", "plant", "peak"),
+    [("paper", False, CHEAP, 6.0), ("paper", True, CHEAP, 6.0), ("1.5MW", True, {}, 2.0)],
+)
+def test_faults_are_caught_among_cheap_sensors_and_on_the_grid(machine, grid, plant, peak):
+    """The peak is in rated currents. Reversing both q axes shows only across the leakage."""
+    loaded = Rig("machine", True, {}, plant, machine, grid)
+    loaded.load(0.4 * loaded.rated_torque, loaded.rated_flux, 2.6)
+    assert loaded.found() == []
+    spoils = [failure("zero", [1]), failure("zero", [2, 3]), failure("frozen", [0, 1, 2, 3])]
+    spoils += [wiring(signs=(1, -1, 1, -1)), wiring(signs=-1), wiring(order=(0, 1, 3, 2))]
+    for case, spoil in enumerate(spoils):
+        assert_trips(copy.deepcopy(loaded), spoil, case, peak * loaded.drive.values["state_scale"])
+
+
 @pytest.mark.parametrize("law", LAWS)
 @pytest.mark.parametrize("axes", ["i1u i1v i2u i2v", "i1v", "i2v", "i1a", "i2a i2b i2c"])
 def test_sensors_that_clip_below_the_setpoint(law, axes):
@@ -149,6 +172,9 @@ HEALTHY = {  # the controller's parameters, the plant's, and the readings' resol
     "less leakage": ({}, {"faults.leakage": 0.75}, 0.0),
     "more leakage": ({}, {"faults.leakage": 1.5}, 0.0),
     "offsets": ({}, {"sensors.offset": [0.4, 0.0, 0.0, 0.1]}, 0.0),
+    "offsets of 3 %": ({}, {"sensors.offset": [0.72, -0.54, 0.54, 0.72]}, 0.0),
+    "the stator's voltage turned": ({}, {"faults.voltage_angle": [0.105, 0.0]}, 0.0),
+    "unequal voltages": ({}, {"faults.voltage_gain": [1.1, 1.1, 0.9, 0.9]}, 0.0),
     "drifting offsets": ({}, {"sensors.offset_drift": [0.1, 0.0, 0.0, -0.1]}, 0.0),
     "unequal phases": ({}, {"sensors.phase_gain": [1.02, 0.98, 1.0, 1.0, 1.02, 0.98]}, 0.0),
     "rounded phase by phase": ({}, {"sensors.resolution": 0.15}, 0.0),
