@@ -198,7 +198,8 @@ def _how_to_resume(finished: FinishedRuns) -> str:
 def _deliver(tally: Tally, arguments: Namespace) -> None:
     from mrarl_ros.report import verification
 
-    command = repeat.command(tally.study, tally.ranked[0].number, arguments.params_file)
+    worst = tally.ranked[0]
+    command = repeat.command(tally.study, worst.number, arguments.params_file, worst.part)
     written = ""
     with outputs.Batch() as batch:
         if arguments.summary:

@@ -45,6 +45,7 @@ SHOWN = {
     "gain_margin": Shown("Gain margin", "dB", _decibels),
     "lower_gain_margin": Shown("Gain margin, downward", "dB", _decibels),
     "delay_margin": Shown("Delay margin", "ms", lambda seconds: 1e3 * seconds),
+    "dip_current": Shown("Peak current in the dip", "A"),
 }
 
 
@@ -67,10 +68,10 @@ def write(path: str | Path, title: str, tally: Tally, command: str) -> None:
     study, worst = tally.study, tally.ranked[:LISTED]
     outcome = "failed" if tally.failed else "good" if _whole(tally) else "unknown"
     middle = {row[0]: f"{row[1]} (median {row[2]})" for row in _figures(tally)[1:]}
-    runs = [["Run", "Result", *(shown.title for shown in SHOWN.values())]]
+    runs = [["Run", "Result", *(shown.title for shown in _shown(study).values())]]
     runs += [
         [str(run.number), ", ".join(run.failures) or "passed"]
-        + [_value(study, name, value) for name, value in run.figures.items()]
+        + [_value(study, name, run.figures[name]) for name in _shown(study)]
         for run in worst
     ]
     body = [
@@ -90,6 +91,11 @@ def write(path: str | Path, title: str, tally: Tally, command: str) -> None:
         markup.settings_section({CONTROLLER: study.controller}),
     ]
     outputs.write(path, markup.document(title, body))
+
+
+def _shown(study: Study) -> dict[str, Shown]:
+    """Return the figures that this wiring has."""
+    return {name: shown for name, shown in SHOWN.items() if study.grid or name != "dip_current"}
 
 
 def _whole(tally: Tally) -> bool:
@@ -115,8 +121,8 @@ def _what_ran(tally: Tally) -> list[tuple[str, str]]:
     rigs = f"Simulated: {_runs(len(tally.trials))} on rough rigs from seed {study.seed}, with "
     duty = (
         f"Steps of torque up to {text.number(study.ranges['load'][1] * rated.torque, 'N m')}, "
-        "two changes of speed, and a stop under load"
-    )
+        "two changes of speed, and a stop under load. Then idling, and a step to full load"
+    ) + (", followed by a dip of the grid" if study.ranges.get("dip", (0, 0))[1] else "")
     told = dict(facts.describe({CONTROLLER: study.controller}))
     return list((told | {"Data": rigs + timing.get(source, "your timing"), "Duty": duty}).items())
 
@@ -137,7 +143,7 @@ def _value(study: Study, figure: str, value: float | None) -> str:
 
 def _figures(tally: Tally) -> list[list[str]]:
     rows, limits = [["", "Worst", "Median", "Limit"]], tally.limits()
-    for name, shown in SHOWN.items():
+    for name, shown in _shown(tally.study).items():
         values = tally.values(name)
         cells = [values[0], statistics.median(values)] if values else [None, None]
         limit = _value(tally.study, name, limits[name]) if name in limits else ""
@@ -177,6 +183,14 @@ def _causes(tally: Tally) -> Iterator[str]:
         yield (
             f"Raise voltage_limit, or ask for less {'slip' if study.grid else 'flux'}: it is "
             f"{text.number(limit, 'V')}, and the rated voltage is {text.number(rated, 'V')}."
+        )
+    if tally.failures()["dip"] and (peaks := tally.values("dip_current")):
+        peak = text.number(peaks[0], "A")
+        limit = text.number(tally.study.controller["current_limit"], "A")
+        yield (
+            f"A dip drove the current to {peak}, and current_limit is {limit}. "
+            "The leakage sets that peak, and only a faster loop lowers it. Raise the limit only if "
+            "the converter withstands it. If the bench may trip in a dip, use --range dip=0."
         )
     if (found := tally.cause("torque_error")) and found.sure:
         how = {"high": "rises", "low": "falls", "far": "leaves the middle of its range"}[found.side]

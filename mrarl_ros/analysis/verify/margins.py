@@ -113,7 +113,18 @@ def linearised(plant: Plant, x0: Array) -> Linear:
             volts / max(size, plant.values["inverter.dead_band"]) * np.outer(across, across)
         )
     B = np.linalg.inv(L @ sense)
-    return Linear(-B @ Z @ sense, B @ turn, x0, turn.T @ v0)
+    converter = turn @ _voltage_error(plant)  # from commanded to true voltages
+    return Linear(-B @ Z @ sense, B @ converter, x0, np.linalg.solve(converter, v0))
+
+
+def _voltage_error(plant: Plant) -> Array:
+    """Return the matrix by which the converters' voltages are off their commands."""
+    values = plant.values
+    turns = (scipy.linalg.expm(angle * _J) for angle in values["faults.voltage_angle"])
+    error: Array = scipy.linalg.block_diag(*turns) * np.array(values["faults.voltage_gain"])
+    if values["motor.stator"] == "grid":
+        error[:AXES, :AXES] = np.eye(AXES)
+    return error
 
 
 def _unit(vector: Array) -> Array:

@@ -15,6 +15,8 @@ from mrarl_ros.settings.parameter import Parameter, Values, unknown
 Range = tuple[float, float]
 
 SPEED_REACH = 0.15  # of omega_0, to either side of the usual speed
+USUAL_NOISE = 1 / 600  # of the rated current, where noise_std is not stated
+MOST_NOISE = 0.01  # of the rated current: the default range reaches this, whatever is stated
 
 
 class Quantity(NamedTuple):
@@ -28,7 +30,7 @@ class Quantity(NamedTuple):
     stator: str = ""  # the only wiring that has it
 
 
-_NAMEPLATE, _FACTORS = "× nameplate", (0.01, 100.0)
+_NAMEPLATE, _OF_CURRENT, _FACTORS = "× nameplate", "% of rated current", (0.01, 100.0)
 # fmt: off
 QUANTITIES = {  # a new one goes last, so that a seed keeps its rigs
     "leakage": Quantity((0.65, 1.7), _FACTORS, "True leakage", _NAMEPLATE, factor=True),
@@ -39,7 +41,7 @@ QUANTITIES = {  # a new one goes last, so that a seed keeps its rigs
     "saturation": Quantity((0, 30), (0, 1000), "Extra magnetising current at rated flux", "%"),
     "dead_time": Quantity((0, 2), (0, 50), "Dead time", "% of rated voltage"),
     "noise": Quantity((0.5, 2), _FACTORS, "Current noise", "× noise_std", factor=True),
-    "offset": Quantity((0, 0.5), (0, 100), "Current sensors' offset", "% of rated current"),
+    "offset": Quantity((0, 3), (0, 100), "Current sensors' offset", _OF_CURRENT),
     "angle": Quantity((-4, 4), (-180, 180), "Error of the rotor's angle", "°"),
     "gain": Quantity((-3, 3), (-90, 900), "Gain error of the rotor's sensors", "%"),
     "late": Quantity((0, 5), (0, 100), "Further commands that are late", "%"),
@@ -49,6 +51,18 @@ QUANTITIES = {  # a new one goes last, so that a seed keeps its rigs
     "flux": Quantity((1, 1), (0.01, 2), "Flux", "× rated", stator="inverter"),
     "grid_voltage": Quantity((0.95, 1.05), (0.1, 2), "Grid voltage", "× rated", stator="grid"),
     "grid_frequency": Quantity((0.99, 1.01), (0.5, 2), "Grid frequency", "× rated", stator="grid"),
+    "offset_drift": Quantity((0, 1), (0, 100), "Drift of the offset in a run", _OF_CURRENT),
+    "phase_gain": Quantity((0, 2), (0, 50), "Gain error of each phase's sensor, up to", "%"),
+    "resolution": Quantity((0, 0.5), (0, 100), "Resolution of the current sensors", _OF_CURRENT),
+    "stator_voltage_angle": Quantity((-6, 6), (-180, 180), "Angle error of the stator's voltage",
+                                     "°", stator="inverter"),
+    "stator_voltage_gain": Quantity((-10, 10), (-90, 900), "Gain error of the stator's voltage",
+                                    "%", stator="inverter"),
+    "rotor_voltage_angle": Quantity((-6, 6), (-180, 180), "Angle error of the rotor's voltage",
+                                    "°"),
+    "rotor_voltage_gain": Quantity((-10, 10), (-90, 900), "Gain error of the rotor's voltage", "%"),
+    "idle": Quantity((10, 10), (0.1, 86400), "Time spent idling", "s"),
+    "dip": Quantity((10, 20), (0, 100), "Depth of the grid's dip", "%", stator="grid"),
 }
 # fmt: on
 
@@ -65,7 +79,15 @@ def defaults(controller: Values, *, knows_speed: bool = True) -> dict[str, Range
     if registry.selected(controller).solves_papers_problem:
         reach = min(reach, controller["bounds.omega_r"] / abs(omega_0))
     speeds = round(usual - reach, 3), round(usual + reach, 3)
-    return ranges | {"speed": speeds, "other_speed": speeds}
+    low, high = ranges["noise"]
+    noisiest = MOST_NOISE * controller["state_scale"] / stated_noise(controller)
+    noise = low, max(high, min(float(f"{noisiest:.3g}"), _FACTORS[1]))
+    return ranges | {"speed": speeds, "other_speed": speeds, "noise": noise}
+
+
+def stated_noise(controller: Values) -> float:
+    """Return the noise in A of which the range `noise` is a multiple."""
+    return float(controller["noise_std"] or USUAL_NOISE * controller["state_scale"])
 
 
 def changed(ranges: Mapping[str, Range], assignments: Iterable[str]) -> dict[str, Range]:

@@ -6,7 +6,7 @@ import shlex
 from collections.abc import Sequence
 from typing import Any
 
-from mrarl_ros.analysis.verify.study import Study
+from mrarl_ros.analysis.verify.study import LOAD, Study
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
 
@@ -14,7 +14,7 @@ WIDTH = 100
 _OF_THE_NODES = ("autostart", "autoconfigure", "wait_for", "mode", "speed")
 
 
-def command(study: Study, number: int, files: Sequence[str]) -> str:
+def command(study: Study, number: int, files: Sequence[str], part: str = LOAD) -> str:
     """Return a command for a POSIX shell: the user's files, and all that differs from them."""
     scenario, settings = "grid_tied" if study.grid else "rough_drive", Settings()
     settings.add_scenario(scenario)
@@ -23,7 +23,7 @@ def command(study: Study, number: int, files: Sequence[str]) -> str:
         settings.add_file(path)
         words.append(f"--params-file {shlex.quote(path)}")
     words.append("--set")
-    wanted = study.rig(number).values
+    wanted = study.rig(number, part).values
     for node in (CONTROLLER, PLANT):  # in this order, as the plant follows the controller
         for name, value in wanted[node].items():
             if name not in _OF_THE_NODES and settings[node][name] != value:

@@ -1,4 +1,11 @@
-"""All that decides a verification, and the parameters that it gives each run."""
+"""All that decides a verification, and the parameters that it gives each run.
+
+The test cycle has two parts. Each is a simulation of its own, on the same rig:
+
+- `LOAD`: the torque steps and speed changes of `rough_drive`, and a stop under load.
+- `IDLING`: a short load, then no torque at the least slip, where the data say least about the
+  machine. A step to full load follows, then on the grid a voltage dip, and a stop.
+"""
 
 from __future__ import annotations
 
@@ -13,6 +20,7 @@ import numpy as np
 from mrarl_ros.analysis.verify import ranges
 from mrarl_ros.analysis.verify.ranges import Range
 from mrarl_ros.dfim.model import Array
+from mrarl_ros.dfim.signals import AXES
 from mrarl_ros.settings.parameter import Values
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
 from mrarl_ros.sim import machines
@@ -20,7 +28,15 @@ from mrarl_ros.sim.machines import Machine
 
 PEAK = 2.0  # rated currents
 UNKNOWN_FLUX = 0.7  # share of voltage_limit that the flux takes, where no rated one is given
-AFTER_STOP = 0.3  # s that a run goes on after the fade
+AFTER_STOP = 0.3  # s that a run goes on after the ramp-down
+
+LOAD, IDLING = "load", "idling"
+# The second part, in s. The dip is as long as that of `grid_tied`.
+FIRST_LOAD, IDLING_START = 3.0, 4.0
+LOADED_FOR = 2.0  # after the idling, until the dip or the stop
+DIP_LENGTH = 0.15
+DIP_RECOVERY = 1.5  # for the stator flux's natural response to die away
+RECOVERED_FOR = 0.5  # after that, until the stop
 
 
 class Rig(NamedTuple):
@@ -61,8 +77,11 @@ class Study:
         flux = values["motor.rated_flux"] or _short(stand_in)
         return Machine.from_settings(values | {"motor.rated_flux": flux})
 
-    def rig(self, number: int) -> Rig:
-        """Return the rig with this number. The controller is the user's, but for its schedule."""
+    def rig(self, number: int, part: str = LOAD) -> Rig:
+        """Return the rig with this number, set up for a part of the test cycle.
+
+        The controller is the user's, but for its schedule.
+        """
         random = np.random.default_rng([self.seed, number])
         seed, turns = int(random.integers(2**31)), random.random(2)
         drawn = ranges.draw(self.ranges, random)
@@ -73,16 +92,57 @@ class Study:
             torque=_short(drawn["load"] * told.torque),
             flux=_short(drawn.get("flux", 1.0) * told.flux),
         )
-        duty = {name: _tidy(value) for name, value in machines.duty(asked, self.grid).items()}
-        duty["reference.times"] = [t + wait * (t > 1.0) for t in duty["reference.times"]]
-
-        scenario = machines.plant_values(told)
-        stop, corners = scenario["duration"] + wait, [t + wait for t in scenario["profile.times"]]
-        own = self._machine(drawn) | self._sensors(drawn, turns) | self._course(drawn, corners)
-        own |= {"stop_at": stop, "duration": stop + self.controller["stop_time"] + AFTER_STOP}
-        plant = self.plant | {name: _tidy(value) for name, value in own.items()} | {"seed": seed}
-        controller = self.controller | duty | {"checkpoint.save": ""}
+        cycle = self._load_cycle if part == LOAD else self._idling_cycle
+        schedule, own = cycle(drawn, asked, wait)
+        own["duration"] = own["stop_at"] + self.controller["stop_time"] + AFTER_STOP
+        own |= self._machine(drawn) | self._conditions(drawn) | _voltage_errors(drawn)
+        own |= self._sensors(drawn, turns, seed, own["duration"])
+        plant = self.plant | _tidy(own) | {"seed": seed}
+        controller = self.controller | _tidy(schedule) | {"checkpoint.save": ""}
         return Rig(drawn, {CONTROLLER: controller, PLANT: plant})
+
+    def _load_cycle(
+        self, drawn: dict[str, float], asked: Machine, wait: float
+    ) -> tuple[Values, Values]:
+        """Return the controller's schedule, and the plant's speed profile and time of the stop."""
+        schedule, scenario = machines.duty(asked, self.grid), machines.plant_values(asked)
+        schedule["reference.times"] = [t + wait * (t > 1.0) for t in schedule["reference.times"]]
+        first, other = (drawn[name] * asked.omega_0 for name in ("speed", "other_speed"))
+        return schedule, {
+            "profile.times": [t + wait for t in scenario["profile.times"]],
+            "profile.omega_r": [first, other, other, first],
+            "stop_at": scenario["duration"] + wait,
+            "grid.dip": 0.0,
+        }
+
+    def _idling_cycle(
+        self, drawn: dict[str, float], asked: Machine, wait: float
+    ) -> tuple[Values, Values]:
+        """Return the same for the second part. It idles as near to no slip as the ranges allow."""
+        start, end = IDLING_START + wait, IDLING_START + wait + drawn["idle"]
+        torque = -asked.torque if self.grid else asked.torque
+        schedule = {
+            "reference.times": [0.0, 1.0, FIRST_LOAD + wait, start, end],
+            "reference.torque": [0.0, 0.0, torque / 2, 0.0, torque],
+            "reference.flux": [0.0] if self.grid else [0.0] + 4 * [asked.flux],
+        }
+        allowed = (*self.ranges["speed"], *self.ranges["other_speed"])
+        idling = min(max(1.0, min(allowed)), max(allowed))
+        speeds = drawn["speed"], idling, idling, drawn["other_speed"]
+        plant: Values = {
+            "profile.times": [FIRST_LOAD + wait, start, end + 0.5, end + 1.5],
+            "profile.omega_r": [share * asked.omega_0 for share in speeds],
+            "stop_at": end + LOADED_FOR,
+            "grid.dip": 0.0,
+        }
+        if drawn.get("dip"):
+            plant |= {
+                "grid.dip": drawn["dip"] / 100,
+                "grid.dip_time": end + LOADED_FOR,
+                "grid.dip_length": DIP_LENGTH,
+                "stop_at": end + LOADED_FOR + DIP_LENGTH + DIP_RECOVERY + RECOVERED_FOR,
+            }
+        return schedule, plant
 
     def _machine(self, drawn: dict[str, float]) -> Values:
         told = self.nameplate
@@ -96,31 +156,50 @@ class Study:
             "faults.late_commands": drawn["late"] / 100,
         }
 
-    def _sensors(self, drawn: dict[str, float], turns: Array) -> Values:
-        current = self.controller["state_scale"]
-        offsets = [cmath.rect(drawn["offset"] / 100 * current, math.tau * turn) for turn in turns]
+    def _sensors(self, drawn: dict[str, float], turns: Array, seed: int, duration: float) -> Values:
+        """Return the current sensors' errors. `turns` are the directions of the two offsets."""
+        percent, random = self.controller["state_scale"] / 100, np.random.default_rng(seed)
+        drift = drawn["offset_drift"] * percent / duration
         return {
-            "noise_std": drawn["noise"] * (self.controller["noise_std"] or current / 600),
-            "sensors.offset": [part for z in offsets for part in (z.real, z.imag)],
+            "noise_std": drawn["noise"] * ranges.stated_noise(self.controller),
+            "sensors.offset": _vectors(drawn["offset"] * percent, turns),
+            "sensors.offset_drift": _vectors(drift, random.random(2)),
+            "sensors.phase_gain": (
+                1 + drawn["phase_gain"] / 100 * random.uniform(-1, 1, 6)
+            ).tolist(),
+            "sensors.resolution": drawn["resolution"] * percent,
             "sensors.rotor_angle": math.radians(drawn["angle"]),
             "sensors.rotor_gain": 1 + drawn["gain"] / 100,
         }
 
-    def _course(self, drawn: dict[str, float], corners: list[float]) -> Values:
-        """Return how speed, heat and grid go."""
-        first, other = (
-            drawn[n] * self.controller["motor.omega_0"] for n in ("speed", "other_speed")
-        )
-        course = {
-            "motor.omega_r": first,
-            "profile.times": corners,
-            "profile.omega_r": [first, other, other, first],
+    def _conditions(self, drawn: dict[str, float]) -> Values:
+        """Return the first speed, the heating, and the grid's voltage and frequency."""
+        values = {
+            "motor.omega_r": drawn["speed"] * self.controller["motor.omega_0"],
             "drift.heating": drawn["heating"],
             "drift.resistance_law": "copper",
         }
         if self.grid:
-            course |= {f"grid.{name}": drawn[f"grid_{name}"] for name in ("voltage", "frequency")}
-        return course
+            values |= {f"grid.{name}": drawn[f"grid_{name}"] for name in ("voltage", "frequency")}
+        return values
+
+
+def _voltage_errors(drawn: dict[str, float]) -> Values:
+    """Return how far each converter's voltage is off its command. The grid has no such error."""
+    angles, gains = (
+        [drawn.get(f"{winding}_voltage_{error}", 0.0) for winding in ("stator", "rotor")]
+        for error in ("angle", "gain")
+    )
+    return {
+        "faults.voltage_angle": [math.radians(angle) for angle in angles],
+        "faults.voltage_gain": [1 + gain / 100 for gain in gains for _ in range(AXES)],
+    }
+
+
+def _vectors(length: float, turns: Array) -> list[float]:
+    """Return α and β of a vector of this length in each direction, which is given in turns."""
+    vectors = [cmath.rect(length, math.tau * turn) for turn in turns]
+    return [part for z in vectors for part in (z.real, z.imag)]
 
 
 def _short(value: float) -> float:
@@ -129,6 +208,8 @@ def _short(value: float) -> float:
 
 def _tidy(value: Any) -> Any:
     """Drop the digits that nobody would type. Enough stay for a leakage of 1 % of Lm."""
+    if isinstance(value, dict):
+        return {name: _tidy(entry) for name, entry in value.items()}
     if isinstance(value, list):
         return [_tidy(entry) for entry in value]
     return float(f"{value:.6g}") + 0.0 if isinstance(value, float) else value

@@ -90,4 +90,5 @@ def _gravity(trial: Trial) -> tuple[bool, bool, float]:
 
 
 def _row(trial: Trial) -> dict[str, Any]:
-    return {"run": trial.number, "failures": trial.failures, **trial.figures, "rig": trial.drawn}
+    row = {"run": trial.number, "failures": trial.failures, "part": trial.part}
+    return row | trial.figures | {"rig": trial.drawn}

@@ -1,4 +1,4 @@
-"""One run on one rig, and the rules by which it fails. This is what a worker does."""
+"""The test cycle on one rig, and the rules by which it fails. This is what a worker does."""
 
 from __future__ import annotations
 
@@ -8,18 +8,24 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mrarl_ros.analysis.verify import margins
-from mrarl_ros.analysis.verify.study import PEAK, Study
+from mrarl_ros.analysis.verify.study import DIP_RECOVERY, IDLING, LOAD, PEAK, Rig, Study
 from mrarl_ros.drive.drive import Drive
 from mrarl_ros.settings.layers import Settings
+from mrarl_ros.settings.parameter import Values
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
+from mrarl_ros.sim.machines import Machine
 from mrarl_ros.sim.plant import Plant
-from mrarl_ros.sim.run import Outcome, run
+from mrarl_ros.sim.run import Run, run
+from mrarl_ros.sim.score import Samples, Score
+from mrarl_ros.sim.tracking import TRANSIENT
 
 RULES = {  # the gravest first
     "trip": "tripped",
     "current": "passed twice the rated current",
     "flux": "had to weaken the flux",
     "torque": "missed the torque",
+    "idling": "failed in or after the idling",
+    "dip": "did not ride through the dip",
 }
 FIGURES = {  # and whether more of it is worse
     "torque_error": True,
@@ -28,17 +34,21 @@ FIGURES = {  # and whether more of it is worse
     "gain_margin": False,
     "lower_gain_margin": True,
     "delay_margin": False,
+    "dip_current": True,
 }
+_VOLTAGE_LIMITED = {"weakened", "voltage"}  # the diagnostics that break the rule "flux"
 
 
 class Trial(NamedTuple):
     """What came of a run.
 
     Attributes:
-        figures: By `FIGURES`, in SI units; None where the run does not tell.
+        figures: By `FIGURES`, in SI units; None where the run does not tell. All but
+            `dip_current` are those of the cycle's first part.
         failures: The keys of the `RULES` that it broke.
         findings: The drive's own words, by key.
         strain: The largest share of a limit that it used: of the torque's, or the current's.
+        part: The first part of the test cycle that failed, or else the first.
     """
 
     number: int
@@ -47,45 +57,130 @@ class Trial(NamedTuple):
     failures: tuple[str, ...]
     findings: dict[str, str]
     strain: float
+    part: str = LOAD
+
+
+class PartResult(NamedTuple):
+    """What came of one part of the test cycle. The fields are as in `Trial`."""
+
+    figures: dict[str, float | None]
+    failures: set[str]
+    findings: dict[str, str]
+    strain: float
 
 
 def attempt(study: Study, number: int) -> Trial:
-    """Run the rig with this number."""
-    rig = study.rig(number)
+    """Run the test cycle on the rig with this number. A failed first part ends it."""
+    rig, part = study.rig(number), LOAD
+    with tempfile.TemporaryDirectory(prefix="mrarl-") as folder:
+        figures, failures, findings, strain = run_load(study, _settings(study, rig, folder))
+        if not failures:
+            second = run_idling(study, _settings(study, study.rig(number, IDLING), folder))
+            figures, findings = figures | second.figures, second.findings | findings
+            if failures := second.failures:
+                part, strain = IDLING, max(strain, second.strain)
+
+    known = {name: n for name, n in figures.items() if n is not None and math.isfinite(n)}
+    figures = {name: known.get(name) for name in FIGURES}
+    broken = tuple(rule for rule in RULES if rule in failures)
+    return Trial(number, rig.drawn, figures, broken, findings, strain, part)
+
+
+def dip_current_limit(rated: Machine, plant: Values) -> float:
+    """Return the current in A that a dip may cause: `PEAK` rated currents, plus 2 Δψ / Lσ.
+
+    A dip takes Δψ = ΔV/ω from the stator's steady flux. The flux cannot jump, so it swings by
+    2 Δψ within half a period of the grid, and the leakage Lσ alone limits the current that follows.
+    A slow loop cannot answer by then, so the rule asks only that it makes matters no worse.
+    """
+    step = plant["grid.dip"] * rated.flux * plant["grid.voltage"] / plant["grid.frequency"]
+    leakage = plant["motor.L1"] + plant["motor.L2"] - 2 * plant["motor.Lm"]
+    return float(PEAK * rated.current + 2 * step / leakage)
+
+
+def _settings(study: Study, rig: Rig, folder: str) -> Settings:
+    """Return a rig's settings, with the study's files written into a folder."""
     settings = Settings.of(rig.values[CONTROLLER], rig.values[PLANT])
-    found: list[margins.Margins | None] = [None]
+    for (node, name), content in study.files.items():
+        path = Path(folder, name + Path(rig.values[node][name]).suffix)
+        path.write_bytes(content)
+        settings.set(node, name, str(path))
+    return settings
+
+
+def run_load(study: Study, settings: Settings) -> PartResult:
+    """Run and judge the first part, and find the margins at its last load."""
+    figures: dict[str, float | None] = {}
 
     def before_stop(drive: Drive, plant: Plant) -> None:
-        if drive.state == "running":
-            found[0] = margins.margins(drive, margins.linearised(plant, drive.setpoint))
+        if drive.state != "running":
+            return
+        if found := margins.margins(drive, margins.linearised(plant, drive.setpoint)):
+            figures["gain_margin"], figures["lower_gain_margin"], figures["delay_margin"] = found
 
-    with tempfile.TemporaryDirectory(prefix="mrarl-") as folder:
-        for (node, name), content in study.files.items():
-            path = Path(folder, name + Path(rig.values[node][name]).suffix)
-            path.write_bytes(content)
-            settings.set(node, name, str(path))
-        outcome = run(settings, before_stop=before_stop)
-
-    score = outcome.score
-    numbers = (score.torque_error, score.step_error, score.peak_current, *(found[0] or [None] * 3))
-    findings = {event.key: event.text for event in outcome.drive.history}
-    failures, strain = _judge(study, outcome, findings)
-    known = (n if n is not None and math.isfinite(n) else None for n in numbers)
-    figures = dict(zip(FIGURES, known, strict=True))
-    return Trial(number, rig.drawn, figures, failures, findings, strain)
-
-
-def _judge(
-    study: Study, outcome: Outcome, findings: dict[str, str]
-) -> tuple[tuple[str, ...], float]:
-    rated, error = study.nameplate, outcome.score.torque_error
-    current = (outcome.score.peak_current or 0.0) / (PEAK * rated.current)
-    torque = (error or 0.0) / (study.torque_tolerance * rated.torque)
-    tripped = "trip" in findings
+    outcome = run(settings, before_stop=before_stop)
+    score, findings = outcome.score, {event.key: event.text for event in outcome.drive.history}
+    for name in ("torque_error", "step_error", "peak_current"):
+        figures[name] = getattr(score, name)
+    current = (score.peak_current or 0.0) / (PEAK * study.nameplate.current)
+    torque, tripped = _torque_share(study, score), "trip" in findings
     broken = {
         "trip": tripped,
         "current": current > 1 or outcome.plant.rig.diverged,
-        "flux": "weakened" in findings or "voltage" in findings,
-        "torque": not torque <= 1 or (error is None and not tripped),  # it never took up the load
+        "flux": bool(_VOLTAGE_LIMITED & findings.keys()),
+        # With no error to show, it never took up the load.
+        "torque": not torque <= 1 or (score.torque_error is None and not tripped),
     }
-    return tuple(rule for rule in RULES if broken[rule]), max(current, torque)
+    return PartResult(figures, {r for r in broken if broken[r]}, findings, max(current, torque))
+
+
+def run_idling(study: Study, settings: Settings) -> PartResult:
+    """Run and judge the second part.
+
+    Up to the dip, the limits are those of the first part, and the torque is judged at the load
+    that follows the idling. In the dip the voltage may run out and the torque swing. The drive
+    must not trip or pass `dip_current_limit`, and must have its torque back after `DIP_RECOVERY`.
+    """
+    plant, rated = settings[PLANT], study.nameplate
+    dip = plant["grid.dip_time"] if study.grid and plant["grid.dip"] else math.inf
+    step = settings[CONTROLLER]["reference.times"][-1] - 2 * TRANSIENT  # so that it shows as one
+    recovery = dip + plant["grid.dip_length"] + DIP_RECOVERY
+    windows = [(0.0, dip), (step, dip), (dip, math.inf), (recovery, math.inf)]
+    running = Run(settings)
+    before_dip, loaded, after_dip, recovered = _scores(running, windows)
+
+    history = running.drive.history
+    early = {event.key for event in history if event.time < dip}
+    findings = {event.key: event.text for event in history}
+    idling = max(
+        (before_dip.peak_current or 0.0) / (PEAK * rated.current), _torque_share(study, loaded)
+    )
+    ride_through = _torque_share(study, recovered)
+    if after_dip.peak_current is not None:
+        ride_through = max(ride_through, after_dip.peak_current / dip_current_limit(rated, plant))
+    broken = {
+        "trip": "trip" in findings,
+        "idling": not idling <= 1 or bool(early & {"trip", *_VOLTAGE_LIMITED}),
+        "dip": not ride_through <= 1 or "trip" in findings.keys() - early,
+    }
+    figures = {"dip_current": None if "trip" in early else after_dip.peak_current}
+    return PartResult(
+        figures, {r for r in broken if broken[r]}, findings, max(idling, ride_through)
+    )
+
+
+def _scores(running: Run, windows: list[tuple[float, float]]) -> list[Score]:
+    """Carry out a run, and return the score of each window of time."""
+    scores = [Score() for _ in windows]
+    for rows in running:
+        assert rows.samples is not None
+        for score, (start, end) in zip(scores, windows, strict=True):
+            inside = (start <= rows.samples.times) & (rows.samples.times < end)
+            if inside.any():
+                score.add(Samples(*(field[inside] for field in rows.samples if field is not None)))
+    return scores
+
+
+def _torque_share(study: Study, score: Score) -> float:
+    """Return the settled torque error as a share of its limit."""
+    return (score.torque_error or 0.0) / (study.torque_tolerance * study.nameplate.torque)

@@ -7,12 +7,15 @@ import numpy as np
 import pytest
 import scipy.stats
 
+from mrarl_ros.analysis.verify import ranges, repeat
+from mrarl_ros.analysis.verify.study import IDLING
 from mrarl_ros.analysis.verify.tally import Tally
-from mrarl_ros.analysis.verify.trial import FIGURES, Trial, attempt
+from mrarl_ros.analysis.verify.trial import FIGURES, Trial, attempt, dip_current_limit, run_idling
 from mrarl_ros.errors import UserError
 from mrarl_ros.report.verification import as_text
+from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
-from support.verification import IDEAL, study
+from support.verification import IDEAL, as_the_command, study
 
 
 def test_a_rig_is_the_nameplate_changed_by_what_was_drawn():
@@ -31,6 +34,24 @@ def test_a_rig_is_the_nameplate_changed_by_what_was_drawn():
     assert values[PLANT]["stop_at"] + fixed.controller["stop_time"] < values[PLANT]["duration"]
     changed = {name for name, own in fixed.controller.items() if values[CONTROLLER][name] != own}
     assert changed == {"reference.times", "reference.torque", "reference.flux"}
+
+
+def test_the_errors_of_voltages_and_sensors_reach_the_plant():
+    spans = ["stator_voltage_angle=6", "rotor_voltage_angle=-3", "stator_voltage_gain=-10"]
+    spans += ["rotor_voltage_gain=5", "phase_gain=2", "resolution=0.5", "offset_drift=1"]
+    plant = study(*spans).rig(3).values[PLANT]
+    assert np.degrees(plant["faults.voltage_angle"]) == pytest.approx([6, -3], rel=1e-5)
+    assert plant["faults.voltage_gain"] == [0.9, 0.9, 1.05, 1.05]
+    assert 0.01 < np.abs(np.subtract(plant["sensors.phase_gain"], 1)).max() <= 0.02
+    assert plant["sensors.resolution"] == 0.15
+    drift = math.hypot(*plant["sensors.offset_drift"][:2]) * plant["duration"]
+    assert drift == pytest.approx(0.3, rel=1e-4)
+
+
+@pytest.mark.parametrize(("stated", "most"), [(0.0, 6), (0.05, 6), (0.3, 2)])
+def test_the_noise_reaches_a_hundredth_of_the_rated_current_whatever_is_stated(stated, most):
+    controller = study().controller | {"noise_std": stated}
+    assert ranges.defaults(controller)["noise"] == (0.5, most)
 
 
 def test_draws_fill_their_ranges_and_depend_on_seed_and_number_alone():
@@ -72,12 +93,66 @@ def test_each_rule_fails_a_run(rules, spans, options):
     assert attempt(study(*spans, **options), 1).failures == rules
 
 
-def test_the_papers_law_passes_on_an_ideal_rig_at_a_steady_speed():
+@pytest.mark.parametrize("file", ["dfim_default.yaml", "my_machine.yaml", "my_grid_machine.yaml"])
+def test_a_shipped_file_passes_as_it_stands(file):
+    shipped = as_the_command(file)
+    for number in range(2):
+        done = attempt(shipped, number)
+        assert (done.failures, done.findings) == ((), {})
+        assert (done.figures["dip_current"] is not None) == shipped.grid
+
+
+def test_the_papers_controller_passes_an_ideal_rig_only_with_less_dither_and_a_stated_noise():
+    spans = (*IDEAL, "speed=0.9", "noise=0.5:2")
+    assert attempt(study(*spans, file="dfim_hardware.yaml"), 0).failures == ("torque",)
     quiet = {"dither.amplitude": 1.0, "noise_std": 0.05}
-    done = attempt(study(*IDEAL, "speed=0.9", file="dfim_hardware.yaml", controller=quiet), 0)
+    done = attempt(study(*spans, file="dfim_hardware.yaml", controller=quiet), 0)
     assert not done.failures
     assert done.figures["gain_margin"] > 1
     assert done.figures["delay_margin"] > 0
+
+
+def on_the_grid(*spans, current_limit):
+    limit = f"{CONTROLLER}.current_limit={current_limit}"
+    spans = ("leakage=1", "dip=20", "idle=1", *spans)
+    return as_the_command("my_grid_machine.yaml", "--set", limit, "--range", *spans)
+
+
+def test_a_current_limit_below_the_first_peak_of_a_dip_fails_and_is_named():
+    low = on_the_grid(current_limit=90)
+    done = attempt(low, 0)
+    assert (done.failures, done.part) == (("trip", "dip"), IDLING)
+    assert "dfim_plant.grid.dip_time=7 " in repeat.command(low, 0, [], done.part)
+    assert "--range dip=0" in " ".join(as_text(Tally(low, [done], 1), "").split())
+    assert attempt(on_the_grid("dip=0", current_limit=90), 0).failures == ()
+
+
+def test_a_dip_may_drive_the_current_that_the_leakage_lets_through():
+    roomy = on_the_grid("grid_voltage=1", "grid_frequency=1", current_limit=400)
+    done, limit = (
+        attempt(roomy, 0),
+        dip_current_limit(roomy.nameplate, roomy.rig(0, IDLING).values[PLANT]),
+    )
+    assert limit == pytest.approx(60 + 2 * 0.2 * 0.5 / 0.00145, rel=1e-3)
+    assert done.failures == ()
+    assert done.figures["peak_current"] < 60 < 120 < done.figures["dip_current"] < limit
+
+
+@pytest.mark.parametrize(("speeds", "idling"), [("0.8:1.1", 1.0), ("0.5:0.7", 0.7)])
+def test_it_idles_with_no_torque_as_near_to_no_slip_as_the_range_allows(speeds, idling):
+    values = study(f"speed={speeds}", "idle=30").rig(0, IDLING).values
+    controller, plant = values[CONTROLLER], values[PLANT]
+    assert controller["reference.times"][-2:] == [4.0, 34.0]
+    assert controller["reference.torque"][-2] == 0 < controller["reference.torque"][-1]
+    speed = np.interp([4.0, 34.0], plant["profile.times"], plant["profile.omega_r"])
+    assert speed == pytest.approx([idling * 444.85] * 2)
+
+
+def test_a_torque_that_is_missed_after_the_idling_fails():
+    exacting = study("idle=1", torque_tolerance=1e-3)
+    values = exacting.rig(0, IDLING).values
+    settings = Settings.of(values[CONTROLLER], values[PLANT])
+    assert run_idling(exacting, settings).failures == {"idling"}
 
 
 def made_up(fails, runs=100):
