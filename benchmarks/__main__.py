@@ -18,6 +18,7 @@ PARTS = {  # the function that measures each part, and its module
     "nodes": "nodes",
     "memory": "memory",
     "sweep": "sweep",
+    "healthy": "healthy",
     "targets": "targets",
     "idle": "idle",
     "translation": "translation",

@@ -1,0 +1,34 @@
+"""A healthy bench with cheap sensors and inexact voltages gets no trip and no diagnostic."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from mrarl_ros.sim.machines import rough_settings
+from mrarl_ros.sim.run import run
+
+
+def test_the_first_benches_of_the_benchmark():
+    """They hold each machine twice on each wiring."""
+    command = [sys.executable, "-m", "benchmarks.healthy", "0", "19"]
+    root = Path(__file__).parents[2]
+    done = subprocess.run(command, cwd=root, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert done.stdout.split()[:3] == ["healthy", "benches", "20"]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_offsets_on_the_rough_drive(seed):
+    plant = {"sensors.offset": [0.4, -0.3, 0.3, 0.4], "duration": 3.5, "seed": seed}
+    assert run(rough_settings(plant=plant)).findings == {}
+
+
+@pytest.mark.parametrize("stated", [0.0, 0.05])
+def test_noise_that_nobody_stated_at_ten_kilohertz(stated):
+    fast = {"sample_period": 0.0001}
+    plant = fast | {"noise_std": 0.3, "duration": 3.2}
+    outcome = run(rough_settings(controller=fast | {"noise_std": stated}, plant=plant))
+    assert outcome.drive.history == []
+    assert outcome.score.peak_current < 35.0
