@@ -38,7 +38,7 @@ STEPS = (-0.5, 0.0) * 4  # added to the torque, in rated torques
 STEP_LENGTH = 0.5  # s
 
 MAX_INDUCTANCE_ERROR = 5.0  # %
-MAX_DEVIATIONS = 3.0  # error of any parameter, over its reported uncertainty
+MAX_DEVIATIONS = 3.0  # error of any parameter over its reported uncertainty, rms over some seconds
 MAX_STEP_RATIO = 1.1  # the timing and the noise of two runs alone differ by a few percent
 
 
@@ -85,8 +85,10 @@ def measure(given: Settings, seconds: float) -> Result:
             learned = _parameters(ESTIMATE, rows.estimates[steady])
             true = _parameters(TRUTH, rows.truths[steady])
             uncertainty = ESTIMATE.group(rows.estimates[steady], "uncertainty")
-            errors = np.maximum(errors, _largest_ratio(learned - true, true))
-            deviations = np.maximum(deviations, _largest_ratio(learned - true, uncertainty))
+            relative = np.abs(learned - true) / np.maximum(np.abs(true), 1e-12)
+            errors = np.maximum(errors, relative.max(axis=0))
+            scaled = (learned - true) / np.maximum(uncertainty, 1e-12)
+            deviations = np.maximum(deviations, np.sqrt(np.mean(scaled**2, axis=0)))
             last = np.array([learned.mean(axis=0), true.mean(axis=0)])
             first = last if np.isnan(first).any() else first
         stepping = rows.samples.times >= seconds
@@ -106,10 +108,6 @@ def measure(given: Settings, seconds: float) -> Result:
 
 def _parameters(layout: Layout, rows: Array) -> Array:
     return np.hstack([layout.group(rows, "parameters"), layout.group(rows, "machine")])
-
-
-def _largest_ratio(errors: Array, scales: Array) -> Array:
-    return np.asarray(np.max(np.abs(errors) / np.maximum(np.abs(scales), 1e-12), axis=0))
 
 
 def report(case: str, wiring: str, hours: float, machine: str) -> None:

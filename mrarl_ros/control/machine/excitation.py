@@ -25,9 +25,12 @@ TRANSIENT = 0.3  # s in which the identifier's slow filter settles
 # A move of the operating point that noise and ripple do not reach, as shares of the ratings. The
 # dead time is added to the second: near zero slip, its harmonics pass the low-pass filter.
 CURRENT_MOVE, VOLTAGE_MOVE = 0.1, 0.02
-SATURATION_MOVE = 0.05  # the same for the model's s, which is about 1 at rated flux
+CURRENT_STEP = 0.2  # the same for a move that counts at once; a late command's spike is smaller
+SATURATION_MOVE = 0.05  # the same in the model's s, which is about 1 at rated flux
 LEAST_CURRENT = 0.15  # share of the rated current below which R i is lost in the dead time
-LEAST_SLIP = 2.0  # rad/s below which the rotor's offset passes for any steady stator voltage
+# Below this slip, the rotor's offset passes for any steady voltage of the stator, and the harmonics
+# of its dead time for an error of the grid's frequency.
+LEAST_SLIP = 0.015
 LEAST_VOLTAGE = 4.0  # dead times below which a voltage's angle and gain are lost in their harmonics
 
 
@@ -69,13 +72,15 @@ def track_operating_point(
         excitation.slip, excitation.since_slip_move = model.frequencies[1], 0.0
     if excitation.probing:
         excitation.since_move = excitation.since_transient = 0.0
-    if longest(x - mean_x, AXES) > CURRENT_MOVE * rating.current:
+    swing = longest(x - mean_x, AXES) / rating.current
+    if swing > CURRENT_MOVE:
         excitation.since_transient = 0.0
     if (
-        longest(x - excitation.currents, AXES) > CURRENT_MOVE * rating.current
+        swing > CURRENT_STEP
+        or longest(mean_x - excitation.currents, AXES) > CURRENT_MOVE * rating.current
         or longest(mean_v - excitation.voltages, AXES) > VOLTAGE_MOVE * rating.volts + ripple
     ):
-        excitation.currents, excitation.voltages, excitation.since_move = x, mean_v, 0.0
+        excitation.currents, excitation.voltages, excitation.since_move = mean_x, mean_v, 0.0
 
 
 @kernel
@@ -106,7 +111,7 @@ def select_parameters(excitation: Excitation, model: m.Model) -> None:
     transient = moved and excitation.since_transient < TRANSIENT
     flux_moved = moved and excitation.since_flux_move < WINDOW
     slip_moved = moved and excitation.since_slip_move < WINDOW
-    slipping = abs(model.frequencies[1]) > LEAST_SLIP
+    slipping = abs(model.frequencies[1]) > LEAST_SLIP * model.rating.omega
 
     for k in range(m.N_THETA):
         excited[k] = transient or flux_moved or (moved and slipping)
@@ -122,5 +127,5 @@ def select_parameters(excitation: Excitation, model: m.Model) -> None:
     (i1, i2), least = split(excitation.currents), LEAST_CURRENT * model.rating.current
     excited[m.R1] = transient or (slipping and (moved or (energised and abs(i1) > least)))
     excited[m.R2] = moved or (energised and abs(i2) > least)
-    excited[m.SPEED] = excited[m.FRAME] = energised
+    excited[m.SPEED], excited[m.FRAME] = energised, energised and slipping
     excited[m.OFFSET_D] = excited[m.OFFSET_Q] = 1.0
