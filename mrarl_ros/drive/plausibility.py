@@ -76,6 +76,7 @@ def _compare(core: Core, model: ControllerOutputs, needed: Vector, just_tripped:
             return True  # the commands are not ours, so nothing can stand in
         return _check_currents(core, model, needed, just_tripped)
 
+    core.speed.untested = False
     if core.needs_speed and core.speed.rejections >= thresholds.MAX_HELD:
         note(core, findings.SPEED, True)
         trip(core, protection.SPEED_FAULT)
@@ -239,6 +240,8 @@ def _check_before_start(core: Core, model: ControllerOutputs) -> bool:
     largest = 2 * norm(model.Z @ sample.x) + thresholds.VOLTAGE_TOLERANCE * monitor.rated_voltage
     if starting and norm(sample.applied[monitor.first_driven :]) > largest:
         _set_converter_voltages(core, 0.0)
+    if starting and core.speed.untested and not (core.needs_speed or core.protection.grid):
+        sample.speed = math.nan  # the controller then finds it before it magnetises the machine
     checks_slip = starting and steady and core.needs_speed and core.protection.grid
     if checks_slip and core.protection.restart_delay == 0 and not core.echo_rejected:
         steady = not speed.contradicts_slip(core.speed, sample.applied)

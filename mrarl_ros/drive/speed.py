@@ -20,6 +20,7 @@ class SpeedMonitor(Struct):
     frame_speed: float
     speed: float  # NaN if there is none
     rejections: int  # in a row
+    untested: bool  # a jump was passed on while no controller ran that could test it
 
 
 @kernel
@@ -35,6 +36,7 @@ def checked(monitor: SpeedMonitor, reading: float, checkable: bool) -> float:
         monitor.rejections += checkable
     else:
         monitor.speed, monitor.rejections = reading, 0
+        monitor.untested = monitor.untested or jumped
     return monitor.speed
 
 

@@ -161,8 +161,6 @@ def test_the_currents_are_still_checked_long_after_the_applied_voltages_failed(c
 @pytest.mark.parametrize("kind", ["nan", "zero", "spike"])
 @pytest.mark.parametrize("signal", ["applied", "speed"])
 def test_a_restart_with_a_failed_input(controller, grid, signal, kind):
-    if (grid, signal, kind) == (True, "speed", "zero"):
-        pytest.xfail("the controller does not yet take the slip from a blocked rotor's voltage")
     rig, load = loaded(controller, grid=grid)
     rig.run(0.12, lambda _: None)
     failure = fault(signal, kind, grid)
