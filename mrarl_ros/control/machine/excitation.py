@@ -59,6 +59,16 @@ class Excitation(Struct):
 
 
 @kernel
+def reset_excitation(excitation: Excitation) -> None:
+    """Forget the operating point, so that the next one counts as new."""
+    excitation.currents, excitation.voltages = np.zeros(N_STATES), np.zeros(N_INPUTS)
+    excitation.slip = excitation.saturation = excitation.grid_voltage = 0.0
+    excitation.since_move = excitation.since_flux_move = 0.0
+    excitation.since_slip_move = excitation.since_transient = 0.0
+    excitation.excited = np.ones(m.N_THETA)
+
+
+@kernel
 def track_operating_point(
     excitation: Excitation, model: m.Model, x: Vector, mean_x: Vector, mean_v: Vector, h: float
 ) -> None:

@@ -21,6 +21,7 @@ from mrarl_ros.control.machine.covariance import condition
 from mrarl_ros.control.machine.excitation import (
     Excitation,
     is_steady,
+    reset_excitation,
     select_parameters,
     track_operating_point,
     track_saturation,
@@ -101,7 +102,10 @@ def reset_to_prior(identifier: Identifier) -> None:
     for k in range(N_THETA):
         reset_covariance(identifier, k, prior.deviation[k])
     for low_pass in (identifier.fast, identifier.slow):
-        low_pass.X, low_pass.residual = 0.0 * low_pass.X, np.zeros(N_INPUTS)
+        low_pass.X = 0.0 * low_pass.X
+        low_pass.residual = low_pass.v = np.zeros(N_INPUTS)
+    identifier.voltage_covariance = each(complex(identifier.sigma1), complex(identifier.sigma2))
+    reset_excitation(identifier.excitation)
 
 
 @kernel

@@ -4,10 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Struct, Vector
-from mrarl_ros.control.machine.model import NAMES, SPLIT
+from mrarl_ros.control.machine import model as m
 from mrarl_ros.control.machine.rating import Rating
 from mrarl_ros.dfim.design import Values
+
+LEAST_RESISTANCE = 0.002  # per unit, for a nameplate that gives none
+USUAL_DEAD_TIME = 0.02  # share of the rated voltage
 
 
 class Prior(Struct):
@@ -21,36 +25,57 @@ class Prior(Struct):
 
     def __init__(self, values: Values, rating: Rating) -> None:
         """Take the parameters of `mrarl_controller`."""
-        L1, L2, Lm, omega_0, omega_r = (
-            values[f"motor.{name}"] for name in ("L1", "L2", "Lm", "omega_0", "omega_r")
-        )
-        least = 0.002 * rating.volts / rating.current  # for a nameplate that gives no resistance
-        R1, R2 = max(values["motor.R1"], least), max(values["motor.R2"], least)
-        leakage, dead, grid = L1 + L2 - 2 * Lm, 0.02 * rating.volts, float(rating.grid)
-        split = (L1 - L2) / leakage
-        # fmt: off
-        table = {
-            #                  start    unit          deviation, process noise, range down and up
-            "R1":             (R1,      R1,                  1.0,  0.05, 0.9,  5.0),
-            "R2":             (R2,      R2,                  1.0,  0.05, 0.9,  5.0),
-            "leakage":        (leakage, leakage,             0.5,  3e-3, 0.75, 3.0),
-            "Lm":             (Lm,      Lm,                  0.3,  1e-3, 0.65, 2.0),
-            "sag":            (0.0,     Lm,                  0.2,  3e-3, 0.0,  0.8),
-            "dead1":          (0.0,     dead * (1 - grid),   1.0,  0.01, 0.0,  3.0),
-            "dead2":          (0.0,     dead,                1.0,  0.01, 0.0,  3.0),
-            "speed":          (omega_r, rating.omega,        0.5,  0.1,  6.0,  6.0),
-            "frame":          (omega_0, rating.omega * grid, 6e-3, 5e-4, 0.05, 0.05),
-            "angle":          (0.0,     1.0,                 0.05, 1e-5, 0.25, 0.25),
-            "gain":           (0.0,     1.0,                 0.03, 1e-5, 0.12, 0.12),
-            "voltage_angle1": (0.0,     1.0 - grid,          0.05, 1e-5, 0.25, 0.25),
-            "voltage_angle2": (0.0,     1.0,                 0.05, 1e-5, 0.25, 0.25),
-            "voltage_gain":   (0.0,     1.0,                 0.05, 1e-5, 0.25, 0.3),
-            "offset_d":       (0.0,     rating.current,      0.02, 3e-4, 0.1,  0.1),
-            "offset_q":       (0.0,     rating.current,      0.02, 3e-4, 0.1,  0.1),
-            "split":          (split,   1.0,                 0.0,  0.0,  0.0,  0.0),
-        }
-        # fmt: on
-        start, unit, deviation, noise, down, up = np.array([table[name] for name in NAMES]).T
-        self.theta, self.deviation, self.process_noise = start, unit * deviation, unit * noise
-        self.low, self.high = start - unit * down, start + unit * up
-        self.low[SPLIT], self.high[SPLIT] = min(split, -1.0), max(split, 1.0)  # for a checkpoint's
+        self.theta = self.deviation = self.process_noise = np.zeros(m.N_THETA)
+        self.low = self.high = np.zeros(m.N_THETA)
+        self.theta[m.SPEED] = values["motor.omega_r"]
+        self.theta[m.FRAME] = values["motor.omega_0"]
+        R1, R2, L1, L2, Lm = (values[f"motor.{name}"] for name in ("R1", "R2", "L1", "L2", "Lm"))
+        set_prior(self, rating, R1, R2, L1, L2, Lm)
+
+
+@kernel
+def set_prior(
+    prior: Prior, rating: Rating, R1: float, R2: float, L1: float, L2: float, Lm: float
+) -> None:
+    """Centre the prior on this machine. The speed and the frame's frequency keep their values."""
+    least = LEAST_RESISTANCE * rating.volts / rating.current
+    R1, R2, leakage = max(R1, least), max(R2, least), L1 + L2 - 2 * Lm
+    dead, grid, split = USUAL_DEAD_TIME * rating.volts, 1.0 * rating.grid, (L1 - L2) / leakage
+    speed, frame, omega = prior.theta[m.SPEED], prior.theta[m.FRAME], rating.omega
+    # The last four columns are in the unit: deviation, process noise, range down and range up.
+    # fmt: off
+    #                               start    unit
+    _enter(prior, m.R1,             R1,      R1,                1.0,   0.05, 0.9,  5.0)
+    _enter(prior, m.R2,             R2,      R2,                1.0,   0.05, 0.9,  5.0)
+    _enter(prior, m.LEAKAGE,        leakage, leakage,           0.5,   3e-3, 0.75, 3.0)
+    _enter(prior, m.LM,             Lm,      Lm,                0.3,   1e-3, 0.65, 2.0)
+    _enter(prior, m.SAG,            0.0,     Lm,                0.2,   3e-3, 0.0,  0.8)
+    _enter(prior, m.DEAD1,          0.0,     dead * (1 - grid), 1.0,   0.01, 0.0,  3.0)
+    _enter(prior, m.DEAD2,          0.0,     dead,              1.0,   0.01, 0.0,  3.0)
+    _enter(prior, m.SPEED,          speed,   omega,             0.5,   0.1,  6.0,  6.0)
+    _enter(prior, m.FRAME,          frame,   omega * grid,      0.006, 5e-4, 0.05, 0.05)
+    _enter(prior, m.ANGLE,          0.0,     1.0,               0.05,  1e-5, 0.25, 0.25)
+    _enter(prior, m.GAIN,           0.0,     1.0,               0.03,  1e-5, 0.12, 0.12)
+    _enter(prior, m.VOLTAGE_ANGLE1, 0.0,     1 - grid,          0.05,  1e-5, 0.25, 0.25)
+    _enter(prior, m.VOLTAGE_ANGLE2, 0.0,     1.0,               0.05,  1e-5, 0.25, 0.25)
+    _enter(prior, m.VOLTAGE_GAIN,   0.0,     1.0,               0.05,  1e-5, 0.25, 0.3)
+    _enter(prior, m.OFFSET_D,       0.0,     rating.current,    0.02,  3e-4, 0.1,  0.1)
+    _enter(prior, m.OFFSET_Q,       0.0,     rating.current,    0.02,  3e-4, 0.1,  0.1)
+    _enter(prior, m.SPLIT,          split,   1.0,               0.0,   0.0,  0.0,  0.0)
+    # fmt: on
+    prior.low[m.SPLIT], prior.high[m.SPLIT] = min(split, -1.0), max(split, 1.0)  # a checkpoint's
+
+
+@kernel
+def _enter(
+    prior: Prior,
+    k: int,
+    start: float,
+    unit: float,
+    deviation: float,
+    process_noise: float,
+    down: float,
+    up: float,
+) -> None:
+    prior.theta[k], prior.low[k], prior.high[k] = start, start - unit * down, start + unit * up
+    prior.deviation[k], prior.process_noise[k] = unit * deviation, unit * process_noise

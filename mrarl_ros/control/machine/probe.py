@@ -52,11 +52,18 @@ class Probe(Struct):
 
     def __init__(self, rating: Rating, leakage: float) -> None:
         """Size the tones by the nameplate."""
-        size = SIZE * (ON_THE_GRID if rating.grid else 1.0) * rating.current * leakage
-        self.tones = Dither(N_STATES, N_INPUTS, size)
+        self.tones = Dither(N_STATES, N_INPUTS, 0.0)
         tones = np.geomspace(SLOWEST, FASTEST, self.tones.frequencies.size)
         self.tones.frequencies = tones.reshape(-1, N_INPUTS).T * rating.h / rating.pace
         self.flux = self.x = np.zeros(N_INPUTS)
+        size_tones(self, rating, leakage)
+
+
+@kernel
+def size_tones(probe: Probe, rating: Rating, leakage: float) -> None:
+    """Size the tones for a machine of this leakage, and start them from phase zero."""
+    probe.tones.amplitude = SIZE * (ON_THE_GRID if rating.grid else 1.0) * rating.current * leakage
+    probe.tones.sample = 0
 
 
 @kernel

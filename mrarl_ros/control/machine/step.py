@@ -137,12 +137,9 @@ class MachineKernel(Struct):
     @kernel
     def restart(self, acting: Vector) -> None:
         """Forget the last state, and keep what was learned, unless it fitted no machine."""
-        answer, identifier = self.answer, self.identifier
+        answer = self.answer
         if answer.misfit:
-            reset_to_prior(identifier)
-            m.adopt(self.model, identifier.theta)
-            self.fit.suspicion = self.fit.unexplained = self.fit.applied = 0.0
-            answer.ready = answer.misfit = self.encoder.trusted = self.encoder.wrong = False
+            discard_estimate(self)
         if not answer.ready:
             self.probe.time = self.leakage_test.time = 0.0
         silence(self.probe)
@@ -157,6 +154,15 @@ class MachineKernel(Struct):
         estimate.A_hat = -1.0 * solve(model.L, model.Z)
         estimate.gain = command.driven.T.copy() @ command.critic.K
         estimate.e, estimate.prediction_error = command.e, norm(self.identifier.fast.residual)
+
+
+@kernel
+def discard_estimate(law: MachineKernel) -> None:
+    """Go back to the prior, so that the next restart commissions again."""
+    reset_to_prior(law.identifier)
+    m.adopt(law.model, law.identifier.theta)
+    law.fit.suspicion = law.fit.unexplained = law.fit.applied = 0.0
+    law.answer.ready = law.answer.misfit = law.encoder.trusted = law.encoder.wrong = False
 
 
 @kernel
