@@ -31,6 +31,7 @@ CASES = {  # speed over synchronous speed, and torque over rated torque
 }
 WIRINGS = ("inverter", "grid")
 INDUCTANCES = [LEARNED.index(name) for name in ("L1", "L2", "Lm", "leakage")]
+LEAKAGE = LEARNED.index("leakage")
 RESISTANCES = [LEARNED.index(name) for name in ("R1", "R2")]
 
 SETTLED = 8.0  # s after which the estimates are judged, and at which the yardstick's steps begin
@@ -48,6 +49,7 @@ class Result(NamedTuple):
     diagnostics: list[str]
     relative_errors: Array
     deviations: Array
+    change: Array  # of each error, from the first seconds to the last, over the true value
     heating_followed: Array  # the estimated rise of R1 and R2, over the true rise
     step_error: float  # N m, rms over the steps
 
@@ -96,12 +98,13 @@ def measure(given: Settings, seconds: float) -> Result:
         count += stepping.sum()
         if run.drive.tripped:
             break
-    estimated_rise, true_rise = (last - first)[:, RESISTANCES]
+    estimated_rise, true_rise = last - first
     return Result(
         [f"{event.key} at {event.time:.0f} s" for event in run.history],
         errors,
         deviations,
-        estimated_rise / np.maximum(true_rise, 1e-300),
+        (estimated_rise - true_rise) / np.maximum(np.abs(last[1]), 1e-12),
+        estimated_rise[RESISTANCES] / np.maximum(true_rise[RESISTANCES], 1e-12),
         math.sqrt(squares / count) if count else math.nan,
     )
 

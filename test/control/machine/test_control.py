@@ -15,13 +15,13 @@ from support.rig import Rig
 
 LATE = {"timing": "", "faults.late_commands": 0.2}
 CASES = {  # the case, what the law lacks, and the most of the PI's three figures
-    "500 Hz": ({}, {}, (0.7, 1.2, 1.05)),
-    "1 kHz": ({"both": {"sample_period": 0.001}}, {}, (0.7, 1.2, 1.05)),
-    "250 Hz": ({"both": {"sample_period": 0.004}}, {}, (0.8, 1.2, 1.05)),
-    "late": ({"plant": LATE}, {}, (0.95, 1.2, 1.05)),
-    "no speed": ({}, {"sensors.speed": False}, (1.6, 1.2, 1.25)),
-    "24kW": ({"machine": "24kW"}, {}, (0.7, 1.2, 1.05)),
-    "2MW": ({"machine": "2MW"}, {}, (0.7, 1.2, 1.05)),
+    "500 Hz": ({}, {}, (0.25, 1.1, 0.95)),
+    "1 kHz": ({"both": {"sample_period": 0.001}}, {}, (0.3, 1.1, 1.0)),
+    "250 Hz": ({"both": {"sample_period": 0.004}}, {}, (0.42, 1.14, 1.03)),
+    "late": ({"plant": LATE}, {}, (0.3, 1.08, 0.95)),
+    "no speed": ({}, {"sensors.speed": False}, (0.72, 1.12, 1.05)),
+    "24kW": ({"machine": "24kW"}, {}, (0.26, 1.12, 1.02)),
+    "2MW": ({"machine": "2MW"}, {}, (0.29, 1.12, 1.03)),
 }
 
 
@@ -42,7 +42,7 @@ def test_it_beats_the_pi_that_is_told_the_truth(case, nameplate):
     np.testing.assert_array_less(figures(outcome) / the_pi(case), most)
 
 
-@pytest.mark.parametrize(("delay", "most"), [(0, 0.02), (2, 0.03), (5, 0.05)])
+@pytest.mark.parametrize(("delay", "most"), [(0, 0.011), (2, 0.02), (5, 0.035)])
 @pytest.mark.parametrize("bare", [False, True], ids=["speed and echo", "neither"])
 def test_any_delay(delay, most, bare):
     sensors = {"sensors.speed": not bare, "sensors.echo": not bare}

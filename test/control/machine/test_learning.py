@@ -27,10 +27,10 @@ def test_it_finds_a_published_machine(machine, nameplate):
     outcome = duty(machine, nameplate)
     learned, true = outcome.drive.parameters, truth(outcome)
     assert outcome.findings == {}
-    assert learned["leakage"] == pytest.approx(true["leakage"], rel=0.1)
-    assert learned["Lm"] == pytest.approx(true["Lm"], rel=0.06)
-    assert math.degrees(learned["rotor_angle_offset"]) == pytest.approx(2.0, abs=0.5)
-    assert outcome.drive.uncertainty["Lm"] < 0.03 * true["Lm"]
+    assert learned["leakage"] == pytest.approx(true["leakage"], rel=0.025)
+    assert learned["Lm"] == pytest.approx(true["Lm"], rel=0.01)
+    assert math.degrees(learned["rotor_angle_offset"]) == pytest.approx(2.0, abs=0.1)
+    assert outcome.drive.uncertainty["Lm"] < 0.015 * true["Lm"]
 
 
 def test_random_rigs_run_and_the_truth_is_within_three_deviations():

@@ -14,8 +14,11 @@ from support import truth
 from support.duty import duty, figures, settings, shares
 
 
-@pytest.mark.parametrize(("machine", "nameplate"), [("paper", "high"), ("2MW", "low")])
-def test_it_follows_torque_and_reactive_power_better_than_the_rotor_pi(machine, nameplate):
+@pytest.mark.parametrize(
+    ("machine", "nameplate", "most"),
+    [("paper", "high", (0.35, 1.06, 0.95)), ("2MW", "low", (0.68, 1.12, 1.03))],
+)
+def test_it_follows_torque_and_reactive_power_better_than_the_rotor_pi(machine, nameplate, most):
     power = MACHINES[machine].power
     reactive = {"reference.reactive_power": [0.0, 0.2 * power, 0.0, -0.2 * power]}
     given = settings(machine, nameplate, grid=True, controller=reactive)
@@ -24,8 +27,8 @@ def test_it_follows_torque_and_reactive_power_better_than_the_rotor_pi(machine, 
         run(given, PiController(given[CONTROLLER], given[PLANT], Tuning(0.7))),
     )
     assert ours.findings == {}
-    np.testing.assert_array_less(figures(ours) / figures(theirs), (1.0, 1.2, 1.35))
-    assert ours.score.reactive_power.score().error < 0.03 * power
+    np.testing.assert_array_less(figures(ours) / figures(theirs), most)
+    assert ours.score.reactive_power.score().error < 0.015 * power
 
 
 @pytest.mark.parametrize("source", ["rotor", "stator"])
