@@ -1,14 +1,17 @@
 """The interface from before `Drive`, as a thin layer on it. New programs should use `Drive`.
 
-A `ControlLoop` runs the paper's law, stops with zero volts at once, trusts its sensors, and takes
-any setpoint as it is.
+A `ControlLoop` runs the paper's controller. It stops with zero volts at once, has no plausibility
+monitors, and neither limits its setpoint nor ramps the flux.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
 
 from mrarl_ros.control.paper import VERSION, PaperController
 from mrarl_ros.dfim.design import Design
@@ -30,46 +33,13 @@ if TYPE_CHECKING:
 
 # fmt: off
 __all__ = [
-    "BACKWARD",
-    "ERROR",
-    "FORMAT",
-    "GOOD",
-    "INVALID",
-    "MAX_BYTES",
-    "MAX_HELD",
-    "OK",
-    "RATE_WINDOW",
-    "REPEATED",
-    "REPORT_DUE",
-    "VERSION",
-    "WARN",
-    "Checkpoint",
-    "ControlLoop",
-    "Counts",
-    "Design",
-    "Health",
-    "HealthFinding",
-    "Loop",
-    "Stamps",
-    "capture",
-    "feed",
-    "read",
-    "report",
-    "rest",
-    "restore",
-    "sample",
-    "start_loop",
-    "write",
+    "BACKWARD", "ERROR", "FORMAT", "GOOD", "INVALID", "MAX_BYTES", "MAX_HELD", "OK", "RATE_WINDOW",
+    "REPEATED", "REPORT_DUE", "VERSION", "WARN", "Checkpoint", "ControlLoop", "Counts", "Design",
+    "Health", "HealthFinding", "Loop", "Stamps", "capture", "feed", "read", "report", "rest",
+    "restore", "sample", "start_loop", "write",
 ]
-_FIELDS = {  # of a `Loop`, by the part of the drive's core that holds them
-    "": ("counts", "echo_limit", "command"),
-    "clock": ("stamp", "time", "intervals"),
-    "protection": ("current_limit", "tripped_at"),
-    "reference": ("soft_start", "schedule", "next_setpoint", "ramp", "onset"),
-    "sample": ("x",),
-    "tracker": ("e_high", "peak"),
-}
-_COUNTERS = {  # of the findings that `Health` gives only if they happened since it last looked
+# `Health` reports these diagnostics only if their counter has risen since its last call.
+_COUNTERS = {
     "fault": "faults", "invalid": "invalid_states", "backward": "backward_stamps", "gaps": "gaps",
     "repeated": "repeated_stamps", "echo": "bad_echoes", "unechoed": "unechoed",
     "late": "late_commands", "delay": "samples", "misfit": "samples", "saturated": "saturated",
@@ -77,45 +47,80 @@ _COUNTERS = {  # of the findings that `Health` gives only if they happened since
 # fmt: on
 
 
-class Loop:
-    """A flat view of a drive's state."""
+def _alias(path: str, part: slice | None = None) -> property:
+    """Return a property that reads and writes an attribute of the drive, or a part of an array."""
+    parent, _, name = f"drive.{path}".rpartition(".")
+    owner = attrgetter(parent)
 
-    def __init__(self, drive: Drive, law: PaperController) -> None:
-        vars(self).update(drive=drive, law=law.controller.law)
+    def get(loop: Loop) -> Any:
+        value = getattr(owner(loop), name)
+        return value if part is None else value[part]
 
-    def __getattr__(self, name: str) -> Any:
-        if name == "setpoint":
-            return self.drive.core.reference.asked
-        return self.drive.tripped if name == "tripped" else getattr(self._holder(name), name)
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name == "setpoint":
-            self.drive.core.reference.asked = value
-        elif name == "tripped":
-            guard = self.drive.core.protection
-            protection.reset(guard)
-            if value:
-                protection.trip(guard, protection.OVER_CURRENT, self.time)
+    def set_(loop: Loop, value: Any) -> None:
+        if part is None:
+            setattr(owner(loop), name, value)
         else:
-            setattr(self._holder(name), name, value)
+            get(loop)[:] = value
 
-    def _holder(self, name: str) -> Any:
-        for part, names in _FIELDS.items():
-            if name in names:
-                return getattr(self.drive.core, part) if part else self.drive.core
-        raise AttributeError(name)
+    return property(get, set_)
+
+
+class Loop:
+    """The state of a drive, under the field names of the first release."""
+
+    law = _alias("law.kernel.law")
+    to_parameters = _alias("law.kernel.to_parameters")
+    A_offset = _alias("law.kernel.A_offset")
+    counts = _alias("core.counts")
+    echo_limit = _alias("core.echo_limit")
+    command = _alias("core.command")
+    x = _alias("core.sample.x")
+    stamp = _alias("core.clock.stamp")
+    time = _alias("core.clock.time")
+    intervals = _alias("core.clock.intervals")
+    current_limit = _alias("core.protection.current_limit")
+    tripped_at = _alias("core.protection.tripped_at")
+    held = _alias("core.protection.invalid")
+    soft_start = _alias("core.reference.soft_start")
+    schedule = _alias("core.reference.schedule")
+    next_setpoint = _alias("core.reference.next_setpoint")
+    setpoint = _alias("core.reference.asked")
+    ramp = _alias("core.reference.ramp")
+    onset = _alias("core.reference.onset")
+    report_slot = _alias("core.tracker.slot")
+    low = _alias("core.tracker.low", slice(N_SIGNALS))
+    high = _alias("core.tracker.high", slice(N_SIGNALS))
+    e_high = _alias("core.tracker.e_high")
+    peak = _alias("core.tracker.peak")
+
+    def __init__(self, drive: Drive) -> None:
+        self.drive = drive
+
+    @property
+    def overdue(self) -> Array:
+        """The command that a converter would apply if it were one period late."""
+        commands = self.drive.core.echo
+        return np.asarray(commands.sent[commands.delay_steps + 1])
+
+    @property
+    def tripped(self) -> bool:
+        """Whether a fault is latched. Setting it latches an over-current, or clears the fault."""
+        return self.drive.tripped
+
+    @tripped.setter
+    def tripped(self, value: bool) -> None:
+        protection.reset(self.drive.core.protection)
+        if value:
+            protection.trip(self.drive.core.protection, protection.OVER_CURRENT, self.time)
 
 
 class ControlLoop:
-    """States in, voltages out."""
+    """The paper's current controller, with an over-current trip and a soft start."""
 
     def __init__(self, values: Values) -> None:
-        self.values = complete(CONTROLLER, values)
-        self.law = PaperController(self.values)
+        values = complete(CONTROLLER, values)
         at_once = {"stop_time": 0.0, "hardware.enable": False, "checkpoint.load": ""}
-        self.drive = Drive(self.values | at_once, self.law)
-        self.design, self.controller = self.drive.design, self.law.controller
-        self.state = Loop(self.drive, self.law)
+        self._attach(Drive(values | at_once, PaperController(values)), values)
 
         core, r = self.drive.core, self.drive.core.reference
         core.watching = self.law.kernel.wary = False
@@ -124,8 +129,14 @@ class ControlLoop:
             r.schedule[:, 1:] = [self.design.motor.currents(*row[1:3]) for row in r.schedule]
         r.by_currents = r.schedule_by_currents = True
 
+    def _attach(self, drive: Drive, values: Values) -> None:
+        if not isinstance(drive.law, PaperController):
+            raise AttributeError("only the paper's controller has a ControlLoop; use `drive`")
+        self.drive, self.values, self.design, self.state = drive, values, drive.design, Loop(drive)
+        self.law, self.controller = drive.law, drive.law.controller
+
     def sample(self, stamp: int, signals: Array, *, echoed: bool = True) -> int:
-        """Take one state, return its outcome, and leave the answer in `state.command`."""
+        """Take one measurement, return its outcome, and leave the voltages in `state.command`."""
         return self.drive.sample(stamp, signals, echoed)
 
     def report(self) -> Array:
@@ -154,7 +165,7 @@ class ControlLoop:
         self.values = self.values | changes
 
     def state_period(self) -> float | None:
-        """Return the median of the latest intervals between states, once there are enough."""
+        """Return the median of the latest sampling intervals, once there are enough."""
         return self.drive.core.clock.period()
 
     def assumptions(self, A_true: Array | None = None) -> Assessment:
@@ -162,8 +173,21 @@ class ControlLoop:
         return self.law.assumptions(A_true, loaded=bool(self.state.schedule[:, 1:].any()))
 
 
+class HasControlLoop:
+    """Gives a class that has a `drive` its released attribute `loop`."""
+
+    drive: Drive
+
+    @property
+    def loop(self) -> ControlLoop:
+        """A view of the drive, whose protection stays as it is."""
+        loop = object.__new__(ControlLoop)
+        loop._attach(self.drive, self.drive.values)
+        return loop
+
+
 def sample(loop: Loop, stamp: int, signals: Array, echoed: bool) -> int:
-    """Take four currents and four applied voltages, and leave the answer in `loop.command`."""
+    """Take four currents and four applied voltages, and leave the command in `loop.command`."""
     return int(loop.drive.sample(stamp, signals, echoed))
 
 
@@ -182,7 +206,7 @@ def report(loop: Loop, row: Array) -> None:
 
 
 def feed(loop: Loop, stamps: Stamps, signals: Array, reported: Stamps, estimates: Array) -> int:
-    """Take recorded states. Fill a stamp and an estimate for each report due, and count them."""
+    """Take recorded samples. Fill a stamp and an estimate for each report due, and count them."""
     due, rows = loop.drive.feed(stamps, signals, signals.shape[1] == N_SIGNALS)
     reported[: len(due)], estimates[: len(due)] = due, rows
     return len(due)
@@ -209,7 +233,7 @@ def start_loop(values: Values) -> tuple[ControlLoop, Checkpoint | None]:
 
 
 class HealthFinding(NamedTuple):
-    """Something that is wrong. Its key stays the same for as long as it lasts."""
+    """A diagnostic. Its key stays the same for as long as it is active."""
 
     level: int
     key: str
@@ -217,7 +241,7 @@ class HealthFinding(NamedTuple):
 
 
 class Health:
-    """Tells what happened to a loop since it last looked."""
+    """Reports a loop's diagnostics and counters."""
 
     def __init__(self, loop: ControlLoop) -> None:
         self._loop, self._before = loop, loop.drive.figures()
@@ -227,7 +251,7 @@ class Health:
         return self._loop.drive.figures() | {"learning": self._loop.controller.learning}
 
     def findings(self) -> list[HealthFinding]:
-        """Return what is wrong now, or has gone wrong since the last call; the worst first."""
+        """Return the diagnostics that are active or arose since the last call, the worst first."""
         before, self._before = self._before, self._loop.drive.figures()
         stale = {key for key, name in _COUNTERS.items() if before[name] == self._before[name]}
         found = self._loop.drive.findings_now()
