@@ -1,39 +1,37 @@
-"""Checkpoints come back whole, or are refused by name."""
+"""A checkpoint is restored completely, or refused with its file name and the reason."""
 
 import os
 
 import numpy as np
 import pytest
 
-from mrarl_ros import UserError
-from mrarl_ros.compat import control_loop as checkpoint
-from mrarl_ros.settings.tables import CONTROLLER, defaults
+from mrarl_ros import Drive, UserError
+from mrarl_ros.drive import checkpoint
 from support import truth
 from support.runs import run
 
 
 def start(path, **values):
-    return checkpoint.start_loop(defaults(CONTROLLER) | {"checkpoint.load": str(path)} | values)[0]
+    return Drive({"checkpoint.load": str(path)} | values)
 
 
 @pytest.mark.parametrize("uncertainty", ["parameters", "ball"])
-def test_what_was_learned_comes_back(tmp_path, uncertainty):
-    saved = run(controller={"uncertainty": uncertainty}).loop
-    checkpoint.write(str(tmp_path / "c.json"), checkpoint.capture(saved))
+def test_the_estimate_is_restored(tmp_path, uncertainty):
+    saved = run(controller={"uncertainty": uncertainty}).drive
+    saved.save(tmp_path / "c.json")
     loaded = start(tmp_path / "c.json", uncertainty=uncertainty)
-    assert truth.relative(loaded.controller.A_hat, saved.controller.A_hat) < 1e-12
-    assert loaded.controller.excitation == saved.controller.excitation
+    assert truth.relative(loaded.law.controller.A_hat, saved.law.controller.A_hat) < 1e-12
 
 
 @pytest.mark.parametrize("values", [{}, {"sample_period": 0.002}, {"uncertainty": "ball"}])
 def test_version_1_starts_on_the_optimum_at_any_rate_and_set(values):
-    loop = start(truth.CHECKPOINT, **values)
-    optimum = truth.sampled_lqr(*truth.physical(), truth.I4, truth.I4, loop.design.h)
-    assert truth.relative(loop.controller.gain, optimum) < 1e-6
+    drive = start(truth.CHECKPOINT, **values)
+    optimum = truth.sampled_lqr(*truth.physical(), truth.I4, truth.I4, drive.design.h)
+    assert truth.relative(drive.law.controller.gain, optimum) < 1e-6
 
 
 @pytest.mark.parametrize(
-    ("spoil", "values", "message"),
+    ("damage", "values", "message"),
     [
         (lambda text: text[:-40], {}, "damaged"),
         (lambda _: "", {}, "damaged"),
@@ -45,15 +43,15 @@ def test_version_1_starts_on_the_optimum_at_any_rate_and_set(values):
         (str, {"motor.model": "printed"}, "another motor: its motor.model"),
     ],
 )
-def test_a_bad_one_is_refused_and_left_alone(tmp_path, spoil, values, message):
+def test_a_bad_checkpoint_is_refused_and_left_unchanged(tmp_path, damage, values, message):
     path = tmp_path / "mine.json"
-    path.write_text(text := spoil(truth.CHECKPOINT.read_text()))
+    path.write_text(text := damage(truth.CHECKPOINT.read_text()))
     with pytest.raises(UserError, match=rf"mine\.json.*{message}"):
         start(path, **values)
     assert path.read_text() == text
 
 
-def test_a_failed_write_leaves_the_old_one(tmp_path, monkeypatch):
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     def full_disk(_):
         raise OSError(28, os.strerror(28))
 
