@@ -123,7 +123,7 @@ class ControlLoop:
         self._attach(Drive(values | at_once, PaperController(values)), values)
 
         core, r = self.drive.core, self.drive.core.reference
-        core.watching = self.law.kernel.wary = False
+        core.watching = self.law.kernel.checks_speed = False
         r.flux_step = r.ceiling = math.inf
         if not r.schedule_by_currents:
             r.schedule[:, 1:] = [self.design.motor.currents(*row[1:3]) for row in r.schedule]

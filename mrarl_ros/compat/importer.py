@@ -27,7 +27,7 @@ def _row(name: str) -> tuple[str, dict[str, str]] | None:
 
 
 class _MovedModule(ModuleType):
-    """Stands for an old module. Reading or setting a name does so where that name is now."""
+    """A proxy for an old module, which forwards each attribute to its present location."""
 
     def _locate(self, name: str) -> tuple[ModuleType, str]:
         present, renamed = _row(self.__name__) or ("", {})

@@ -23,27 +23,28 @@ from mrarl_ros.mrarl.assumptions import Assessment
 
 
 class ControllerInputs(Struct):
-    """What the drive hands its law in each period. The currents are always finite."""
+    """The inputs of a controller for one period. The currents are always finite."""
 
-    x: Vector  # measured currents
-    # The voltages of the interval just ended: the echo, or else the command that was due. NaN if
-    # the interval must teach nothing. On the grid the stator's are measured, and always finite.
+    x: Vector  # A, the measured currents
+    # V, over the interval just ended: as reported by the converter, or else the command that was
+    # due. NaN if the interval must not be used for learning. On the grid, the stator's are measured
+    # and always finite.
     applied: Vector
-    echoed: bool
-    speed: float  # measured, or NaN
-    elapsed: float  # s since the sample before; 0 for the first
-    passive: bool  # the data are another controller's, and the command will not act
+    echoed: bool  # the converter reports its applied voltages
+    speed: float  # measured, in electrical rad/s; or NaN
+    elapsed: float  # s since the previous sample; 0 for the first
+    passive: bool  # the data are from another controller, and the command will not be applied
 
-    # What to aim at, after ramps and the current limit: `currents` if `by_currents`, else torque
+    # The reference, after ramps and the current limit: `currents` if `by_currents`, else torque
     # and flux. On the grid: torque and reactive power, or the rotor's part of `currents`.
     by_currents: bool
-    currents: Vector
-    torque: float
-    flux: float
-    reactive_power: float
+    currents: Vector  # A
+    torque: float  # N m
+    flux: float  # Wb, of the stator
+    reactive_power: float  # var, drawn by the stator
 
     def __init__(self) -> None:
-        """Start with nothing measured and nothing asked."""
+        """Start with zero currents, a zero reference and no speed."""
         self.x = self.currents = np.zeros(N_STATES)
         self.applied, self.speed = np.zeros(N_INPUTS), math.nan
 
@@ -61,26 +62,26 @@ class Interval(Struct):
 
 
 class ControllerOutputs(Struct):
-    """What a law leaves after each step. L and Z are valid before the first one too."""
+    """The outputs of a controller's step. L and Z must also be valid before the first step."""
 
     u: Vector  # the command: finite, within voltage_limit; on the grid zero for the stator
-    target: Vector  # the currents that it aims at
-    # Its present model u = L x' + Z x, in the measured currents and the commanded voltages. The
-    # drive needs it for the fade and the torque.
+    target: Vector  # the current reference that the controller tracks
+    # The present model u = L x' + Z x, in the measured currents and the commanded voltages. The
+    # drive uses it for the ramp-down and the torque estimate.
     L: Matrix
     Z: Matrix
-    tracking_error: float  # |e|
+    tracking_error: float  # A, |e|
 
-    ready: bool  # the probing is over, so a setpoint may begin
-    exciting: bool  # a dither or probe is on
-    misfit: bool  # the data fit no machine within the bounds; before `ready`, that trips
+    ready: bool  # commissioned: self-commissioning is over, so the soft start may begin
+    exciting: bool  # a dither or test signal is being injected
+    misfit: bool  # model mismatch: no machine in the bounds fits. Before `ready`, the drive trips.
     wrong_speed: bool  # the data contradict the measured speed
-    on_bound: bool  # the estimate is on the edge of its set
-    weakened: bool  # the voltage does not suffice, and flux is given up
-    starved: bool  # the same, and torque or current is given up
-    saturated: bool  # voltage_limit cut this command
-    no_gain: bool  # the critic finds none, and keeps its last
-    failed: bool  # a numerical fault
+    on_bound: bool  # the estimate is on the boundary of its uncertainty set
+    weakened: bool  # field weakening: the flux is reduced for lack of voltage
+    starved: bool  # voltage-limited: the torque or current is reduced for lack of voltage
+    saturated: bool  # this command was scaled down to voltage_limit
+    no_gain: bool  # the critic found no gain for the estimate, and keeps the last one
+    failed: bool  # a numerical fault occurred
 
     def __init__(self, L: Matrix, Z: Matrix) -> None:
         """Start at zero volts, with this model."""
@@ -88,14 +89,14 @@ class ControllerOutputs(Struct):
 
 
 class Estimate(Struct):
-    """What a law knows. The first three are by `signals.LEARNED`, and finite."""
+    """A controller's estimates. The first three are finite, and ordered as `signals.LEARNED`."""
 
     parameters: Vector
-    uncertainty: Vector  # standard deviations; zero for what the law is told
-    open: Vector  # 1 where the data leave a parameter open
+    uncertainty: Vector  # standard deviations; zero for a parameter that is given
+    open: Vector  # 1 for a parameter that the data do not identify
     A_hat: Matrix
     gain: Matrix  # on the grid, the stator's rows are zero
-    e: Vector
+    e: Vector  # A, the tracking error
     prediction_error: float  # V
 
     def __init__(self) -> None:
@@ -106,38 +107,39 @@ class Estimate(Struct):
 
 
 class ControllerKernel(Protocol):
-    """The compiled half of a law: a `Struct` whose methods are kernels."""
+    """The per-sample part of a controller: a `Struct` whose methods are kernels."""
 
-    answer: ControllerOutputs
+    answer: ControllerOutputs  # the outputs of the last step
 
     def step(self, sample: ControllerInputs) -> None:
-        """Learn from the interval just ended, and fill `answer`."""
+        """Update the estimates from the interval just ended, and write the outputs to `answer`."""
 
     def needed(self, interval: Interval) -> Vector:
-        """Return the command that, by its model, moves the readings as they have moved.
+        """Return the voltage that the model needs for the measured currents: the inverse model.
 
-        The drive judges the sensors by it, before `step` sees them. It leaves out the dead time.
+        The plausibility monitor compares it with the applied voltage before `step` is called. It
+        does not include the dead time.
         """
 
     def restart(self, acting: Vector) -> None:
-        """Forget the last state, and keep what was learned. `acting` is on the machine now.
+        """Reset the dynamic state, and keep the estimates. `acting` is the voltage now applied.
 
-        The next step takes up from its measured currents with no bump, whatever the flux. A
-        probing that had not ended begins again.
+        The next step is a bumpless start from its measured currents, at any flux. Unfinished
+        self-commissioning begins again.
         """
 
     def describe(self, estimate: Estimate) -> None:
-        """Fill in what is known. This is called 50 times a second."""
+        """Write the present estimates. This is called 50 times a second."""
 
 
 class CurrentController(abc.ABC):
     """A current controller for `Drive`.
 
     Attributes:
-        title: What reports call it.
+        title: Its name in reports.
         solves_papers_problem: It has the paper's uncertainty set (`bounds.*`), dither and constant
             weights, so its gain can be compared with the optimal one.
-        learns_inductances: The nameplate's need only be rough.
+        learns_inductances: The nameplate inductances need only be approximate.
         needs_speed: A measurement without the speed is invalid.
     """
 
@@ -153,19 +155,20 @@ class CurrentController(abc.ABC):
         """Take the parameters after live ones changed: all, or none with a `UserError`."""
 
     def figures(self) -> dict[str, object]:
-        """Return the law's own figures for diagnostics."""
+        """Return the controller's own values for diagnostics."""
         return {}
 
     def assumptions(self, A_true: Matrix | None = None, *, loaded: bool) -> Assessment | None:
-        """Check the premises of the theorems that cover the law, if any do."""
+        """Check the premises of the theorems that cover the controller, if any do."""
         return None
 
     def capture(self) -> dict[str, Any] | None:
-        """Return what was learned, for JSON, or None if nothing was. It has a format `version`."""
+        """Return the estimates and their format's `version` for JSON, or None if there are none."""
         return None
 
-    def restore(self, checkpoint: dict[str, Any]) -> None:  # noqa: B027 (not every law learns)
-        """Start from what a `capture` returned. The drive has checked that the machine is ours.
+    def restore(self, checkpoint: dict[str, Any]) -> None:  # noqa: B027 (optional)
+        """Start from the result of a `capture`. The drive has checked that the machine matches.
 
-        Version 1 is the paper's law's, and 2 the machine law's. Both have `parameters`, by name.
+        The paper's controller writes version 1, and the machine controller version 2. Both have
+        `parameters`, by name.
         """

@@ -1,8 +1,7 @@
-"""The paper's law on the motor: it is told the inductances, and learns R1, R2 and the speed."""
+"""The paper's controller for the machine. Given the inductances, it learns R1, R2 and ω_r."""
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
@@ -34,54 +33,58 @@ from mrarl_ros.errors import UserError
 from mrarl_ros.mrarl import step as law_step
 from mrarl_ros.mrarl.assumptions import Assessment, check_assumptions
 from mrarl_ros.mrarl.controller import Controller
-from mrarl_ros.mrarl.identifier import GradientGains, Identifier, move_by, regularisation
+from mrarl_ros.mrarl.identifier import GradientGains, is_on_bound, move_by, relative_uncertainty
 from mrarl_ros.numerics import checks
-from mrarl_ros.numerics.limit import VectorLimit
-from mrarl_ros.numerics.linalg import finite, norm, shifted, solve
+from mrarl_ros.numerics.limit import VectorLimit, longest
+from mrarl_ros.numerics.linalg import finite, norm
 
 VERSION = 1  # of its checkpoints
-OPEN = 0.7  # a parameter is open if the data leave this share of its range
-FAR = 0.1  # share of its range by which an old speed must be off the nominal one to be questioned
+OPEN = 0.7  # of its bound; a parameter with a larger uncertainty is not identifiable
+# After a pause, the old speed estimate is discarded if it is more than this fraction of its bound
+# from the nominal speed, unless its prediction error is this many times smaller.
+SPEED_DEVIATION, ERROR_RATIO = 0.1, 2
 _SPEED = PARAMETERS.index(SPEED)
 
 
 class PaperKernel(Struct):
-    """The law, and what turns its matrices into a motor's terms."""
+    """The MR-ARL control law, and the maps between its matrices and the machine's parameters."""
 
     answer: ControllerOutputs
     law: law_step.Law
-    fit: paper_mismatch.Fit
+    detector: paper_mismatch.MismatchDetector
     pole_pairs: int
     to_parameters: Matrix  # (R1, R2, omega_r) = to_parameters (A - A_offset), flattened
     A_offset: Matrix
     bounds: Vector
     wanted: Vector  # the setpoint, before the voltage limit
-    told: Vector  # by `signals.MACHINE`
-    per_speed: Matrix  # the slope of A
-    wary: bool  # whether the speed is questioned after a pause
-    stale: bool  # it is from before one, and no data have confirmed it yet
+    given_parameters: Vector  # ordered as `signals.MACHINE`
+    dA_dspeed: Matrix
+    checks_speed: bool  # whether the speed estimate is checked after a pause
+    speed_unconfirmed: bool  # the estimate is from before a pause, and has not been checked yet
 
     @kernel
     def step(self, sample: ControllerInputs) -> None:
-        """Learn from the interval just ended, and fill `answer`."""
+        """Update the estimates from the interval just ended, and compute the command."""
         law, answer = self.law, self.answer
         if law.started and law_step.regular(sample.elapsed, law.h) and finite(sample.applied):
-            paper_mismatch.add(self.fit, law.x_previous, sample.x, sample.applied, sample.echoed)
+            paper_mismatch.update(
+                self.detector, law.x_previous, sample.x, sample.applied, sample.echoed
+            )
         wanted = self.wanted
         if sample.by_currents:
             self.wanted = sample.currents
         else:
             self.wanted = smallest_currents(answer.L, self.pole_pairs, sample.torque, sample.flux)
-        law.failed = False  # the law itself clears this only after a regular interval
+        law.failed = False  # `law_step` clears this only after a regular interval
         law_step.step(law, sample.x, sample.applied, wanted, sample.elapsed)
-        if self.stale and law.identifier.enabled and norm(law.identifier.xi) > 0.0:
-            _question_speed(self)
+        if self.speed_unconfirmed and law.identifier.enabled and norm(law.identifier.xi) > 0.0:
+            _check_old_speed(self)
 
         answer.u, answer.target, answer.tracking_error = law.u, law.target, norm(law.actor.e)
-        if law.critic.age == 0:  # it has just taken the estimate
+        if law.critic.age == 0:  # the critic has just been updated
             answer.Z = -1.0 * (answer.L @ law.critic.A)
-            answer.on_bound = _on_bound(law.identifier)
-        answer.exciting, answer.misfit = law.dither.amplitude > 0.0, self.fit.misfit
+            answer.on_bound = is_on_bound(law.identifier)
+        answer.exciting, answer.misfit = law.dither.amplitude > 0.0, self.detector.mismatch
         answer.starved = norm(law.target) < norm(wanted)
         answer.saturated, answer.failed = law.saturated, law.failed
         answer.no_gain = law.critic.failing
@@ -98,10 +101,10 @@ class PaperKernel(Struct):
 
     @kernel
     def restart(self, acting: Vector) -> None:
-        """Forget the last state, and keep what was learned."""
+        """Reset the dynamic state, and keep the estimates."""
         law = self.law
-        learned = self.stale or law.identifier.updates > 0  # else this is no pause, but the start
-        self.stale = self.wary and learned
+        has_estimate = self.speed_unconfirmed or law.identifier.updates > 0
+        self.speed_unconfirmed = self.checks_speed and has_estimate
         law.target = law.actor.e = law.identifier.eps = np.zeros(N_INPUTS)
         for pending in law.predictor.sent:
             put(pending, 0, acting)
@@ -109,18 +112,14 @@ class PaperKernel(Struct):
 
     @kernel
     def describe(self, estimate: Estimate) -> None:
-        """Fill in what is known. The uncertainty is the part of each bound that is left open."""
+        """Write the estimates. A parameter's uncertainty is a fraction of its bound."""
         law, identifier = self.law, self.law.identifier
         offset = identifier.A_hat - self.A_offset
         put(estimate.parameters, 0, self.to_parameters @ offset.reshape(offset.size))
-        put(estimate.parameters, N_PARAMETERS, self.told)
-        known = shifted(identifier.S / regularisation(identifier), 1.0)
-        ignorance = solve(known, shifted(np.zeros(known.shape), 1.0))
-        worst = 0.0
-        for i in range(len(known)):
-            worst = max(worst, abs(ignorance[i, i]))
+        put(estimate.parameters, N_PARAMETERS, self.given_parameters)
+        shares = relative_uncertainty(identifier)
         for i in range(N_PARAMETERS):
-            share = math.sqrt(abs(ignorance[i, i]) if identifier.box else worst)
+            share = shares[i] if identifier.box else longest(shares, 1)
             estimate.uncertainty[i] = share * self.bounds[i]
             estimate.open[i] = not identifier.updates or (share > OPEN and self.bounds[i] > 0.0)
         estimate.A_hat, estimate.gain, estimate.e = identifier.A_hat, law.gain, law.actor.e
@@ -128,37 +127,30 @@ class PaperKernel(Struct):
 
 
 @kernel
-def _question_speed(paper: PaperKernel) -> None:
-    """Keep an old speed only if it explains the first data far better than the nominal one.
+def _check_old_speed(paper: PaperKernel) -> None:
+    """Keep the old speed estimate only if it fits the first data far better than the nominal speed.
 
-    The shaft may have gone to the other end of its range. The statistics go with the speed, as
-    they would say that it is known, and slow its learning.
+    The shaft may have reached the other end of its speed range during the pause. The statistics
+    are reset with the estimate, since they would slow the identification of the new speed.
     """
     identifier = paper.law.identifier
     offset = identifier.A_nominal - identifier.A_hat
-    back = (paper.to_parameters @ offset.reshape(offset.size))[_SPEED]
-    nominal_error = identifier.eps + back * (paper.law.B_pinv @ (paper.per_speed @ identifier.xi))
-    paper.stale = norm(identifier.xi) <= identifier.rest
-    if abs(back) > FAR * paper.bounds[_SPEED] and 2 * norm(identifier.eps) > norm(nominal_error):
-        move_by(identifier, back * paper.per_speed)
-        identifier.S, identifier.sigma, paper.stale = np.zeros(identifier.S.shape), 0.0, False
-
-
-@kernel
-def _on_bound(identifier: Identifier) -> bool:
-    if not identifier.box:
-        return norm(identifier.A_hat - identifier.A_nominal) > identifier.radius * (1 - 1e-9)
-    largest = 0.0
-    for t in identifier.t:
-        largest = max(largest, abs(t))
-    return largest >= 1.0
+    to_nominal = (paper.to_parameters @ offset.reshape(offset.size))[_SPEED]
+    sensitivity = paper.law.B_pinv @ (paper.dA_dspeed @ identifier.xi)
+    nominal_error = identifier.eps + to_nominal * sensitivity
+    paper.speed_unconfirmed = norm(identifier.xi) <= identifier.rest
+    far_from_nominal = abs(to_nominal) > SPEED_DEVIATION * paper.bounds[_SPEED]
+    if far_from_nominal and ERROR_RATIO * norm(identifier.eps) > norm(nominal_error):
+        move_by(identifier, to_nominal * paper.dA_dspeed)
+        identifier.S, identifier.sigma = np.zeros(identifier.S.shape), 0.0
+        paper.speed_unconfirmed = False
 
 
 class PaperController(CurrentController):
     """`controller: paper`, with the identifier `least_squares` or `gradient`.
 
     Attributes:
-        controller: The law itself, which knows no motor.
+        controller: The MR-ARL controller, which is not specific to the machine.
     """
 
     title = "The paper's law"
@@ -190,20 +182,20 @@ class PaperController(CurrentController):
             actor=values["actor"],
         )
         self.controller.learning = values["learning"]
-        told = {"L1": motor.L1, "L2": motor.L2, "Lm": motor.Lm, "rotor_current_gain": 1.0}
-        told["leakage"] = motor.L1 + motor.L2 - 2 * motor.Lm
+        given = {"L1": motor.L1, "L2": motor.L2, "Lm": motor.Lm, "rotor_current_gain": 1.0}
+        given["leakage"] = motor.L1 + motor.L2 - 2 * motor.Lm
         self.kernel = PaperKernel(
             answer=ControllerOutputs(motor.L, -motor.L @ design.A),
             law=self.controller.law,
-            fit=paper_mismatch.Fit(design),
+            detector=paper_mismatch.MismatchDetector(design),
             pole_pairs=motor.pole_pairs,
             to_parameters=motor.basis_pinv.T,
             A_offset=motor.offset,
             bounds=design.bounds,
             wanted=np.zeros(N_STATES),
-            told=[told.get(name, 0.0) for name in MACHINE],
-            per_speed=motor.basis[_SPEED],
-            wary=True,
+            given_parameters=[given.get(name, 0.0) for name in MACHINE],
+            dA_dspeed=motor.basis[_SPEED],
+            checks_speed=True,
         )
         self.kernel.answer.ready, self.kernel.answer.exciting = True, values["dither.amplitude"] > 0
 
@@ -216,7 +208,7 @@ class PaperController(CurrentController):
         self._values = dict(values)
 
     def figures(self) -> dict[str, object]:
-        """Return how far the data pin down the least known parameter."""
+        """Return how well the data identify the least excited parameter, from 0 to 1."""
         return {"excitation": f"{self.controller.excitation:.3f}"}
 
     def assumptions(self, A_true: Array | None = None, *, loaded: bool) -> Assessment:
@@ -235,7 +227,7 @@ class PaperController(CurrentController):
         )
 
     def capture(self) -> dict[str, Any] | None:
-        """Return the estimate and its statistics, unless it has never moved."""
+        """Return the estimate and its statistics, or None if it was never updated."""
         return self.state() if self.controller.law.identifier.updates else None
 
     def state(self) -> dict[str, Any]:
@@ -246,29 +238,29 @@ class PaperController(CurrentController):
             "version": VERSION,
             "parameters": dict(zip(PARAMETERS, parameters, strict=True)),
             "A_hat": identifier.A_hat.tolist(),
-            "set": self._set(),
+            "set": self._uncertainty_set(),
             "S": identifier.S.tolist(),
             "sigma": float(identifier.sigma),
         }
 
     def restore(self, checkpoint: dict[str, Any]) -> None:
-        """Start from the saved machine. Its speed is long past, so the first data may undo it."""
+        """Start from the saved machine. Its speed is checked against the first data."""
         if checkpoint["version"] == VERSION:
             A = checks.array("A_hat", checkpoint["A_hat"], *self._design.A.shape)
         else:
             A = self._design.motor.A([checkpoint["parameters"][name] for name in PARAMETERS])
         self.controller.warm_start(A)
-        self.kernel.stale = True
+        self.kernel.speed_unconfirmed = True
 
     def resume(self, checkpoint: dict[str, Any]) -> None:
-        """Go on exactly where `state` was taken, speed and all. The set and the rate may differ."""
+        """Continue from a `state`, including its speed. The set and the rate may differ."""
         identifier = self.controller.law.identifier
         self.controller.warm_start(checkpoint["A_hat"])
-        self.kernel.stale = False
-        if checkpoint["set"] == self._set():  # the statistics are in units of the set
+        self.kernel.speed_unconfirmed = False
+        if checkpoint["set"] == self._uncertainty_set():  # the statistics are in units of the set
             identifier.S = checks.array("S", checkpoint["S"], *identifier.S.shape)
             identifier.sigma = checks.number("sigma", checkpoint["sigma"], zero=True)
 
-    def _set(self) -> dict[str, Any]:
+    def _uncertainty_set(self) -> dict[str, Any]:
         region = self._design.region
         return {k: np.asarray(region[k]).tolist() for k in ("radius", "bounds") if k in region}

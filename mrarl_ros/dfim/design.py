@@ -12,6 +12,17 @@ from mrarl_ros.dfim.signals import N_STATES, PARAMETERS
 
 Values = dict[str, Any]  # checked values of parameters, by their dotted names
 
+MIN_FRAME_SPEED = 1.0  # rad/s; in a slower frame a voltage says nothing about the flux
+# With no rated flux, the rated voltage is estimated from this magnetising current, in pu.
+# It is capped at a multiple of voltage_limit, which a first activation sets far below rated.
+MAGNETISING_CURRENT, MAX_VOLTAGE_RATIO = 0.5, 20
+
+
+def rated_flux(values: Values) -> float:
+    """Return `motor.rated_flux` in Wb, or if it is unset, the flux that `voltage_limit` allows."""
+    frame_speed = max(abs(values["motor.omega_0"]), MIN_FRAME_SPEED)
+    return float(values["motor.rated_flux"] or values["voltage_limit"] / frame_speed)
+
 
 def weight_matrix(entries: Sequence[float]) -> Array:
     """Return Q or R from its diagonal, or from its rows."""
@@ -19,7 +30,7 @@ def weight_matrix(entries: Sequence[float]) -> Array:
 
 
 class Design:
-    """The nominal machine, the set around it, the weights and the period."""
+    """The nominal machine, its uncertainty set, the weights and the sample period."""
 
     def __init__(self, values: Values) -> None:
         self.values = dict(values)
@@ -36,10 +47,9 @@ class Design:
             else {"basis": self.motor.basis, "bounds": self.bounds}
         )
         self.grid: bool = values["motor.stator"] == "grid"
-        self.rated_flux: float = values["motor.rated_flux"] or values["voltage_limit"] / max(
-            abs(self.motor.omega_0), 1.0
-        )
-        self.volts = abs(self.motor.omega_0) * self.rated_flux  # the scale of the machine's voltage
-        if not values["motor.rated_flux"]:  # a first activation has its voltage_limit far lower
-            magnetised = abs(self.motor.omega_0) * self.motor.Lm * values["state_scale"] / 2
-            self.volts = max(values["voltage_limit"], min(magnetised, 20 * values["voltage_limit"]))
+        self.rated_flux = rated_flux(values)
+        self.volts = abs(self.motor.omega_0) * self.rated_flux  # the rated phase voltage, peak
+        if not values["motor.rated_flux"]:
+            reactance, limit = abs(self.motor.omega_0) * self.motor.Lm, values["voltage_limit"]
+            no_load_voltage = reactance * values["state_scale"] * MAGNETISING_CURRENT
+            self.volts = max(limit, min(no_load_voltage, MAX_VOLTAGE_RATIO * limit))

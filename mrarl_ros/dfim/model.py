@@ -8,6 +8,8 @@ R1 R2     ohm    stator and rotor resistance
 omega_r   rad/s  electrical speed of the rotor
 ========  =====  ==================================================
 
+The axes u and v are the d and q axes.
+
     L = [[L1, Lm], [Lm, L2]] ⊗ I
     Z = diag(R1, R2) ⊗ I + (diag(omega_0, omega_0 - omega_r) ⊗ J) L,    J = [[0, -1], [1, 0]]
     A = -L⁻¹Z,    B = L⁻¹
@@ -24,17 +26,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mrarl_ros.dfim.signals import CURRENTS, N_PARAMETERS, N_STATES, PARAMETERS, VOLTAGES
+from mrarl_ros.dfim.signals import N_PARAMETERS, N_STATES
 from mrarl_ros.errors import UserError
 
-__all__ = ["CURRENTS", "PARAMETERS", "VOLTAGES", "Array", "Motor"]
-
 Array = NDArray[np.float64]
+
+MIN_LEAKAGE_FACTOR = 1e-12  # 1 - Lm²/(L1 L2); below this, L is singular to rounding error
 
 
 @dataclass(frozen=True)
 class Motor:
-    """What is known of a machine. `model` is "physical", or "printed" for the paper's matrix."""
+    """The fixed data of a machine. `model` is "physical", or "printed" for the paper's matrix."""
 
     L1: float
     L2: float
@@ -45,7 +47,7 @@ class Motor:
 
     def __post_init__(self) -> None:
         """Refuse a machine with no leakage."""
-        if self.Lm**2 >= self.L1 * self.L2 * (1 - 1e-12):
+        if self.Lm**2 >= self.L1 * self.L2 * (1 - MIN_LEAKAGE_FACTOR):
             raise UserError(
                 f"motor.Lm = {self.Lm:g} H is too large: Lm² must be below L1·L2, so Lm below "
                 f"{np.sqrt(self.L1 * self.L2):g} H"
@@ -78,7 +80,7 @@ class Motor:
 
     @cached_property
     def basis_pinv(self) -> Array:
-        """What takes A - offset, flattened, to the nearest parameters."""
+        """The least-squares map from A - offset, flattened, to the parameters."""
         return np.asarray(np.linalg.pinv(self.basis.reshape(N_PARAMETERS, -1)), float)
 
     @property
@@ -105,7 +107,7 @@ class Motor:
         return self.torque_constant * (x[..., 1] * x[..., 2] - x[..., 0] * x[..., 3])
 
     def currents(self, torque: float, flux: float) -> Array:
-        """Return the smallest currents that give this torque, with this stator flux along u."""
+        """Return the smallest currents that give this torque, with this d-axis stator flux."""
         if flux < 0 or (torque and not flux):
             raise UserError(f"a torque of {torque:g} N m needs a flux above zero, not {flux:g}")
         i1v = torque / (1.5 * self.pole_pairs * flux) if torque else 0.0
@@ -117,8 +119,8 @@ class Motor:
     def _matrix(self, R1: float, R2: float, omega_r: float) -> Array:
         printed = self.model == "printed"  # the paper flips omega_0, and then entry (2, 4)
         omega_0 = -self.omega_0 if printed else self.omega_0
-        turning = np.kron(np.diag([omega_0, omega_0 - omega_r]), [[0.0, -1.0], [1.0, 0.0]])
-        A: Array = -self.B @ (np.diag([R1, R1, R2, R2]) + turning @ self.L)
+        rotation = np.kron(np.diag([omega_0, omega_0 - omega_r]), [[0.0, -1.0], [1.0, 0.0]])
+        A: Array = -self.B @ (np.diag([R1, R1, R2, R2]) + rotation @ self.L)
         if printed:
             A[1, 3] = -A[1, 3]
         return A

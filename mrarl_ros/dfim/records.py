@@ -1,6 +1,6 @@
 """The rows in which controller, plant and monitor report, and the names of their columns.
 
-A row travels as one `DynamicInterfaceGroupValues` message, with these groups and names.
+A row is published as one `DynamicInterfaceGroupValues` message, with these groups and names.
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ from mrarl_ros.dfim.signals import (
 
 REPORT_PERIOD = 20_000_000  # ns of stamp time between rows
 AMBIENT = 20.0  # °C
-_TRAVELS_IN = {"machine": "parameters"}  # so a law that learns more just has more parameters
+_MESSAGE_GROUP = {"machine": "parameters"}  # a message has all learned parameters in one group
 
 
 class Layout:
@@ -37,13 +37,15 @@ class Layout:
         groups: The names in each group.
         columns: The group and name of each column of a row.
         optional: The groups that a whole message may lack. They read as NaN.
-        wire_columns: `columns`, with the groups that they travel in.
+        wire_columns: `columns`, with the groups that they have in a message.
     """
 
     def __init__(self, groups: Mapping[str, Sequence[str]], optional: Collection[str] = ()) -> None:
         self.groups, self.optional = dict(groups), optional
         self.columns = [(group, name) for group, names in groups.items() for name in names]
-        self.wire_columns = [(_TRAVELS_IN.get(group, group), name) for group, name in self.columns]
+        self.wire_columns = [
+            (_MESSAGE_GROUP.get(group, group), name) for group, name in self.columns
+        ]
         starts = [0, *itertools.accumulate(map(len, groups.values()))]
         self._slices = dict(zip(groups, map(slice, starts, starts[1:]), strict=True))
 
@@ -100,11 +102,11 @@ ESTIMATE = Layout(
         "run": ("samples", "peak_state", "prediction_error", "tripped_at", "e_high"),
         "machine": MACHINE,
         "uncertainty": LEARNED,  # standard deviations
-        "open": LEARNED,  # 1 where the data leave a parameter open
-        "demand": DEMANDS,  # as asked, after the soft start and before any limit
-        # Of the measured currents, by the law's model. All but the first: since the row before.
+        "open": LEARNED,  # 1 for a parameter that the data do not identify
+        "demand": DEMANDS,  # as requested, after the soft start and before any limit
+        # Of the measured currents, by the controller's model. The last three: since the last row.
         "torque": ("torque", "torque_low", "torque_high", "torque_mean"),
-        # The state counts running, stopping, off, tripped from 0. The peak is per winding.
+        # The state is 0 running, 1 stopping, 2 off or 3 tripped. The peak is per winding.
         "drive": ("state", "peak_current", "reactive_power", "late_commands", "gaps"),
     },
     optional=("machine", "uncertainty", "open", "demand", "torque", "drive"),
@@ -124,7 +126,7 @@ TRUTH = Layout(
     },
     optional=("machine", "torque", "drive"),
 )
-BLIND_ERRORS = Layout({"errors": ("tracking_error", "prediction_error")})  # with no truth
+BLIND_ERRORS = Layout({"errors": ("tracking_error", "prediction_error")})  # on a real drive
 ERRORS = Layout(
     {
         "errors": (*BLIND_ERRORS.groups["errors"], "model_error", "gain_error", "fixed_gain_error"),
@@ -135,7 +137,7 @@ ERRORS = Layout(
 
 @kernel
 def put(row: Vector, at: int, values: Vector | Matrix) -> int:
-    """Copy values into a row, and return where the next ones go."""
+    """Copy values into a row, and return the index that follows them."""
     for value in values.flat:
         row[at] = value
         at += 1

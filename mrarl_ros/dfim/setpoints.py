@@ -1,4 +1,4 @@
-"""Between currents and what users ask for, by an inductance matrix L."""
+"""Conversions between the currents and the torque and stator flux, for an inductance matrix L."""
 
 from __future__ import annotations
 
@@ -6,39 +6,42 @@ import numpy as np
 
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Matrix, Vector
-from mrarl_ros.dfim.signals import N_STATES
+from mrarl_ros.dfim.signals import CURRENTS, N_STATES
+
+_STATOR_D, _STATOR_Q, _ROTOR_D, _ROTOR_Q = range(len(CURRENTS))
 
 
 @kernel
 def stator_flux(L: Matrix, x: Vector) -> tuple[float, float]:
-    """Return the stator's flux along u and v."""
-    u = v = 0.0
+    """Return the d and q components of the stator flux, in Wb."""
+    flux_d = flux_q = 0.0
     for i in range(N_STATES):
-        u, v = u + L[0, i] * x[i], v + L[1, i] * x[i]
-    return u, v
+        flux_d, flux_q = flux_d + L[_STATOR_D, i] * x[i], flux_q + L[_STATOR_Q, i] * x[i]
+    return flux_d, flux_q
 
 
 @kernel
 def torque_of(L: Matrix, pole_pairs: int, x: Vector) -> float:
-    """Return the torque in N m."""
-    flux_u, flux_v = stator_flux(L, x)
-    return float(1.5 * pole_pairs * (flux_u * x[1] - flux_v * x[0]))
+    """Return the torque 3/2 p (ψ_d i_q - ψ_q i_d) of the stator's flux and current, in N m."""
+    flux_d, flux_q = stator_flux(L, x)
+    return float(1.5 * pole_pairs * (flux_d * x[_STATOR_Q] - flux_q * x[_STATOR_D]))
 
 
 @kernel
-def magnetising(L: Matrix, flux_u: float, flux_v: float) -> Vector:
+def magnetising(L: Matrix, flux_d: float, flux_q: float) -> Vector:
     """Return the smallest currents that give this stator flux. They give no torque."""
-    x, size = np.empty(N_STATES), L[0, 0] ** 2 + L[0, 2] ** 2 + L[0, 3] ** 2
+    x = np.empty(N_STATES)
+    size = L[_STATOR_D, _STATOR_D] ** 2 + L[_STATOR_D, _ROTOR_D] ** 2 + L[_STATOR_D, _ROTOR_Q] ** 2
     for i in range(N_STATES):
-        x[i] = (L[0, i] * flux_u + L[1, i] * flux_v) / size
+        x[i] = (L[_STATOR_D, i] * flux_d + L[_STATOR_Q, i] * flux_q) / size
     return x
 
 
 @kernel
 def smallest_currents(L: Matrix, pole_pairs: int, torque: float, flux: float) -> Vector:
-    """Return the smallest currents that give this torque, with this stator flux along u."""
+    """Return the smallest currents that give this torque, with this d-axis stator flux."""
     x = magnetising(L, flux, 0.0)
     if flux > 0.0:
-        x[1] = torque / (1.5 * pole_pairs * flux)
-        x[3] -= L[0, 0] / L[0, 2] * x[1]
+        x[_STATOR_Q] = torque / (1.5 * pole_pairs * flux)
+        x[_ROTOR_Q] -= L[_STATOR_D, _STATOR_D] / L[_STATOR_D, _ROTOR_D] * x[_STATOR_Q]
     return x

@@ -9,15 +9,15 @@ ENABLE, HEARTBEAT = "enable", "heartbeat"
 MEASUREMENTS = (*CURRENTS, *VOLTAGES, SPEED)  # with the voltages as they were applied
 DEMANDS = ("torque", "flux", "reactive_power")
 
-PARAMETERS = ("R1", "R2", SPEED)  # what the paper's law learns; A is affine in them
-MACHINE = (  # what `identifier: machine` learns as well
+PARAMETERS = ("R1", "R2", SPEED)  # what the paper's controller learns; A is affine in them
+MACHINE = (  # what `controller: machine` learns as well
     "L1",  # H; these three at the present flux
     "L2",
     "Lm",
     "leakage",  # H, summed: L1 + L2 - 2 Lm
-    "rotor_angle_offset",  # rad: true rotor quantities are the measured ones turned by this
+    "rotor_angle_offset",  # rad: true rotor quantities are the measured ones rotated by this
     "rotor_current_gain",  # measured over true
-    "dead_time1",  # V that each inverter loses against its current, as the length of a vector
+    "dead_time1",  # V: the magnitude of each inverter's voltage error, which opposes its current
     "dead_time2",
 )
 LEARNED = (*PARAMETERS, *MACHINE)

@@ -9,12 +9,12 @@ from mrarl_ros.codegen.struct import Matrix, Struct, Vector
 from mrarl_ros.mrarl.critic import Critic
 from mrarl_ros.numerics.linalg import finite, outer, shifted, solve_vector, squared, trace
 
-LEAK = 1.005  # per sample: hands the work back to the estimate
-DEAD_ZONE = 3.0  # e at which the actor has half its gain, in multiples of the noise in it
+LEAK = 1.005  # per sample: K_a is divided by this, so that it decays as A_hat converges
+DEAD_ZONE = 3.0  # noise standard deviations of e at which the adaptation has half its rate
 
 
 class Actor(Struct):
-    """The adaptive gain, and the distance from the reference model that drives it."""
+    """The adaptive gain, and the tracking error that drives its adaptation."""
 
     enabled: bool
     state_scale: float
@@ -31,10 +31,10 @@ class Actor(Struct):
 def adapt(actor: Actor, critic: Critic, phi: Vector, mismatch: Vector, noise: float) -> None:
     """Take one step of the reference model and of K_a' = -mu BᵀP e xᵀ.
 
-    `mismatch` is B†(r - A_eff phi): the input that would explain where the plant went. The step
-    is implicit, so it cannot overshoot. mu is normalised by `state_scale`, never by |phi|², which
-    would blow up on sensor noise at rest. `noise` is the |e|² that sensor noise alone would cause.
-    Below it mu fades, so that the actor does not chase the noise.
+    `mismatch` is B†(r - A_eff phi): the model error, as an equivalent input. The step is
+    implicit, so it cannot overshoot. mu is normalised by `state_scale` rather than by |phi|², which
+    would amplify sensor noise at rest. `noise` is the |e|² that sensor noise alone would cause.
+    Below that level mu tends to zero, which is a smooth dead zone.
     """
     e = critic.Phi_m @ actor.e + critic.Gamma @ mismatch
     Gamma_P = critic.Gamma.T @ critic.P
@@ -51,7 +51,7 @@ def adapt(actor: Actor, critic: Critic, phi: Vector, mismatch: Vector, noise: fl
 
 
 @kernel
-def hand_over(actor: Actor, B_pinv: Matrix, A_change: Matrix) -> None:
-    """Cancel what the estimate's move does to A_eff (the paper's B†A_hat' term), then leak."""
+def compensate_estimate_change(actor: Actor, B_pinv: Matrix, A_change: Matrix) -> None:
+    """Keep A_eff unchanged by a step of A_hat (the paper's B†A_hat' term), then apply the leak."""
     if actor.enabled:
         actor.K_a = (actor.K_a + B_pinv @ A_change) / LEAK

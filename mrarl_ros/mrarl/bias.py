@@ -14,7 +14,7 @@ from mrarl_ros.codegen.struct import Matrix, Struct, Vector
 from mrarl_ros.numerics.linalg import finite
 
 MEAN_RATE = 1 / 500  # per sample; below the slowest dither, which the deviations must keep
-SMOOTHING = 1 / 20  # per sample; the first means are of few samples, and too noisy for a command
+SMOOTHING = 1 / 20  # per sample; the first means cover few samples, and are too noisy to use
 
 
 class BiasEstimator(Struct):
@@ -37,9 +37,9 @@ def update_means(bias: BiasEstimator, phi: Vector, r: Vector) -> None:
     """Add one interval. The weights sum to one from the first on, so that b cancels exactly."""
     if finite(phi) and finite(r):
         bias.samples += 1
-        share = max(MEAN_RATE, 1.0 / bias.samples)
-        bias.mean_state = bias.mean_state + share * (phi - bias.mean_state)
-        bias.mean_rate = bias.mean_rate + share * (r - bias.mean_rate)
+        weight = max(MEAN_RATE, 1.0 / bias.samples)
+        bias.mean_state = bias.mean_state + weight * (phi - bias.mean_state)
+        bias.mean_rate = bias.mean_rate + weight * (r - bias.mean_rate)
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""The sampled MR-ARL controller, as users call it."""
+"""The sampled MR-ARL controller: its public class, and the checks of its arguments."""
 
 from __future__ import annotations
 
@@ -17,15 +17,16 @@ from mrarl_ros.mrarl import critic, retuning
 from mrarl_ros.mrarl import step as law_step
 from mrarl_ros.mrarl.actor import Actor
 from mrarl_ros.mrarl.bias import BiasEstimator
+from mrarl_ros.mrarl.diagnostics import diagnose
 from mrarl_ros.mrarl.dither import Dither
-from mrarl_ros.mrarl.findings import findings
-from mrarl_ros.mrarl.identifier import REST, GradientGains, Identifier
+from mrarl_ros.mrarl.identifier import MIN_EXCITATION, GradientGains, Identifier, is_on_bound
 from mrarl_ros.mrarl.predictor import Predictor, remember
 from mrarl_ros.mrarl.validation import Validator
 from mrarl_ros.numerics import checks, limit
 from mrarl_ros.numerics.limit import VectorLimit
 
 IDENTIFIERS = ("least_squares", "gradient")
+_OVERFLOW = 1e150  # the square of a larger entry, summed over a vector, may not be finite
 
 
 class Controller:
@@ -33,7 +34,7 @@ class Controller:
 
     B is known. A is unknown, may drift, and lies in a set around `A_nominal`: give either
     `radius`, or `basis` and `bounds`. The gain tends to the sampled-data LQR gain of the true A.
-    That needs A - A_nominal to lie in the range of B. `findings` tells when the data say otherwise.
+    That needs A - A_nominal to lie in the range of B. `findings` reports data that contradict this.
 
     Args:
         A_nominal: The centre of the set, n x n.
@@ -42,14 +43,14 @@ class Controller:
         R: The input weight, symmetric and positive definite.
         sample_period: Seconds between calls of `step`.
         state_scale: The size of a normal state, such as the rated current.
-        dither_amplitude: Peak of the probing signal on each input.
+        dither_amplitude: Peak of the excitation signal on each input.
         radius: A lies in this Frobenius ball.
         basis: Or A = A_nominal + Σ theta_i basis[i]; shape (p, n, n).
         bounds: |theta_i| ≤ bounds[i]; shape (p,).
         delay_steps: The command for sample k acts from sample k + delay_steps.
         input_limit: A number that no entry of the command exceeds, a `VectorLimit`, or a
             function from command to command.
-        noise_std: Sensor noise on each state. Above zero, a Kalman filter cleans the state.
+        noise_std: Sensor noise on each state. Above zero, a Kalman filter estimates the state.
         identifier: "least_squares", or the paper's "gradient".
         gradient_gains: The gains of the gradient identifier.
         actor: False leaves the adaptive actor out, which gives indirect adaptive LQR.
@@ -90,8 +91,9 @@ class Controller:
             raise UserError(f"delay_steps must be a whole number from 0, not {delay_steps!r}")
         if identifier not in IDENTIFIERS:
             raise UserError(f"identifier must be one of {IDENTIFIERS}, not {identifier!r}")
-        region, bounds = _region(n, radius, basis, bounds)
-        self._bounds: Vector | None = bounds
+        given = checks.uncertainty_set(n, radius, basis, bounds)
+        region = given[1][:, None, None] * given[0] if isinstance(given, tuple) else given
+        self._bounds: Vector | None = given[1] if isinstance(given, tuple) else None
         self._limit_function: Any = input_limit if callable(input_limit) else None
         say_if_slow()
 
@@ -109,7 +111,7 @@ class Controller:
         law.h, law.B, law.B_pinv = h, B, B_pinv
         law.B_null = np.eye(m) - law.B_pinv @ B if np.linalg.matrix_rank(B) < m else 0 * R
         law.limit, law.limit_size = _vector_limit(input_limit, m)
-        law.identifier.rest = REST * state_scale
+        law.identifier.rest = MIN_EXCITATION * state_scale
         if identifier == "gradient":
             law.identifier.use_gradient(gradient_gains or GradientGains(), h)
         law.Phi, law.Gamma, law.gain, law.d_gain = A, B, B.T, R  # shapes only; `retune` fills them
@@ -183,40 +185,37 @@ class Controller:
 
     @property
     def findings(self) -> dict[str, str]:
-        """What is wrong now: a sentence by a short key. It is empty for a plant that fits.
+        """The active diagnostics: a sentence by a short key. Empty if the plant fits the model.
 
         The tests on the data run when this is read, and cost as much as a hundred steps.
         """
-        return findings(self.law)
+        return diagnose(self.law)
 
     @property
     def gain(self) -> Matrix:
-        """The whole feedback gain in use: u = -gain x_predicted + feedforward."""
+        """The total feedback gain in use: u = -gain x_predicted + feedforward."""
         return self.law.gain.copy()
 
     @property
     def tracking_error(self) -> Vector:
-        """The distance e of the state from the reference model."""
+        """The difference e between the state and the reference model."""
         return self.law.actor.e.copy()
 
     @property
     def excitation(self) -> float:
-        """How far recent data pin down the least known direction of the set: 0 to 1."""
-        ignorance = self.law.identifier.ignorance()
+        """How well recent data identify the least excited direction of the set, from 0 to 1."""
+        uncertainty = self.law.identifier.ignorance()
         free = True if self._bounds is None else self._bounds > 0
-        return 1.0 - float(np.max(ignorance, initial=0.0, where=free))
+        return 1.0 - float(np.max(uncertainty, initial=0.0, where=free))
 
     @property
     def on_bound(self) -> bool:
-        """Whether the estimate touches the edge of its set, which hints that A lies outside."""
-        identifier = self.law.identifier
-        if identifier.box:
-            return bool(np.abs(identifier.t).max() >= 1.0)
-        return bool(np.linalg.norm(self.theta) > identifier.radius * (1 - 1e-9))
+        """Whether the estimate is on the boundary of its set, a sign that A may lie outside."""
+        return bool(is_on_bound(self.law.identifier))
 
     @property
     def learning(self) -> bool:
-        """Whether the estimates may move. The actor keeps adapting either way."""
+        """Whether the estimates are updated. The actor keeps adapting either way."""
         return self.law.identifier.enabled
 
     @learning.setter
@@ -244,12 +243,12 @@ class Controller:
         law.dither.amplitude = amplitude
 
     def warm_start(self, A_hat: ArrayLike) -> None:
-        """Go on from an earlier estimate, or from the point of the set that is nearest to it."""
+        """Start from an earlier estimate, or from the point of the set that is nearest to it."""
         guess = checks.array("A_hat", A_hat, *self.law.identifier.A_hat.shape)
         critic.require_stable(retuning.start_from(self.law, guess), self.law.h)
 
     def restart(self) -> None:
-        """Forget the last state and the commands on their way, and keep what was learned."""
+        """Discard the last state and the pending commands, and keep the estimates."""
         self.law.started = False
         self.law.predictor.sent.fill(0.0)
 
@@ -268,23 +267,8 @@ def _vector(name: str, value: Any, like: Vector) -> Vector:
 
 
 def _not_finite(x: Vector, reference: Vector) -> UserError:
-    name, value = ("reference", reference) if np.abs(x).max() < 1e150 else ("x", x)
+    name, value = ("reference", reference) if np.abs(x).max() < _OVERFLOW else ("x", x)
     return UserError(f"{name} must be finite, not {value}")
-
-
-def _region(
-    n: int, radius: float | None, basis: ArrayLike | None, bounds: ArrayLike | None
-) -> tuple[float | Matrix, Vector | None]:
-    """Return the set as the identifier takes it, and a box's bounds."""
-    if radius is not None and basis is None and bounds is None:
-        return checks.number("radius", radius, zero=True), None
-    if radius is not None or basis is None or bounds is None:
-        raise UserError("give the set of A either as radius, or as basis and bounds")
-    basis = checks.array("basis", basis, None, n, n)
-    bounds = checks.array("bounds", bounds, len(basis))
-    if bounds.min() < 0:
-        raise UserError(f"bounds must be zero or more, not {bounds}")
-    return bounds[:, None, None] * basis, bounds
 
 
 def _vector_limit(input_limit: Any, m: int) -> tuple[float, int]:

@@ -9,7 +9,10 @@ import numpy as np
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Matrix, Struct, Vector
 
-SLOWEST, FASTEST = 0.003, 0.1  # rad per sample
+LOWEST_FREQUENCY, HIGHEST_FREQUENCY = (
+    0.003,
+    0.1,
+)  # rad per sample; the band stays well below the Nyquist frequency
 
 
 class Dither(Struct):
@@ -20,15 +23,17 @@ class Dither(Struct):
     sample: int
 
     def __init__(self, n: int, m: int, amplitude: float) -> None:
-        """Deal geometrically spaced frequencies to the inputs in turn."""
+        """Assign geometrically spaced frequencies to the inputs in turn."""
         tones = n // 2 + 2
         self.amplitude = amplitude
-        self.frequencies = np.geomspace(SLOWEST, FASTEST, tones * m).reshape(tones, m).T
+        self.frequencies = (
+            np.geomspace(LOWEST_FREQUENCY, HIGHEST_FREQUENCY, tones * m).reshape(tones, m).T
+        )
 
 
 @kernel
 def next_dither(dither: Dither) -> Vector:
-    """Return the dither of this sample, and move on to the next."""
+    """Return the dither of this sample, and advance the sample counter."""
     m, tones = dither.frequencies.shape
     d = np.zeros(m)
     for i in range(m):

@@ -13,11 +13,24 @@ import numpy as np
 
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Matrix, Struct, Vector
-from mrarl_ros.numerics.linalg import finite, norm, outer, shifted, solve_vector, squared, trace
+from mrarl_ros.numerics.limit import longest
+from mrarl_ros.numerics.linalg import (
+    finite,
+    norm,
+    outer,
+    shifted,
+    solve,
+    solve_vector,
+    squared,
+    trace,
+)
 
-FILTER_POLE = math.exp(-0.02)  # per sample
-RATE = 1 / 500  # least squares forgets over this many samples
-REST = 0.02  # below this share of state_scale, the state is noise and teaches nothing
+FILTER_POLE = math.exp(-0.02)  # per sample; 50 samples average out the noise of dx/h
+FORGETTING_RATE = 1 / 500  # per sample; short enough to follow a drift of the plant
+MIN_EXCITATION = 0.02  # of state_scale; a smaller state is taken for noise, and is not used
+RELATIVE_RIDGE = 1e-9  # of the trace of S; it bounds the condition number for noise-free data
+TINY = 1e-300  # keeps S invertible before there are any data
+BOUNDARY_TOLERANCE = 1e-9  # of the radius; it covers the rounding error of the projection
 
 
 @dataclass(frozen=True)
@@ -30,7 +43,7 @@ class GradientGains:
 
 
 class Identifier(Struct):
-    """The set, the estimate in it, and the statistics that move the estimate."""
+    """The uncertainty set, the estimate in it, and the statistics of the update."""
 
     A_nominal: Matrix
     radius: float
@@ -45,11 +58,11 @@ class Identifier(Struct):
     gamma: float
     nu: float
     pole: float
-    rest: float
+    rest: float  # the |xi| below which the estimate is not updated
     enabled: bool
 
     A_hat: Matrix
-    t: Vector
+    t: Vector  # the estimate's coordinates in the box, each from -1 to 1
     xi: Vector
     eta: Vector
     eps: Vector
@@ -79,23 +92,41 @@ class Identifier(Struct):
         self.lam, self.gamma, self.nu = gains.lam, gains.gamma, gains.nu
 
     def ignorance(self) -> Vector:
-        """Return, per direction, the share of the set that recent data leave open: 0 to 1."""
-        doubt = regularisation(self)
-        inverse = np.linalg.inv(self.S / doubt + np.eye(len(self.S)))
-        return np.asarray(np.sqrt(np.abs(np.diag(inverse))))
+        """Return `relative_uncertainty`."""
+        return relative_uncertainty(self)
 
 
 @kernel
 def regularisation(identifier: Identifier) -> float:
-    """Return what is added to S: directions that are excited less than the error hardly move."""
-    return identifier.sigma + 1e-9 * trace(identifier.S) + 1e-300
+    """Return the ridge term of S, which slows directions whose excitation is below the error."""
+    return identifier.sigma + RELATIVE_RIDGE * trace(identifier.S) + TINY
+
+
+@kernel
+def relative_uncertainty(identifier: Identifier) -> Vector:
+    """Return √diag((I + S/ridge)⁻¹): 0 for a direction that is identified, 1 with no data."""
+    information = shifted(identifier.S / regularisation(identifier), 1.0)
+    covariance = solve(information, np.eye(len(information)))
+    deviations = np.empty(len(covariance))
+    for i in range(len(covariance)):
+        deviations[i] = math.sqrt(abs(covariance[i, i]))
+    return deviations
+
+
+@kernel
+def is_on_bound(identifier: Identifier) -> bool:
+    """Return whether the estimate is on the boundary of its set."""
+    if identifier.box:
+        return longest(identifier.t, 1) >= 1.0
+    distance = norm(identifier.A_hat - identifier.A_nominal)
+    return distance > identifier.radius * (1 - BOUNDARY_TOLERANCE)
 
 
 @kernel
 def identify(
     identifier: Identifier, B: Matrix, B_pinv: Matrix, h: float, phi: Vector, r: Vector
 ) -> None:
-    """Filter one interval, and move the estimate if the plant is not at rest."""
+    """Filter one interval, and update the estimate if the plant is not at rest."""
     a = identifier.pole
     xi = a * identifier.xi + (1 - a) * phi
     eta = a * identifier.eta + (1 - a) * r
@@ -110,8 +141,8 @@ def identify(
         X = (identifier.regressors @ xi).reshape(len(identifier.t), len(eps))
     else:
         X = (identifier.ball_scale * xi).reshape(len(xi), 1)
-    identifier.S = identifier.S + RATE * (X @ X.T - identifier.S)
-    identifier.sigma += RATE * (squared(eps) - identifier.sigma)
+    identifier.S = identifier.S + FORGETTING_RATE * (X @ X.T - identifier.S)
+    identifier.sigma += FORGETTING_RATE * (squared(eps) - identifier.sigma)
     identifier.updates += 1
 
     if identifier.gradient:
@@ -119,10 +150,10 @@ def identify(
         return
     S = shifted(identifier.S.copy(), regularisation(identifier))
     if identifier.box:
-        _move_in_box(identifier, -RATE * solve_vector(S, X @ eps))
+        _move_in_box(identifier, -FORGETTING_RATE * solve_vector(S, X @ eps))
     else:
         weights = solve_vector(S, identifier.ball_scale**2 * xi)
-        move_by(identifier, -RATE * outer(B @ eps, weights))
+        move_by(identifier, -FORGETTING_RATE * outer(B @ eps, weights))
 
 
 @kernel

@@ -6,7 +6,7 @@ from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Matrix
 from mrarl_ros.mrarl import critic
 from mrarl_ros.mrarl.identifier import move_by
-from mrarl_ros.mrarl.step import Law, match
+from mrarl_ros.mrarl.step import Law, match_reference_model
 
 
 @kernel
@@ -14,7 +14,7 @@ def retune(law: Law, Q: Matrix, R: Matrix) -> bool:
     """Take new weights and their optimal gain. Return False if no gain stabilises the estimate."""
     if not critic.initialise(law.critic, law.identifier.A_hat, law.B, Q, R, law.h):
         return False
-    match(law)
+    match_reference_model(law)
     return True
 
 

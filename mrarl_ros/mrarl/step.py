@@ -1,4 +1,4 @@
-"""One sample of the law: `learn` from the interval just ended, `command`, then `remember`."""
+"""One sample of the controller: update the estimates, then compute and limit the command."""
 
 from __future__ import annotations
 
@@ -6,22 +6,22 @@ import numpy as np
 
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Matrix, Struct, Vector
-from mrarl_ros.mrarl.actor import Actor, adapt, hand_over
+from mrarl_ros.mrarl.actor import Actor, adapt, compensate_estimate_change
 from mrarl_ros.mrarl.bias import BiasEstimator, update_estimate, update_means
 from mrarl_ros.mrarl.critic import Critic, improve
 from mrarl_ros.mrarl.dither import Dither, next_dither
 from mrarl_ros.mrarl.identifier import Identifier, identify
-from mrarl_ros.mrarl.predictor import Predictor, believe, observe, predict, remember
+from mrarl_ros.mrarl.predictor import Predictor, observe, predict, reinitialise, remember
 from mrarl_ros.mrarl.validation import Validator, add_interval
 from mrarl_ros.numerics.limit import HEADROOM, share_within, share_within_offset
 from mrarl_ros.numerics.linalg import finite, solve, squared, trace
 from mrarl_ros.numerics.sampling import hold, mean_state
 
-TOLERANCE = 0.1  # an interval within this share of h counts as h
+TOLERANCE = 0.1  # of h; an interval that is within this of the sample period is used for learning
 
 
 class Law(Struct):
-    """The parts of the law, and what they share."""
+    """The state of the control law: its parts, and the signals that they share."""
 
     identifier: Identifier
     critic: Critic
@@ -34,17 +34,17 @@ class Law(Struct):
     h: float
     B: Matrix
     B_pinv: Matrix
-    B_null: Matrix  # I - B†B: the inputs that do nothing
+    B_null: Matrix  # I - B†B: the projector on inputs that have no effect
     limit: float
     limit_size: int
 
-    Phi: Matrix  # the hold of (A_eff, B)
+    Phi: Matrix  # the zero-order hold of (A_eff, B)
     Gamma: Matrix
     gain: Matrix
     d_gain: Matrix
     x_previous: Vector
     started: bool
-    target: Vector  # the setpoint, as far as the limit can hold it
+    target: Vector  # the setpoint, scaled down to what the input limit allows
     u: Vector
     saturated: bool
     failed: bool  # the command was not finite, and was replaced by zero
@@ -52,13 +52,13 @@ class Law(Struct):
 
 @kernel
 def regular(elapsed: float, h: float) -> bool:
-    """Tell whether an interval counts as one sample period."""
+    """Return whether an interval counts as one sample period."""
     return abs(elapsed - h) <= TOLERANCE * h
 
 
 @kernel
 def learn(law: Law, x: Vector, applied: Vector, elapsed: float) -> None:
-    """Run actor, identifier and critic on a regular interval. After any other, start afresh."""
+    """Run actor, identifier and critic on a regular interval. Any other resets the filters."""
     actor, identifier, predictor = law.actor, law.identifier, law.predictor
     usable = law.started and regular(elapsed, law.h) and finite(applied)
     if usable:
@@ -74,24 +74,24 @@ def learn(law: Law, x: Vector, applied: Vector, elapsed: float) -> None:
         A_before = identifier.A_hat.copy()
         phi = mean_state(A_before, law.h, x, dx)
         add_interval(law.validator, A_before, phi, r, applied)
-        _estimate(law, phi, r)
-        hand_over(actor, law.B_pinv, identifier.A_hat - A_before)
+        _update_estimates(law, phi, r)
+        compensate_estimate_change(actor, law.B_pinv, identifier.A_hat - A_before)
 
         improve(law.critic, identifier.A_hat, law.B, law.h)
-        match(law)
+        match_reference_model(law)
     else:
         actor.e = identifier.xi = identifier.eta = np.zeros(len(x))
 
     if usable and predictor.variance > 0.0:
-        doubt = squared(identifier.eps) + squared(actor.K_a @ x)
-        observe(predictor, law.Phi, law.Gamma, x, applied + law.bias.estimate, doubt)
+        process_noise = squared(identifier.eps) + squared(actor.K_a @ x)
+        observe(predictor, law.Phi, law.Gamma, x, applied + law.bias.estimate, process_noise)
     else:
-        believe(predictor, x)
+        reinitialise(predictor, x)
     law.x_previous, law.started = x, True
 
 
 @kernel
-def _estimate(law: Law, phi: Vector, r: Vector) -> None:
+def _update_estimates(law: Law, phi: Vector, r: Vector) -> None:
     """Update the estimate of A, and that of the input bias if it is learned."""
     identifier, bias = law.identifier, law.bias
     if bias.enabled:
@@ -102,8 +102,8 @@ def _estimate(law: Law, phi: Vector, r: Vector) -> None:
 
 
 @kernel
-def match(law: Law) -> None:
-    """Find the gains that make the plant A_eff step like the reference model.
+def match_reference_model(law: Law) -> None:
+    """Compute the gains that give the plant A_eff the dynamics of the reference model.
 
     Phi - Gamma gain = Phi_m and Gamma d_gain = Gamma_m, solved as corrections to K and I.
     """
@@ -135,11 +135,11 @@ def command(law: Law, reference: Vector) -> Vector:
     law.target = reference
     if squared(reference) > 0.0:
         holding = holding_input(law, reference)
-        room, size = HEADROOM * law.limit, law.limit_size
+        available, size = HEADROOM * law.limit, law.limit_size
         if law.bias.enabled:
-            share = share_within_offset(holding, -law.bias.estimate, room, size)
+            share = share_within_offset(holding, -law.bias.estimate, available, size)
         else:
-            share = share_within(holding, room, size)
+            share = share_within(holding, available, size)
         law.target = share * reference
         d = d + law.critic.K @ law.target + share * holding
     u = law.d_gain @ d - law.gain @ predict(law.predictor, law.Phi, law.Gamma)
@@ -162,7 +162,7 @@ def _bias_compensation(law: Law) -> Vector:
 
 @kernel
 def step(law: Law, x: Vector, applied: Vector, reference: Vector, elapsed: float) -> bool:
-    """Run one sample and leave its command in `law.u`. Refuse a state that is not finite."""
+    """Run one sample and leave its command in `law.u`. Return False if an input is not finite."""
     if not (finite(x) and finite(reference)):
         return False
     learn(law, x, applied, elapsed)

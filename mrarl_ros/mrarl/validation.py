@@ -20,16 +20,18 @@ from mrarl_ros.codegen.struct import Matrix, Struct, Vector
 from mrarl_ros.mrarl.identifier import Identifier
 from mrarl_ros.numerics.linalg import finite, outer, squared
 
-BLOCK = 20  # intervals: averages the sensors' noise, and still passes the fastest dither
+BLOCK = 20  # intervals: averages the sensor noise, and still passes the fastest dither
 MEMORY = 100  # blocks: about one period of the slowest dither
-FEWEST_BLOCKS = 70  # before any verdict, so that the first transient is not all there is
-FALSE_ALARM = 1e-7  # probability that white noise passes for an unmatched error
+MIN_BLOCKS = 70  # before the tests run, so that the initial transient does not dominate
+FALSE_ALARM = 1e-7  # probability that white noise is reported as an unmatched error
 # An effect must exceed what the best fit leaves unexplained by these factors, in rms. The part that
-# lasts from block to block gets the larger one, as a drifting A can pass for several times as much.
+# persists between blocks has the larger one, as a drifting A can mimic several times as much.
 NOISE_MARGIN, DRIFT_MARGIN = 2.0, 7.0
 NEGLIGIBLE = 0.02  # an error below this share of the signal, in rms, is not reported
 _FULL_WINDOW = 2 * MEMORY - 1  # blocks of equal weight that would average noise as well
 _RESOLUTION = 1e-12  # of a second moment, relative to the signals' power
+_RIDGE_RANGE = 1e-30, 1e30  # of the ridge weight, relative to the largest squared singular value
+_BISECTIONS = 30  # of that range's logarithm, which gives the weight to about 1e-7
 
 
 class Validator(Struct):
@@ -112,7 +114,7 @@ class Residuals:
         residual_before = B_pinv @ y_before - fitted @ np.vstack([phi_before, self._one])
         # The least power that counts as an effect. A short record is more easily fitted by chance.
         self._blocks = min(validator.blocks, _FULL_WINDOW)
-        self._least_effect = (_FULL_WINDOW / self._blocks) * max(
+        self._detection_threshold = (_FULL_WINDOW / self._blocks) * max(
             NOISE_MARGIN**2 * self._power(residual),
             DRIFT_MARGIN**2 * float(np.trace(residual @ self._moments @ residual_before.T)),
             _RESOLUTION * self._power(self._matched),
@@ -140,21 +142,21 @@ class Residuals:
     def input_bias(self) -> Vector | None:
         """Return the bias of the inputs, if no A explains the data without one."""
         without_bias = self._fit(self._matched, self._phi) @ self._phi
-        evident = self._explained(self._matched - without_bias) > self._least_effect
+        evident = self._explained(self._matched - without_bias) > self._detection_threshold
         size = self._power(self._bias[:, None] @ self._one)
         return (
             self._bias if evident and size > NEGLIGIBLE**2 * self._validator.input_power else None
         )
 
     def outside_the_set(self) -> bool:
-        """Tell whether even the best A of the set, with any bias, leaves a clear error."""
+        """Return whether even the best A of the set, with any bias, leaves a clear error."""
         from scipy.linalg import null_space
 
         identifier, B_pinv = self._identifier, self._B_pinv
         free_of_bias = null_space(self._correlation(self._one).T)
         states = self._correlation(self._phi).T @ free_of_bias
         measured = self._correlation(self._matched).T @ free_of_bias
-        allowed = max(self._least_effect, NEGLIGIBLE**2 * self._validator.input_power)
+        allowed = max(self._detection_threshold, NEGLIGIBLE**2 * self._validator.input_power)
         if squared(measured - B_pinv @ identifier.A_hat @ states) <= allowed:
             return False
         wanted = measured - B_pinv @ identifier.A_nominal @ states
@@ -175,7 +177,7 @@ class Residuals:
 
     def _fit(self, signal: Matrix, regressors: Matrix) -> Matrix:
         """Return the instrumental-variable estimate of M in signal = M regressors."""
-        sizes = self._sizes(regressors)
+        sizes = self._rms(regressors)
         scaled = self._correlation(regressors) / sizes
         return np.asarray(
             np.linalg.lstsq(scaled, self._correlation(signal), rcond=None)[0].T / sizes
@@ -183,12 +185,12 @@ class Residuals:
 
     def _orthonormal(self, signals: Matrix) -> Matrix:
         """Return uncorrelated signals of unit power that span these."""
-        scaled = signals / self._sizes(signals)[:, None]
+        scaled = signals / self._rms(signals)[:, None]
         powers, directions = np.linalg.eigh(scaled @ self._moments @ scaled.T)
         kept = powers > _RESOLUTION
         return np.asarray((directions[:, kept] / np.sqrt(powers[kept])).T @ scaled)
 
-    def _sizes(self, signals: Matrix) -> Vector:
+    def _rms(self, signals: Matrix) -> Vector:
         """Return each signal's rms, or 1 where it is zero."""
         sizes = np.sqrt(np.diag(signals @ self._moments @ signals.T))
         return np.where(sizes > 0, sizes, 1.0)
@@ -213,8 +215,8 @@ def _least_error_in_ball(L: Matrix, R: Matrix, Y: Matrix, radius: float) -> floa
     gains, target = np.outer(left, right), U.T @ Y @ Vt.T
     if not (radius and gains.any()):
         return squared(Y)
-    low, high = 1e-30 * gains.max() ** 2, 1e30 * gains.max() ** 2
-    for _ in range(30):
+    low, high = (factor * gains.max() ** 2 for factor in _RIDGE_RANGE)
+    for _ in range(_BISECTIONS):
         weight = math.sqrt(low) * math.sqrt(high)
         X = gains * target / (gains**2 + weight)
         low, high = (weight, high) if np.linalg.norm(X) > radius else (low, weight)

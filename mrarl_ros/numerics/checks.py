@@ -1,4 +1,4 @@
-"""Check the arguments of the control law, and name the one that is wrong."""
+"""Check the arguments of the controllers. An error names the argument at fault."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from mrarl_ros.errors import UserError
 Array = NDArray[np.float64]
 
 ROUNDING = 1e-10  # relative to the largest entry of a matrix
+DEFINITE_MARGIN = 1e-4  # times that: the smallest eigenvalue of a positive definite weight
 
 
 def array(name: str, value: ArrayLike, *shape: int | None) -> Array:
@@ -54,7 +55,7 @@ def weight(name: str, value: ArrayLike, size: int, *, definite: bool) -> Array:
         )
     W = (W + W.T) / 2
     smallest = np.linalg.eigvalsh(W)[0]
-    if smallest <= 1e-4 * tolerance if definite else smallest < -tolerance:
+    if smallest <= DEFINITE_MARGIN * tolerance if definite else smallest < -tolerance:
         wanted = "definite" if definite else "semidefinite"
         raise UserError(f"{name} must be positive {wanted}, but has the eigenvalue {smallest:g}")
     return W
@@ -79,8 +80,23 @@ def system(
     return A, B, Q, R
 
 
+def uncertainty_set(
+    n: int, radius: float | None, basis: ArrayLike | None, bounds: ArrayLike | None
+) -> float | tuple[Array, Array]:
+    """Return the radius of a ball of n x n matrices, or the basis and the bounds of a box."""
+    if radius is not None and basis is None and bounds is None:
+        return number("radius", radius, zero=True)
+    if radius is not None or basis is None or bounds is None:
+        raise UserError("give the set of A either as radius, or as basis and bounds")
+    basis = array("basis", basis, None, n, n)
+    bounds = array("bounds", bounds, len(basis))
+    if bounds.min() < 0:
+        raise UserError(f"bounds must be zero or more, not {bounds.tolist()}")
+    return basis, bounds
+
+
 def hidden_modes(A: Array, B: Array) -> list[complex]:
-    """Return the eigenvalues of A that B does not reach, by the Hautus test."""
+    """Return the uncontrollable eigenvalues of (A, B), by the Hautus test."""
     A_size, B_size = np.abs(A).max() or 1.0, np.abs(B).max() or 1.0
     return [
         complex(mode)

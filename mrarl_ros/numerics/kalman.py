@@ -1,4 +1,4 @@
-"""The measurement step that the identifier and the observer share."""
+"""The measurement update of a Kalman filter."""
 
 from __future__ import annotations
 
@@ -11,11 +11,11 @@ from mrarl_ros.numerics.linalg import solve
 
 @kernel
 def correct(P: Matrix, Ht: Matrix, noise: Matrix, innovation: Vector) -> tuple[Vector, Matrix]:
-    """Return the move of the state and its new covariance. Ht is H transposed.
+    """Return the correction of the state, and its new covariance. Ht is H transposed.
 
-    G = PHᵀ(HPHᵀ + noise)⁻¹,    move = G innovation,    P⁺ = P - GHP
+    G = PHᵀ(HPHᵀ + noise)⁻¹,    correction = G innovation,    P⁺ = P - GHP
     """
     PHt = P @ Ht
-    weighted = solve(Ht.T @ PHt + noise, np.eye(len(noise))) @ PHt.T  # Gᵀ
-    P = P - PHt @ weighted
-    return weighted.T @ innovation, 0.5 * (P + P.T)
+    G_transposed = solve(Ht.T @ PHt + noise, np.eye(len(noise))) @ PHt.T
+    P = P - PHt @ G_transposed
+    return G_transposed.T @ innovation, 0.5 * (P + P.T)

@@ -1,4 +1,4 @@
-"""Limits on the command. They scale it whole, which keeps its direction."""
+"""Limits on the command. They scale the whole vector, which keeps its direction."""
 
 from __future__ import annotations
 
@@ -13,12 +13,15 @@ from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Vector
 from mrarl_ros.numerics import checks
 
-HEADROOM = 0.9  # share of the limit that may go to holding a setpoint
+HEADROOM = 0.9  # of the limit, for the steady-state input; the rest is for feedback and dither
+_ROUNDING = 1e-15  # relative margin, so that a scaled command never rounds to above the limit
+_BISECTION_TOLERANCE = 1e-6  # of the scale factor that is searched for a user's limit function
+_UNCHANGED = 1e-9  # relative change below which that function counts as not limiting
 
 
 @dataclass(frozen=True)
 class VectorLimit:
-    """No run of `size` consecutive inputs may be longer than `length`, as a vector."""
+    """Limits the Euclidean norm of each group of `size` consecutive inputs to `length`."""
 
     length: float
     size: int = 1
@@ -26,7 +29,7 @@ class VectorLimit:
 
 @kernel
 def longest(v: Vector, size: int) -> float:
-    """Return the largest length among the runs of `size` entries."""
+    """Return the largest Euclidean norm among the groups of `size` consecutive entries."""
     largest = 0.0
     for start in range(0, len(v), size):
         total = 0.0
@@ -38,14 +41,14 @@ def longest(v: Vector, size: int) -> float:
 
 @kernel
 def share_within(u: Vector, length: float, size: int) -> float:
-    """Return the largest share of u, up to 1, that a `VectorLimit` lets through."""
+    """Return the largest factor s ≤ 1 for which s u is within a `VectorLimit`."""
     needed = longest(u, size)
-    return 1.0 if needed <= length else length / needed * (1 - 1e-15)  # never over, by rounding
+    return 1.0 if needed <= length else length / needed * (1 - _ROUNDING)
 
 
 @kernel
 def share_within_offset(u: Vector, offset: Vector, length: float, size: int) -> float:
-    """Return the largest share s, up to 1, for which a `VectorLimit` lets s u + offset through."""
+    """Return the largest factor s ≤ 1 for which s u + offset is within a `VectorLimit`."""
     share = 1.0
     for start in range(0, len(u), size):
         a, b, c = 0.0, 0.0, -length * length  # |s u + offset|² - length² = a s² + 2 b s + c
@@ -57,18 +60,18 @@ def share_within_offset(u: Vector, offset: Vector, length: float, size: int) -> 
 
 
 def apply_function(limit: Callable[[Vector], ArrayLike], u: Vector) -> Vector:
-    """Return what the user's limit makes of u."""
+    """Return u after the user's limit function."""
     return checks.array("the result of input_limit", limit(u.copy()), len(u))
 
 
 def share_within_function(
     u: Vector, limit: Callable[[Vector], ArrayLike], offset: Vector | float = 0.0
 ) -> float:
-    """Return the largest share s, up to 1, for which the user's limit leaves s u + offset alone."""
+    """Return the largest factor s ≤ 1 for which the user's limit does not change s u + offset."""
     low, high, share = 0.0, 1.0, 1.0
-    while high - low > 1e-6:
+    while high - low > _BISECTION_TOLERANCE:
         tried = share * u + offset
-        passes = np.abs(apply_function(limit, tried) - tried).max() <= 1e-9 * abs(u).max()
+        passes = np.abs(apply_function(limit, tried) - tried).max() <= _UNCHANGED * abs(u).max()
         low, high = (share, high) if passes else (low, share)
         share = (low + high) / 2
     return low

@@ -27,7 +27,7 @@ def norm(a: Vector | Matrix) -> float:
 
 @kernel
 def finite(a: Vector | Matrix) -> bool:
-    """Tell whether all entries, and their squares, are finite."""
+    """Return whether all entries, and their squares, are finite."""
     return math.isfinite(squared(a))
 
 
@@ -56,6 +56,14 @@ def shifted(A: Matrix, c: float) -> Matrix:
     for i in range(len(A)):
         A[i, i] += c
     return A
+
+
+@kernel
+def push_row(queue: Matrix, row: Vector) -> None:
+    """Drop the first row of a queue, move the others up, and store `row` as the last."""
+    for k in range(len(queue)):
+        for i in range(len(row)):
+            queue[k, i] = queue[k + 1, i] if k + 1 < len(queue) else row[i]
 
 
 def _solve_with_numpy(A: Matrix, Y: Matrix) -> Matrix:

@@ -15,7 +15,7 @@ from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Matrix
 from mrarl_ros.numerics.linalg import block, norm, shifted, solve
 
-MOST_PASSES = 50
+MAX_PASSES = 50  # a horizon of 2⁵⁰ samples; a P that still grows then has no limit
 TOLERANCE = 1e-10  # relative change of P that ends the passes; the next would add this, squared
 # A loop counts as stable if it halves every state within 2 to this power of samples. The second
 # is for a mode that the cost does not weigh, where rounding alone can seem to damp it.
@@ -23,8 +23,8 @@ HORIZON, UNWEIGHTED_HORIZON = 40, 22
 
 
 @kernel
-def greedy(F: Matrix, C: Matrix, P: Matrix) -> tuple[Matrix, Matrix]:
-    """Take a Riccati step: return the best gain K for the value P, and the value a sample before.
+def riccati_step(F: Matrix, C: Matrix, P: Matrix) -> tuple[Matrix, Matrix]:
+    """Return the optimal gain K for the value matrix P, and the value matrix a sample earlier.
 
     H = C + FᵀPF,  K = H_uu⁻¹ H_ux,  P⁺ = H_xx - H_xu K
     """
@@ -41,7 +41,7 @@ def first_pass(F: Matrix, C: Matrix) -> tuple[Matrix, Matrix, Matrix]:
     """Return Φ, G and P for a horizon of one sample."""
     n, q = F.shape
     Gamma = block(F, 0, n, n, q)
-    K, P = greedy(F, C, np.zeros((n, n)))
+    K, P = riccati_step(F, C, np.zeros((n, n)))
     G = Gamma @ solve(block(C, n, q, n, q), Gamma.T.copy())
     return block(F, 0, n, 0, n) - Gamma @ K, G, P
 
@@ -61,10 +61,10 @@ def next_pass(Phi: Matrix, G: Matrix, P: Matrix) -> tuple[Matrix, Matrix, Matrix
 def riccati(F: Matrix, C: Matrix) -> tuple[Matrix, Matrix]:
     """Return the optimal gain and value. The gain is NaN if there is none."""
     Phi, G, P = first_pass(F, C)
-    for _ in range(MOST_PASSES):
+    for _ in range(MAX_PASSES):
         Phi, G, P, converged = next_pass(Phi, G, P)
         if converged:
-            return greedy(F, C, P)
+            return riccati_step(F, C, P)
     return np.full((len(C) - len(P), len(P)), np.nan), P
 
 
@@ -80,19 +80,19 @@ def stabilising_solution(F: Matrix, C: Matrix) -> tuple[Matrix, Matrix, bool]:
     if _stabilises(F, K, HORIZON):
         return K, P, True
     n = len(F)
-    weighing_all = C.copy()
+    C_definite = C.copy()
     for i in range(n):
-        weighing_all[i, i] += norm(C)
-    P_end = riccati(F, weighing_all)[1]
+        C_definite[i, i] += norm(C)
+    P_end = riccati(F, C_definite)[1]
     states = np.eye(len(C))[:n]
     P = P_end + riccati(F, C + F.T @ (P_end @ F) - states.T @ (P_end @ states))[1]
-    K, P = greedy(F, C, P)
+    K, P = riccati_step(F, C, P)
     return K, P, _stabilises(F, K, UNWEIGHTED_HORIZON)
 
 
 @kernel
 def _stabilises(F: Matrix, K: Matrix, squarings: int) -> bool:
-    """Any power of Φ - ΓK with a norm below 1 proves that its eigenvalues are within the circle."""
+    """Return whether some power of Φ - ΓK has a norm below ½, which proves stability."""
     n, q = F.shape
     power = block(F, 0, n, 0, n) - block(F, 0, n, n, q) @ K
     for _ in range(squarings):

@@ -1,4 +1,4 @@
-"""What a continuous plant and its cost look like under a zero-order hold."""
+"""Discretisation of a continuous plant and its quadratic cost under a zero-order hold."""
 
 from __future__ import annotations
 
@@ -8,21 +8,12 @@ import numpy as np
 
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Matrix, Vector
-from mrarl_ros.numerics.linalg import block, norm, shifted
-from mrarl_ros.numerics.riccati import greedy, riccati
-
-__all__ = [
-    "block",
-    "exponential",
-    "greedy",
-    "hold",
-    "mean_state",
-    "optimal_gain",
-    "sampled_problem",
-]
+from mrarl_ros.numerics.linalg import norm, shifted
+from mrarl_ros.numerics.riccati import riccati
 
 _SERIES = tuple(1 / math.factorial(k + 1) for k in range(20))
 _SERIES_REACH = 1.5  # up to this size of X, the terms that are left out are below rounding
+_MAX_HALVINGS = 60  # ends the scaling of a matrix that is not finite
 
 
 @kernel
@@ -34,7 +25,7 @@ def exponential(X: Matrix) -> tuple[Matrix, Matrix]:
     X2 = X @ X
     X3 = X2 @ X
     X4 = X2 @ X2
-    halvings = _halvings(_size(X3, X4) / _SERIES_REACH)
+    halvings = _halvings(_spectral_bound(X3, X4) / _SERIES_REACH)
     s = 0.5**halvings
 
     Psi = np.zeros(X.shape)
@@ -50,22 +41,22 @@ def exponential(X: Matrix) -> tuple[Matrix, Matrix]:
 
 
 @kernel
-def _size(X3: Matrix, X4: Matrix) -> float:
-    """Judge the size of X from its powers, as a motor's matrix is far larger than its modes."""
+def _spectral_bound(X3: Matrix, X4: Matrix) -> float:
+    """Bound the spectral radius by X³ and X⁴, since a motor's |X| far exceeds its eigenvalues."""
     return float(max(norm(X3) ** (1 / 3), math.sqrt(math.sqrt(norm(X4)))))
 
 
 @kernel
 def _halvings(size: float) -> int:
     count = 0
-    while size > 1.0 and count < 60:
+    while size > 1.0 and count < _MAX_HALVINGS:
         size, count = size / 2, count + 1
     return count
 
 
 @kernel
 def hold(A: Matrix, B: Matrix, h: float) -> tuple[Matrix, Matrix]:
-    """Return Phi and Gamma of x⁺ = Phi x + Gamma u."""
+    """Return Phi and Gamma of the zero-order-hold model x⁺ = Phi x + Gamma u."""
     Phi, Psi = exponential(h * A)
     return Phi, h * (Psi @ B)
 
@@ -93,7 +84,7 @@ def sampled_problem(A: Matrix, B: Matrix, Q: Matrix, R: Matrix, h: float) -> tup
     """
     n, m = B.shape
     A2 = A @ A
-    doublings = _halvings(2 * h * _size(A2 @ A, A2 @ A2) / _SERIES_REACH)
+    doublings = _halvings(2 * h * _spectral_bound(A2 @ A, A2 @ A2) / _SERIES_REACH)
     tau = h * 0.5**doublings
 
     W, top = np.zeros((n + m, n + m)), np.empty((n, n + m))  # M's other rows are zero

@@ -6,6 +6,7 @@ import pytest
 from mrarl_ros import UserError
 from mrarl_ros.bags.recording import Recording
 from mrarl_ros.bags.replay import Replay
+from mrarl_ros.law import critic
 from mrarl_ros.motor import checkpoint, health, loop_step
 from mrarl_ros.motor.loop import ControlLoop
 from mrarl_ros.settings.tables import CONTROLLER, defaults
@@ -135,6 +136,12 @@ def test_a_replay_still_has_its_loop():
         replay.run(lambda _: None)
     assert replay.loop.state.counts.samples == replay.summary()["samples"] > 0
     np.testing.assert_array_equal(replay.loop.controller.A_hat, replay.summary()["A_hat"])
+
+
+def test_a_new_critic_can_be_restarted():
+    problem = *truth.physical(), truth.I4, truth.I4, 1e-3
+    critic.restart(started := critic.Critic(), *problem)
+    assert truth.relative(started.K, truth.sampled_lqr(*problem)) < 1e-8
 
 
 def start(path, **values):

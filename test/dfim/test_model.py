@@ -110,7 +110,7 @@ def test_noise_and_faults_have_their_size_and_repeat_with_the_seed():
     assert not np.array_equal(observe(2)[:, 0], noise)
 
 
-def test_the_drives_watchdog_ends_a_forgotten_command():
+def test_the_converters_watchdog_clears_a_stale_command():
     _, plant = build(plant={"watchdog": 0.05})
     plant.receive(0, np.ones(4))
     applied = []

@@ -82,7 +82,7 @@ def test_failure_at_the_centre():
     assert "no proof" in result.verdict
 
 
-def test_a_ball_fails_once_it_can_cut_the_double_integrator():
+def test_a_ball_fails_once_it_holds_an_uncontrollable_plant():
     assert not check_assumptions(INTEGRATOR, FORCE, I2, radius=0.99).failures
     assert "at a distance of 1 from" in only_failure(INTEGRATOR, FORCE, I2, radius=1.01)
 
@@ -102,11 +102,11 @@ def test_a_planted_hidden_mode_is_found(seed, n, m, pair):
     basis = random.normal(size=(3, n, n))
     offset = np.tensordot(random.uniform(-0.1, 0.1, 3), basis, 1)
     for plants in ({"radius": np.linalg.norm(offset)}, {"basis": basis, "bounds": [0.1] * 3}):
-        unreached = check_assumptions(A + offset, B, np.eye(n), **plants)
-        assert unreached.failures[0].startswith("Controllability fails")
-        assert unreached == check_assumptions(A + offset, B, np.eye(n), **plants)
-    unseen = only_failure((A + offset).T, np.eye(n), B @ B.T, radius=np.linalg.norm(offset))
-    assert unseen.startswith("Observability fails")
+        uncontrollable = check_assumptions(A + offset, B, np.eye(n), **plants)
+        assert uncontrollable.failures[0].startswith("Controllability fails")
+        assert uncontrollable == check_assumptions(A + offset, B, np.eye(n), **plants)
+    unobservable = only_failure((A + offset).T, np.eye(n), B @ B.T, radius=np.linalg.norm(offset))
+    assert unobservable.startswith("Observability fails")
 
 
 def test_matching_names_the_parameter():
@@ -136,7 +136,7 @@ def test_a_true_plant_that_does_not_fit(plants, offset, expected):
         ([[1, 0.1 + 0.2], [0.3, 4]], "share 0.3 rad/s"),
     ],
 )
-def test_a_poor_dither(frequencies, expected):
+def test_a_dither_that_is_not_rich_enough(frequencies, expected):
     assert expected in only_failure(INTEGRATOR, I2, I2, radius=1, dither_frequencies=frequencies)
 
 
@@ -147,17 +147,20 @@ def test_the_papers_dither_shares_frequencies():
 
 
 @pytest.mark.parametrize(
-    ("arguments", "culprit"),
+    ("arguments", "name"),
     [
         ({"radius": -1}, "radius"),
         ({"basis": [SPRING]}, "bounds"),
-        ({"basis": [SPRING], "bounds": [1], "radius": 1}, "either radius"),
+        (
+            {"basis": [SPRING], "bounds": [1], "radius": 1},
+            "either as radius, or as basis and bounds",
+        ),
         ({"basis": [SPRING], "bounds": [-1]}, "bounds"),
         ({"basis": [I4], "bounds": [1]}, "basis"),
         ({"A_true": I4}, "A_true"),
         ({"dither_frequencies": [[1, 2], [3]]}, "dither_frequencies"),
     ],
 )
-def test_mistakes_name_the_argument(arguments, culprit):
-    with pytest.raises(UserError, match=culprit):
+def test_mistakes_name_the_argument(arguments, name):
+    with pytest.raises(UserError, match=name):
         check_assumptions(INTEGRATOR, FORCE, I2, **arguments)

@@ -1,4 +1,4 @@
-"""The continuous law, against a reference run, a plain integration and what the paper proves."""
+"""The continuous controller, against a reference run, a plain integration and the theorems."""
 
 import functools
 
@@ -60,8 +60,10 @@ class Plant:
 
     def simulate(self, duration, **options):
         defaults = {"radius": 1.3 * self.offset, "dither_amplitude": 1, "lam": 2, "gamma": 10}
-        law = ContinuousController(self.nominal, self.B, self.Q, self.R, **defaults | options)
-        return law.simulate(self.A, duration, x0=self.x0, output_period=0.01)
+        controller = ContinuousController(
+            self.nominal, self.B, self.Q, self.R, **defaults | options
+        )
+        return controller.simulate(self.A, duration, x0=self.x0, output_period=0.01)
 
 
 def plain_integration(A, times):
@@ -192,18 +194,20 @@ def test_blocks_cover_the_run_once(duration, period, samples):
 
 
 def test_a_run_that_diverges_yields_what_it_has_and_says_when():
-    law = ContinuousController(-I2, [[0], [1]], I2, [[1]], radius=1, dither_amplitude=0)
+    controller = ContinuousController(-I2, [[0], [1]], I2, [[1]], radius=1, dither_amplitude=0)
     blocks = []
     with pytest.raises(Diverged, match=r"diverged at t = 2\.7") as caught:
-        blocks.extend(law.run(np.diag([10, -1]), 100, x0=[1, 0]))  # no input reaches the mode
+        blocks.extend(
+            controller.run(np.diag([10, -1]), 100, x0=[1, 0])
+        )  # no input reaches the mode
     assert 0 <= caught.value.time - blocks[-1].time[-1] <= 0.001
     assert all(np.isfinite(field).all() for block in blocks for field in block)
 
 
-def test_a_runaway_that_slows_the_solver_does_not_hang():
-    law = ContinuousController(-I2, [[0], [1]], I2, [[1]], radius=1)
+def test_a_divergence_that_slows_the_solver_does_not_hang():
+    controller = ContinuousController(-I2, [[0], [1]], I2, [[1]], radius=1)
     with pytest.raises(Diverged, match="too fast for min_step"):
-        law.simulate([[30, 0], [1, -1]], 100, x0=[1e4, 0])  # the actor rings ever faster
+        controller.simulate([[30, 0], [1, -1]], 100, x0=[1e4, 0])  # the actor rings ever faster
 
 
 def test_an_overflow_in_the_plants_own_formula_is_no_divergence():

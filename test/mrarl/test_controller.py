@@ -61,7 +61,7 @@ def test_the_actor_alone_stabilises_what_the_nominal_gain_cannot():
 
 
 @pytest.mark.parametrize("corner", list(itertools.product((-1, 1), repeat=3)))
-def test_is_calm_from_the_first_sample_in_every_corner_of_the_set(corner):
+def test_has_no_current_surge_in_any_corner_of_the_set(corner):
     controller, plant = motor_controller(), truth.physical(NOMINAL + BOUNDS * corner)
     assert peak(close_loop(controller, *plant, 1e-3, 4)) < 30
     assert relative(controller.gain, sampled_lqr(*plant, I4, I4, 1e-3)) < 1e-4
@@ -109,7 +109,7 @@ def test_learns_random_plants(n, m, seed):
     assert relative(controller.gain, sampled_lqr(A, B, Q, R, 0.01)) < 1e-3
 
 
-def test_the_gradient_identifier_gets_there_slowly():
+def test_the_gradient_identifier_converges_slowly():
     A, B = truth.physical()
     nominal = truth.physical([0.03, 0.03, TRUE[2]])[0]
     controller = Controller(
@@ -168,7 +168,7 @@ def test_shares_no_array_with_its_caller():
     assert all(np.array_equal(*pair) for pair in kept)
 
 
-def test_a_copy_goes_its_own_way():
+def test_a_deep_copy_is_independent():
     controller = motor_controller()
     close_loop(controller, *truth.physical(), 1e-3, 0.1)
     twin = copy.deepcopy(controller)
@@ -180,18 +180,18 @@ def test_a_copy_goes_its_own_way():
 
 
 @pytest.mark.parametrize(
-    "odd",
+    "irregular",
     [{"elapsed": h} for h in (0, -1e-3, 1.2e-3, 5, np.nan)] + [{"applied": [0, np.inf, 0, 0]}],
 )
-def test_an_irregular_interval_teaches_nothing(odd):
+def test_an_irregular_interval_does_not_update_the_estimate(irregular):
     controller = motor_controller()
     close_loop(controller, *truth.physical(), 1e-3, 0.1)
     before = controller.A_hat
-    assert np.isfinite(controller.step(LOAD, **odd)).all()
+    assert np.isfinite(controller.step(LOAD, **irregular)).all()
     np.testing.assert_array_equal(controller.A_hat, before)
 
 
-def test_retuning_takes_all_or_nothing():
+def test_a_refused_retuning_changes_nothing():
     controller, plant = motor_controller(), truth.physical()
     close_loop(controller, *plant, 1e-3, 3)
     before = controller.gain
@@ -209,7 +209,7 @@ def test_a_failing_critic_leaves_the_last_good_gain():
         A, B, np.eye(2), [[1]], radius=1, sample_period=0.1, state_scale=1, dither_amplitude=0
     )
     controller.learning = False
-    controller.law.identifier.A_hat = np.diag([5.0, -1])  # the unstable mode is out of reach
+    controller.law.identifier.A_hat = np.diag([5.0, -1])  # the unstable mode is uncontrollable
     gains = []
     while not controller.law.critic.failing and len(gains) < 1000:
         gains.append(controller.gain)

@@ -1,4 +1,4 @@
-"""Our small kernels against SciPy and python-control."""
+"""The small kernels against SciPy and python-control."""
 
 import numpy as np
 import pytest
@@ -11,6 +11,11 @@ from mrarl_ros.errors import UserError
 from mrarl_ros.mrarl import critic
 from mrarl_ros.numerics import linalg, sampling
 from support import truth
+
+
+def start(new_critic, A, B, Q, R, h):
+    critic.allocate(new_critic, *B.shape)
+    critic.require_stable(critic.initialise(new_critic, A, B, Q, R, h), h)
 
 
 @st.composite
@@ -39,7 +44,7 @@ def test_optimal_gain_of_a_stiff_plant():
     assert truth.relative(sampling.optimal_gain(*problem), truth.sampled_lqr(*problem)) < 1e-6
 
 
-def test_there_is_no_optimal_gain_for_a_mode_out_of_reach():
+def test_there_is_no_optimal_gain_for_an_uncontrollable_unstable_mode():
     problem = np.eye(2), np.array([[0.0], [1]]), np.eye(2), np.eye(1), 0.1
     assert np.isnan(sampling.optimal_gain(*problem)).all()
 
@@ -79,19 +84,19 @@ def test_the_sampled_cost_is_the_integral_over_one_interval(plant):
 @pytest.mark.parametrize("weights", [(1.0, 1.0), (0.0, 1.0), (0.0, 0.0)])
 def test_the_critic_starts_stable_even_if_the_cost_ignores_an_unstable_mode(weights):
     problem = np.diag([2.0, -1.0]), np.ones((2, 1)), np.diag(weights), np.eye(1), 0.01
-    critic.restart(started := critic.Critic(), *problem)
+    start(started := critic.Critic(), *problem)
     assert truth.relative(started.K, truth.sampled_lqr(*problem)) < 1e-8
 
 
 def test_the_critic_refuses_an_undamped_mode_that_the_cost_ignores():
     problem = np.diag([0.0, -1.0]), np.ones((2, 1)), np.diag([0.0, 1.0]), np.eye(1), 0.01
     with pytest.raises(UserError, match="Q must weigh every undamped mode"):
-        critic.restart(critic.Critic(), *problem)
+        start(critic.Critic(), *problem)
 
 
 def test_the_solution_that_is_spread_over_samples_is_the_optimal_one():
     (A, B), Q, R, h = truth.physical(), np.eye(4), np.eye(4), 1e-4
-    critic.restart(tracking := critic.Critic(), 0.5 * A, B, Q, R, h)
+    start(tracking := critic.Critic(), 0.5 * A, B, Q, R, h)
     solver, optimal = critic.Solver(4, 4), truth.sampled_lqr(A, B, Q, R, h)
     assert truth.relative(tracking.K, optimal) > 1e-2
     for _ in range(2 * critic.PERIOD - 1):

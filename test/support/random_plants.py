@@ -37,8 +37,8 @@ def run(
     region = {"radius": reach * (np.linalg.norm(offset) + np.linalg.norm(drift))}
     if box:
         region = {"basis": [offset, drift], "bounds": [reach, reach]}
-    delay, told_of_noise = int(random.integers(3)), random.integers(2)
-    options = {"dither_amplitude": 2, "noise_std": noise * told_of_noise} | region | options
+    delay, filters_noise = int(random.integers(3)), random.integers(2)
+    options = {"dither_amplitude": 2, "noise_std": noise * filters_noise} | region | options
     controller = Controller(
         A - offset, B, np.eye(n), np.eye(m),
         sample_period=H, state_scale=1, delay_steps=delay, **options,
@@ -47,14 +47,17 @@ def run(
     A = A + unmatched * (np.eye(n) - B @ np.linalg.pinv(B)) @ random.standard_normal((n, n))
     b = bias * reached @ random.choice([-1.0, 1.0], m)
     x, reference = random.standard_normal((2, n)) * [[1], [setpoint]]
-    errors, kicks = random.standard_normal((2, samples, n)) * [[[noise]], [[H * disturbance]]]
+    errors, disturbances = random.standard_normal((2, samples, n)) * [
+        [[noise]],
+        [[H * disturbance]],
+    ]
 
     pending, ever = [np.zeros(m)] * delay, set()
     for k in range(samples):
         if k == 0 or (k % 20 == 0 and drift_period < math.inf):
             Phi, Gamma = hold(A + math.sin(math.tau * k / drift_period) * drift, B, H)
         pending.append(controller.step(x + errors[k], reference=reference))
-        x = Phi @ x + Gamma @ (pending.pop(0) + b) + kicks[k]
+        x = Phi @ x + Gamma @ (pending.pop(0) + b) + disturbances[k]
         if k % 250 == 249:
             ever |= controller.findings.keys()
     return SimpleNamespace(controller=controller, A=A, B=B, bias=b, ever=ever)

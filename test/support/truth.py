@@ -74,11 +74,11 @@ def close_loop(controller, A, B, h, seconds, delay=1, x0=None, reference=None):
     """Run a controller on an exact plant, and return the states."""
     Phi, Gamma = hold(A, B, h)
     x = np.zeros(len(A)) if x0 is None else np.array(x0, float)
-    on_the_way, states = [np.zeros(B.shape[1])] * delay, []
+    pending, states = [np.zeros(B.shape[1])] * delay, []
     for _ in range(round(seconds / h)):
         states.append(x)
-        on_the_way.append(controller.step(x, reference=reference))
-        x = Phi @ x + Gamma @ on_the_way.pop(0)
+        pending.append(controller.step(x, reference=reference))
+        x = Phi @ x + Gamma @ pending.pop(0)
     return np.array(states)
 
 

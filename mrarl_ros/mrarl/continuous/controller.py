@@ -1,6 +1,6 @@
 """The paper's Algorithm 1 in continuous time, simulated around a plant x' = Ax + Bu.
 
-This module checks the arguments and runs the loop. The law itself is in `equations`.
+This module checks the arguments and runs the loop. The control law is in `equations`.
 """
 
 from __future__ import annotations
@@ -19,6 +19,8 @@ from mrarl_ros.numerics import checks
 from mrarl_ros.numerics.checks import Array
 
 Signal = Callable[[float], ArrayLike]
+
+MATCHING_TOLERANCE = 1e-8  # of the radius; a smaller part outside the image of B is rounding error
 
 
 class Trajectory(NamedTuple):
@@ -46,8 +48,8 @@ class ContinuousController:
     `A_nominal`, zero and zero.
 
     `tolerance` is the solver's relative error per step. A loop that keeps its steps shorter than
-    `min_step` seconds is taken to be running away; lower it for a plant that is that fast.
-    Every run starts afresh, so one controller serves for many.
+    `min_step` seconds is taken to be diverging; lower it for a plant that is that fast.
+    Every run starts from the initial values, so one controller can run many times.
     """
 
     def __init__(
@@ -93,7 +95,7 @@ class ContinuousController:
             mu=checks.number("mu", mu),
             algebraic=critic == "algebraic",
         )
-        self._own_dither = dither
+        self._user_dither = dither
         self._amplitude = checks.number("dither_amplitude", dither_amplitude, zero=True)
         self._frequencies = paper_dither_frequencies(m)
         self._min_step = checks.number("min_step", min_step, zero=True)
@@ -107,7 +109,7 @@ class ContinuousController:
             xi=zero,
             zeta=zero,
             x_m=zero,
-            offset=square if A_hat0 is None else self._first_offset(A_hat0),
+            offset=square if A_hat0 is None else self._initial_offset(A_hat0),
             K_a=np.zeros((m, n)) if K_a0 is None else checks.array("K_a0", K_a0, m, n),
             P=square if P0 is None else checks.weight("P0", P0, n, definite=False),
         )
@@ -130,7 +132,7 @@ class ContinuousController:
         """Close the loop around a plant whose A is a matrix or a function of time.
 
         Yields blocks of at most 1000 samples. They are `output_period` apart from t = 0 on, and
-        the last is at `duration`. A run that cannot go on yields what it has, then raises
+        the last is at `duration`. A run that diverges yields its samples so far, then raises
         `Diverged`.
         """
         equations, n = self._equations, len(self._start.x)
@@ -144,7 +146,7 @@ class ContinuousController:
             A_now = _evaluate("A", A, t, n, n) if callable(A) else first_A
             return equations.pack(equations.rates(equations.unpack(y), A_now, self._dither(t)))
 
-        breaks = corners(self._frequencies) if self._own_dither is None else ()
+        breaks = corners(self._frequencies) if self._user_dither is None else ()
         blocks = integrate(
             rates, y0, duration, breaks, output_period, self._tolerance, self._min_step
         )
@@ -162,24 +164,24 @@ class ContinuousController:
         blocks = self.run(A, duration, x0=x0, output_period=output_period)
         return Trajectory(*(np.concatenate(field) for field in zip(*blocks, strict=True)))
 
-    def _first_offset(self, A_hat0: ArrayLike) -> Array:
+    def _initial_offset(self, A_hat0: ArrayLike) -> Array:
         """Return Â(0) − Ā, which must lie in the ball and in the image of B."""
         law = self._equations
         offset = checks.array("A_hat0", A_hat0, *law.A_nominal.shape) - law.A_nominal
         distance = np.linalg.norm(offset)
         if distance > law.radius:
             raise UserError(f"A_hat0 is {distance:g} from A_nominal, beyond radius {law.radius:g}")
-        if np.linalg.norm(offset - law.B @ law.B_pinv @ offset) > 1e-8 * law.radius:
+        if np.linalg.norm(offset - law.B @ law.B_pinv @ offset) > MATCHING_TOLERANCE * law.radius:
             raise UserError("A_hat0 − A_nominal must lie in the image of B")
         return offset
 
     def _dither(self, t: float | Array) -> Array:
         """Return d as a column, or a stack of columns for an array of times."""
-        if self._own_dither is None:
+        if self._user_dither is None:
             return self._amplitude * triangles(self._frequencies, t)[..., None]
         if isinstance(t, np.ndarray):
             return np.array([self._dither(one) for one in t])
-        return _evaluate("dither", self._own_dither, t, len(self._frequencies))[:, None]
+        return _evaluate("dither", self._user_dither, t, len(self._frequencies))[:, None]
 
     def _outputs(self, time: Array, y: Array) -> Trajectory:
         law = self._equations

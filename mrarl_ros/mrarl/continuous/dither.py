@@ -11,6 +11,7 @@ from mrarl_ros.numerics.checks import Array
 
 OMEGA_S = 0.2  # rad/s
 WAVES = 4
+_CORNER_TOLERANCE = 1e-6  # half periods, so that rounding cannot yield the same corner twice
 
 
 def paper_dither_frequencies(inputs: int) -> Array:
@@ -26,8 +27,8 @@ def triangles(frequencies: Array, t: float | Array) -> Array:
 
 
 def corners(frequencies: Array) -> Iterator[float]:
-    """Yield, without end, the times at which any of the waves turns."""
+    """Yield, without end, the times at which any of the waves has a corner."""
     half_periods, t = math.pi / frequencies, 0.0
     while True:
-        t = float(((np.floor(t / half_periods + 1e-6) + 1) * half_periods).min())
+        t = float(((np.floor(t / half_periods + _CORNER_TOLERANCE) + 1) * half_periods).min())
         yield t

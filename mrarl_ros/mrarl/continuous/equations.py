@@ -19,6 +19,8 @@ from mrarl_ros.numerics.checks import Array
 # paper's sets fit within INNER, and the gap beyond OUTER absorbs the solver's error.
 INNER = 0.995
 OUTER = 0.9999
+MAX_SIGN_ITERATIONS = 100  # the scaled Newton iteration usually takes fewer than ten
+SIGN_TOLERANCE = 1e-14  # squared relative step that ends it; the error left is about this size
 
 
 class State(NamedTuple):
@@ -83,7 +85,7 @@ class Equations:
         return State(x_dot, xi_dot, zeta_dot, x_m_dot, A_hat_dot, K_a_dot, P_dot)
 
     def gain(self, state: State) -> Array:
-        """Return the whole feedback gain, R⁻¹BᵀP̂ − K̂a."""
+        """Return the total feedback gain, R⁻¹BᵀP̂ − K̂a."""
         return self.R_inv_Bt @ state.P - state.K_a
 
     def system_input(self, state: State, d: Array) -> Array:
@@ -91,7 +93,7 @@ class Equations:
         return d - self.gain(state) @ state.x
 
     def pack(self, state: State) -> Array:
-        """Lay a state out as a solver's vector. An algebraic P is no part of that."""
+        """Flatten a state into the solver's vector, which omits P for the algebraic critic."""
         parts: Iterable[Array] = state[:-1] if self.algebraic else state
         flat = (*state.x.shape[:-2], -1)
         return np.concatenate([part.reshape(flat) for part in parts], axis=-1)
@@ -112,7 +114,7 @@ class Equations:
 def project(update: Array, offset: Array, radius: float) -> Array:
     """Return Proj{update} for the Frobenius ball, at `offset` from its centre.
 
-    Across a thin layer inside the surface, ever more of the outward part is taken off, which
+    Across a thin layer inside the surface, a growing fraction of the outward part is removed, which
     makes the operator Lipschitz. That part lies along `offset`, so it is in the image of B too.
     """
     squared, inner, outer = dot(offset, offset), (INNER * radius) ** 2, (OUTER * radius) ** 2
@@ -134,12 +136,12 @@ def riccati(A: Array, G: Array, Q: Array) -> Array:
     n = len(Q)
     Z = np.empty((*A.shape[:-2], 2 * n, 2 * n))
     Z[..., :n, :n], Z[..., :n, n:], Z[..., n:, :n], Z[..., n:, n:] = A, -G, -Q, -T(A)
-    for _ in range(100):
+    for _ in range(MAX_SIGN_ITERATIONS):
         inverse, size = np.asarray(np.linalg.inv(Z), dtype=float), dot(Z, Z)
         scale = (dot(inverse, inverse) / size) ** 0.25
         step = (scale * Z + inverse / scale) / 2 - Z
         Z += step
-        if (dot(step, step) <= 1e-14 * size).all():  # the error left is about the step squared
+        if (dot(step, step) <= SIGN_TOLERANCE * size).all():
             Z += np.eye(2 * n)
             left, right = Z[..., :n], Z[..., n:]
             return np.asarray(np.linalg.solve(T(right) @ right, -T(right) @ left), dtype=float)

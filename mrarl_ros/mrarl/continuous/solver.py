@@ -1,4 +1,4 @@
-"""Integrate a stiff system across known corners, and hand out its samples as they come."""
+"""Integrate a stiff system across known corners, and yield its samples in blocks."""
 
 from __future__ import annotations
 
@@ -10,11 +10,14 @@ from scipy.integrate import Radau
 
 from mrarl_ros.numerics.checks import Array
 
-BLOCK = 1000  # most samples in a block
+BLOCK = 1000  # samples in a block, at most
 BLOCK_TIME = 1.0  # s, so that sparse samples still show progress
-MAX_STEP = 0.1  # s, so that a loop at rest still notices a change in the plant
-LIMIT = 1e12  # no entry of a healthy state is larger
+MAX_STEP = 0.1  # s, so that a loop at rest does not step over a change in the plant
+LIMIT = 1e12  # a state with a larger entry has diverged
 WINDOW = 2000  # steps over which their mean length is taken
+JACOBIAN_STEP, JACOBIAN_FLOOR = 1e-7, 1e-3  # a finite difference steps by STEP (|y| + FLOOR)
+ABSOLUTE_TOLERANCE_RATIO = 100  # the relative tolerance over the absolute one
+_ROUNDING = 1e-6  # output periods by which `duration` may exceed a whole number of them
 
 Rates = Callable[[float, Array], Array]
 
@@ -44,10 +47,10 @@ def integrate(
     `rates` must also take a stack of states. `corners` are the rising times at which it is not
     smooth. Before `Diverged` is raised, all samples up to its time are yielded.
 
-    An adaptive loop that runs away also oscillates ever faster, and the solver would crawl for
-    hours before it reached LIMIT. So a mean step under `min_step` counts as divergence too.
+    An adaptive loop that diverges also oscillates ever faster, and the solver would need
+    hours to reach LIMIT. So a mean step under `min_step` counts as divergence too.
     """
-    last = max(1, math.ceil(duration / period - 1e-6))  # index of the sample at `duration`
+    last = max(1, math.ceil(duration / period - _ROUNDING))  # index of the sample at `duration`
     size = int(min(BLOCK, max(2, BLOCK_TIME / period)))
     times, states, start, done = [np.zeros(1)], [y0[None]], 0, 1
     failure = None
@@ -78,32 +81,33 @@ def _steps(
     tolerance: float,
     min_step: float,
 ) -> Iterator[Radau]:
-    """Yield the solver after each of its steps. It starts afresh at every corner."""
+    """Yield the solver after each of its steps. It is restarted at every corner."""
 
     def jacobian(t: float, y: Array) -> Array:
-        nudges = 1e-7 * (np.abs(y) + 1e-3)
-        nudged = rates(t, np.vstack([y, y + np.diag(nudges)]))
-        slopes: Array = (nudged[1:] - nudged[0]).T / nudges
+        increments = JACOBIAN_STEP * (np.abs(y) + JACOBIAN_FLOOR)
+        perturbed = rates(t, np.vstack([y, y + np.diag(increments)]))
+        slopes: Array = (perturbed[1:] - perturbed[0]).T / increments
         return slopes
 
-    options = {"jac": jacobian, "rtol": tolerance, "atol": tolerance / 100, "max_step": MAX_STEP}
-    ahead, t, count, checkpoint = iter(corners), 0.0, 0, 0.0
+    atol = tolerance / ABSOLUTE_TOLERANCE_RATIO
+    options = {"jac": jacobian, "rtol": tolerance, "atol": atol, "max_step": MAX_STEP}
+    ahead, t, count, window_start = iter(corners), 0.0, 0, 0.0
     while t < duration:
         end, solver = min(next(ahead, duration), duration), None
         while t < end:
             try:
                 with np.errstate(over="raise", invalid="raise"):
                     solver = solver or Radau(rates, t, y, end, **options)
-                    complaint = solver.step()
+                    message = solver.step()
             except (FloatingPointError, np.linalg.LinAlgError) as error:
-                complaint = str(error)
-            if complaint or solver is None:
-                raise Diverged(t, f"the solver failed ({complaint})")
+                message = str(error)
+            if message or solver is None:
+                raise Diverged(t, f"the solver failed ({message})")
             if not np.abs(solver.y).max() < LIMIT:
                 raise Diverged(t, f"the state has grown beyond {LIMIT:g}")
             t, y, count = float(solver.t), solver.y, count + 1
             yield solver
             if count % WINDOW == 0:
-                if t - checkpoint < WINDOW * min_step:
+                if t - window_start < WINDOW * min_step:
                     raise Diverged(t, f"the loop is too fast for min_step = {min_step:g} s")
-                checkpoint = t
+                window_start = t

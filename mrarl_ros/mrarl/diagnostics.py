@@ -1,28 +1,28 @@
-"""What is wrong with a `Controller` and its plant, in sentences."""
+"""The diagnostics of a `Controller`: numerical faults, divergence and violated assumptions."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from mrarl_ros.mrarl.step import Law
-from mrarl_ros.mrarl.validation import FEWEST_BLOCKS, Residuals
+from mrarl_ros.mrarl.validation import MIN_BLOCKS, Residuals
 
-DIVERGED = 1000.0  # times state_scale: far beyond the transients of learning
+DIVERGENCE_LIMIT = 1000.0  # times state_scale: far beyond the transients of learning
 
 
-def findings(law: Law) -> dict[str, str]:
-    """Return a sentence for each diagnostic that holds now, by its key."""
+def diagnose(law: Law) -> dict[str, str]:
+    """Return a sentence for each diagnostic that is active, by its key."""
     found = {}
     if law.failed:
-        found["fault"] = "the last step met a numerical fault, so its command is not to be trusted"
+        found["fault"] = "a numerical fault occurred in the last step, so its command is invalid"
     if law.critic.failing:
-        found["critic"] = "the critic finds no gain for the estimate; the last good gain stays"
-    if (size := np.abs(law.x_previous).max() / law.validator.state_scale) > DIVERGED:
+        found["critic"] = "the critic finds no gain for the estimate; the last valid gain is kept"
+    if (size := np.abs(law.x_previous).max() / law.validator.state_scale) > DIVERGENCE_LIMIT:
         found["diverged"] = (
             f"the state is {size:.2g} times state_scale: check B, delay_steps and input_limit, and "
             "that A lies in its set and differs from A_nominal only in the range of B"
         )
-    if law.validator.blocks < FEWEST_BLOCKS or not np.isfinite(law.validator.moments).all():
+    if law.validator.blocks < MIN_BLOCKS or not np.isfinite(law.validator.moments).all():
         return found
 
     residuals = Residuals(law.validator, law.identifier, law.B_pinv)
@@ -37,7 +37,7 @@ def findings(law: Law) -> dict[str, str]:
     if identifiable and not law.bias.enabled and (bias := residuals.input_bias()) is not None:
         found["bias"] = (
             f"the input has a constant bias of about [{', '.join(f'{b:.3g}' for b in bias)}], or "
-            "a sensor has an offset, which spoils the estimate and the gain: remove it, or set "
+            "a sensor has an offset, which biases the estimate and the gain: remove it, or set "
             "learn_bias=True"
         )
     if residuals.outside_the_set():

@@ -1,4 +1,4 @@
-"""`Controller` names a violated assumption, accuses no healthy plant, and can learn a bias."""
+"""`Controller` reports a violated assumption, raises no false alarm, and can learn a bias."""
 
 import re
 
@@ -21,9 +21,11 @@ HEALTHY = {
 }
 
 
-def gain_error(done):
-    n, m = done.B.shape
-    return relative(done.controller.gain, sampled_lqr(done.A, done.B, np.eye(n), np.eye(m), H))
+def gain_error(result):
+    n, m = result.B.shape
+    return relative(
+        result.controller.gain, sampled_lqr(result.A, result.B, np.eye(n), np.eye(m), H)
+    )
 
 
 def motor_controller(**options):
@@ -34,11 +36,11 @@ def motor_controller(**options):
 
 
 @pytest.mark.parametrize("case", HEALTHY)
-def test_a_healthy_plant_never_has_a_finding(case):
+def test_a_healthy_plant_raises_no_diagnostic(case):
     assert [run(seed, 3000, **HEALTHY[case]).ever for seed in SEEDS] == [set()] * len(SEEDS)
 
 
-def test_a_plant_at_rest_has_none():
+def test_a_plant_at_rest_raises_no_diagnostic():
     controller = motor_controller(dither_amplitude=0)
     assert controller.findings == {}
     close_loop(controller, *truth.physical(), 1e-3, 2)
@@ -48,12 +50,12 @@ def test_a_plant_at_rest_has_none():
 @pytest.mark.parametrize("noise", [0, 0.001])
 @pytest.mark.parametrize("seed", range(5))
 def test_an_error_outside_the_range_of_b_is_named(seed, noise):
-    done = run(seed, 2500, unmatched=0.15, noise=noise)
-    assert gain_error(done) > 0.01
-    assert "outside the range of B" in done.controller.findings["unmatched"]
+    result = run(seed, 2500, unmatched=0.15, noise=noise)
+    assert gain_error(result) > 0.01
+    assert "outside the range of B" in result.controller.findings["unmatched"]
 
 
-def test_so_is_a_parameter_of_the_set_that_acts_there():
+def test_an_unmatched_parameter_of_the_set_is_named():
     A, B, spring = np.array([[0.0, 1], [0, 0]]), np.array([[0.0], [1]]), np.diag([1.0, 0])
     controller = Controller(
         A, B, np.eye(2), [[1]], basis=[spring], bounds=[1],
@@ -65,12 +67,12 @@ def test_so_is_a_parameter_of_the_set_that_acts_there():
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_bias_is_named_with_its_value(seed):
-    done = run(seed, 2500, bias=2.0, noise=0.001)
-    assert gain_error(done) > 0.05
-    assert list(done.controller.findings) == ["bias"]
-    told = re.search(r"\[(.*)\]", done.controller.findings["bias"])[1]
-    assert np.array(told.split(","), float) == pytest.approx(done.bias, abs=0.1)
-    assert not done.controller.bias.any()
+    result = run(seed, 2500, bias=2.0, noise=0.001)
+    assert gain_error(result) > 0.05
+    assert list(result.controller.findings) == ["bias"]
+    reported = re.search(r"\[(.*)\]", result.controller.findings["bias"])[1]
+    assert np.array(reported.split(","), float) == pytest.approx(result.bias, abs=0.1)
+    assert not result.controller.bias.any()
 
 
 @pytest.mark.parametrize("box", [False, True])
@@ -79,7 +81,7 @@ def test_a_set_that_misses_the_plant_is_named(seed, box):
     assert list(run(seed, 2500, reach=0.3, box=box).controller.findings) == ["bound"]
 
 
-def test_a_state_that_runs_away_is_named():
+def test_a_diverging_state_is_named():
     controller = motor_controller(input_limit=1)
     close_loop(controller, *truth.printed(), 1e-3, 0.1, x0=LOAD)
     assert list(controller.findings) == ["diverged"]
@@ -88,10 +90,10 @@ def test_a_state_that_runs_away_is_named():
 @pytest.mark.parametrize("box", [False, True])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_with_the_bias_learned_the_gain_is_the_optimal_one(seed, box):
-    done = run(seed, 6000, bias=2.0, learn_bias=True, box=box, setpoint=seed % 2)
-    assert gain_error(done) < 1e-3
-    assert done.controller.bias == pytest.approx(done.bias, abs=1e-3)
-    assert done.ever == set()
+    result = run(seed, 6000, bias=2.0, learn_bias=True, box=box, setpoint=seed % 2)
+    assert gain_error(result) < 1e-3
+    assert result.controller.bias == pytest.approx(result.bias, abs=1e-3)
+    assert result.ever == set()
 
 
 def hold_with_bias(controller, bias, reference, delay):
@@ -126,7 +128,7 @@ def test_the_setpoint_leaves_room_for_cancelling_the_bias(limit):
 
 
 @pytest.mark.parametrize("outlier", [1e9, 1e150])
-def test_one_wild_sample_leaves_commands_and_findings_readable(outlier):
+def test_one_outlier_leaves_commands_and_diagnostics_valid(outlier):
     controller = run(0, 1500, learn_bias=True).controller
     commands = [controller.step([outlier * (k == 5), 0]) for k in range(100)]
     assert np.isfinite(commands).all()
