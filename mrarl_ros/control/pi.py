@@ -1,18 +1,21 @@
-"""The PI to beat: current control as a drives engineer would design it, told the true machine.
+"""The baseline: a conventional PI current controller, designed for a known machine.
 
-It is a complex-vector PI in disturbance-observer form, designed in discrete time. Each winding's
-flux, in a frame that turns at ω against that winding, moves in one period as
+It is a complex-vector PI in disturbance-observer form, designed in discrete time. In a frame that
+rotates at ω relative to a winding, that winding's flux linkage changes over one period as
 
     ψ⁺ = Φ ψ + Γ (u - drop(i) + d)        Φ = e^-jωh,  Γ = (1 - Φ) / jω
 
-The drop is that of the resistance and of the dead time's fundamental, and the integral d takes up
-what this missed in the last period. The command carries ψ across the delay, and then shrinks its
-error by a fixed share in each period, with no coupling of the axes.
+The drop is the voltage across the resistance plus the fundamental of the dead-time error. The
+integrator estimates the disturbance d from the prediction error of ψ. The controller predicts ψ
+across the delay, and then removes a fixed fraction of its error in each period, with the d and q
+axes decoupled.
 
-The flux is leak·i + Lm·im. That multiplies a sensor's error in the magnetising current im by a
-large inductance, so im is filtered: by a low-pass, or better by a flux observer. On the grid only
-the rotor is controlled, and its flux comes from its current and the stator's voltage, as in the
-textbooks.
+The flux linkage is L_leakage i + Lm im. This multiplies a sensor error in the magnetising current
+im by a large inductance, so im is filtered, by a low-pass or by a flux observer. On the grid only
+the rotor is controlled, and its flux is computed from the rotor current and the stator voltage.
+
+Index 1 is the stator and 2 the rotor. Rotor quantities are corrected for the angle offset and the
+current sensor's gain on the way in, and converted back on the way out.
 """
 
 from __future__ import annotations
@@ -32,24 +35,37 @@ from mrarl_ros.control.interface import (
     Estimate,
     Interval,
 )
-from mrarl_ros.dfim.design import Values
+from mrarl_ros.dfim.design import MIN_FRAME_SPEED, Values, rated_flux
 from mrarl_ros.dfim.saturation import saturated
-from mrarl_ros.dfim.signals import AXES, N_INPUTS, N_STATES
+from mrarl_ros.dfim.signals import AXES, LEARNED, N_INPUTS, N_STATES
+from mrarl_ros.dfim.space_vectors import join, split
 from mrarl_ros.errors import UserError
 from mrarl_ros.numerics import checks
 from mrarl_ros.numerics.limit import share_within
+from mrarl_ros.numerics.linalg import push_row
 
-DEAD_BAND = 0.05  # pu of current below which the compensation of the dead time fades out
+DEAD_BAND = 0.05  # pu of current below which the dead-time compensation tends to zero
+MIN_GRID_VOLTAGE = 0.1  # pu; it bounds the current reference for a given power in a deep dip
+SATURATION_ITERATIONS = 4  # per sample, between the current reference and the Lm at its flux
+# Fraction of the step of Lm that one iteration takes for a reference in currents. Lm then feeds
+# back on the flux, and full steps would oscillate.
+RELAXATION = 0.2
+SMALL_ANGLE = 1e-9  # rad, below which sin(x)/x is 1
+
+_R1, _R2, _SPEED, _L1, _L2, _LM = map(LEARNED.index, ("R1", "R2", "omega_r", "L1", "L2", "Lm"))
+_LEAKAGE, _ANGLE_OFFSET, _ROTOR_GAIN = map(
+    LEARNED.index, ("leakage", "rotor_angle_offset", "rotor_current_gain")
+)
 
 
 class Tuning(NamedTuple):
-    """Shares, each taken in every sample.
+    """The gains, each as a fraction per sample.
 
     Attributes:
-        proportional: Of the flux's error, that the command removes.
-        integral: Of the voltage that was missed, that the integral takes up.
-        filter: Of its distance to the measured magnetising current, that the filter moves.
-        observer: The filter first follows the voltages, so it can be far slower with no lag.
+        proportional: Of the flux error, that the command removes.
+        integral: Of the voltage prediction error, that is added to the disturbance estimate.
+        filter: Of the error of the filtered magnetising current, that the filter removes.
+        observer: The filter predicts from the voltages, so it can be far slower without lag.
     """
 
     proportional: float = 0.7
@@ -58,23 +74,51 @@ class Tuning(NamedTuple):
     observer: bool = True
 
 
+class StoredVector(Struct):
+    """A space vector that is kept between samples, since a `Struct` has no complex fields."""
+
+    d: float
+    q: float
+
+    @kernel
+    def read(self) -> complex:
+        return complex(self.d, self.q)
+
+    @kernel
+    def write(self, value: complex) -> None:
+        self.d, self.q = value.real, value.imag
+
+
+class WindingLoop(Struct):
+    """The parameters of one winding, and the state of its control loop."""
+
+    is_rotor: bool
+    R: float  # ohm
+    leakage: float  # H
+    flux: StoredVector  # Wb, at the previous sample
+    current: StoredVector  # A, at the previous sample
+    disturbance: StoredVector  # V, the integrator
+
+    def __init__(self, R: float, leakage: float, *, is_rotor: bool) -> None:
+        self.is_rotor, self.R, self.leakage = is_rotor, R, leakage
+        self.flux, self.current, self.disturbance = StoredVector(), StoredVector(), StoredVector()
+
+
 class PiKernel(Struct):
-    """What the PI knows and does. Its vectors are the true ones, after calibration."""
+    """The machine's parameters, the gains and the state of the PI."""
 
     answer: ControllerOutputs
-    R1: float
-    R2: float
-    dead_time: float  # V, as the length of a vector
+    stator: WindingLoop
+    rotor: WindingLoop
+    dead_time: float  # V, the magnitude of the inverter's voltage error
     dead_band: float  # A
-    leak1: float
-    leak2: float
-    unsaturated: float
-    saturation: float
+    Lm_unsaturated: float
+    saturation: float  # Lm = Lm_unsaturated / (1 + saturation (flux / rated_flux)⁶)
     rated_flux: float
     omega_0: float
     pole_pairs: int
-    angle_offset: float
-    rotor_gain: float
+    angle_offset: float  # rad
+    rotor_gain: float  # measured over true rotor current
     grid: bool
     h: float
     voltage_limit: float
@@ -85,208 +129,227 @@ class PiKernel(Struct):
 
     started: bool
     speed: float
-    Lm: float  # at the setpoint's flux
-    magnetising: Vector  # filtered, and its setpoint; this and the next three hold two numbers
-    flux: Vector
-    currents: Vector
-    d: Vector
+    Lm: float  # at the flux of the reference
+    magnetising_current: StoredVector  # filtered
+    magnetising_reference: StoredVector
     pending: Matrix  # the commands that have yet to act, oldest first
 
     @kernel
     def step(self, sample: ControllerInputs) -> None:
-        """Update the integral, and answer."""
-        turn = cmath.rect(1.0, self.angle_offset)
-        i1, i2 = _get(sample.x, 0), _get(sample.x, 1) * turn * (1 / self.rotor_gain)
-        v1, v2 = _get(sample.applied, 0), _get(sample.applied, 1) * turn
+        """Update the disturbance estimates, and compute the command."""
+        stator, rotor, elapsed = self.stator, self.rotor, sample.elapsed
+        rotation = cmath.rect(1.0, self.angle_offset)
+        i1, i2 = split(sample.x)
+        v1, v2 = split(sample.applied)
+        i2, v2 = i2 * rotation * (1 / self.rotor_gain), v2 * rotation
         if math.isfinite(sample.speed):
             self.speed = sample.speed
-        r1, r2 = _setpoint(self, sample, v1, turn)
-        slip = self.omega_0 - self.speed
-
-        im = _get(self.magnetising, 0) if self.started else i1 + i2
-        if self.observer and self.started and cmath.isfinite(v1 + v2):
-            stator = _expected(self, 0, self.R1, self.omega_0, sample.elapsed, i1, v1) / self.leak1
-            rotor = _expected(self, 1, self.R2, slip, sample.elapsed, i2, v2) / self.leak2
-            im = (stator + rotor) / (1 + self.Lm / self.leak1 + self.Lm / self.leak2)
-        elif self.started:  # only its distance from the setpoint is filtered
-            im += r1 + r2 - _get(self.magnetising, 1)
-        _put(self.magnetising, 1, r1 + r2)
-        im += self.filter * (i1 + i2 - im)
-        _put(self.magnetising, 0, im)
+        i1_ref, i2_ref = _current_reference(self, sample, v1, rotation)
+        im_ref = i1_ref + i2_ref
+        im = _filter_magnetising_current(self, elapsed, i1, i2, v1, v2, im_ref)
 
         u1 = 0j
         if self.grid:
-            share = self.Lm / (self.Lm + self.leak1)
-            held = share * (v1 - self.R1 * r1) * (-1j / self.omega_0)
-            transient = self.leak2 + share * self.leak1
-            flux, wanted = transient * i2 + held, transient * r2 + held
+            coupling = self.Lm / (self.Lm + stator.leakage)
+            from_stator = coupling * (v1 - stator.R * i1_ref) * (-1j / self.omega_0)
+            L_transient = rotor.leakage + coupling * stator.leakage
+            flux, flux_ref = L_transient * i2 + from_stator, L_transient * i2_ref + from_stator
         else:
-            flux, wanted = self.leak1 * i1 + self.Lm * im, self.leak1 * r1 + self.Lm * (r1 + r2)
-            u1 = _winding(self, 0, self.R1, self.omega_0, sample.elapsed, i1, v1, flux, wanted, r1)
-            flux, wanted = self.leak2 * i2 + self.Lm * im, self.leak2 * r2 + self.Lm * (r1 + r2)
-        u2 = _winding(self, 1, self.R2, slip, sample.elapsed, i2, v2, flux, wanted, r2)
+            flux = stator.leakage * i1 + self.Lm * im
+            flux_ref = stator.leakage * i1_ref + self.Lm * im_ref
+            u1 = _control_winding(self, stator, elapsed, i1, v1, flux, flux_ref, i1_ref)
+            flux = rotor.leakage * i2 + self.Lm * im
+            flux_ref = rotor.leakage * i2_ref + self.Lm * im_ref
+        u2 = _control_winding(self, rotor, elapsed, i2, v2, flux, flux_ref, i2_ref)
         self.started = True
 
-        answer, back = self.answer, turn.conjugate()
-        _put(answer.u, 0, u1)
-        _put(answer.u, 1, u2 * back)
-        _put(answer.target, 0, r1)
-        _put(answer.target, 1, r2 * back * self.rotor_gain)
-        share = share_within(answer.u, self.voltage_limit, AXES)
-        answer.saturated, answer.tracking_error = share < 1, math.hypot(abs(i1 - r1), abs(i2 - r2))
-        for j in range(N_INPUTS):
-            answer.u[j] *= share
-        if len(self.pending):
-            for k in range(len(self.pending) - 1):
-                _put(self.pending[k], 0, _get(self.pending[k + 1], 0))
-                _put(self.pending[k], 1, _get(self.pending[k + 1], 1))
-            _put(self.pending[-1], 0, share * u1)
-            _put(self.pending[-1], 1, share * u2)
-        _model(self, turn)
+        outputs, u = self.answer, join(u1, u2 * rotation.conjugate())
+        scale = share_within(u, self.voltage_limit, AXES)
+        outputs.u, outputs.saturated = scale * u, scale < 1
+        outputs.target = join(i1_ref, i2_ref * rotation.conjugate() * self.rotor_gain)
+        outputs.tracking_error = math.hypot(abs(i1 - i1_ref), abs(i2 - i2_ref))
+        push_row(self.pending, join(scale * u1, scale * u2))
+        _write_model(self)
 
     @kernel
     def needed(self, interval: Interval) -> Vector:
-        """Follow the true saturation curve, so that the drive doubts it no more than our law."""
-        turn, u = cmath.rect(1.0, self.angle_offset), np.zeros(N_INPUTS)
-        sensing = turn * (1 / self.rotor_gain)
-        before = _get(interval.before, 0), _get(interval.before, 1) * sensing
-        now = _get(interval.x, 0), _get(interval.x, 1) * sensing
-        start, end = _mutual(self, before[0] + before[1]), _mutual(self, now[0] + now[1])
-        for k in range(2):
-            R, leak = (self.R2, self.leak2) if k else (self.R1, self.leak1)
-            i, change = 0.5 * (before[k] + now[k]), leak * (now[k] - before[k]) + end - start
-            turning = 1j * (self.omega_0 - k * self.speed) * (leak * i + 0.5 * (start + end))
-            v = R * i + turning + change * (1 / interval.length)
-            _put(u, k, v * turn.conjugate() if k else v)
-        return u
+        """Return u = R i + dψ/dt + jωψ for the measured currents, with the saturation curve."""
+        rotation = cmath.rect(1.0, self.angle_offset)
+        calibration = rotation * (1 / self.rotor_gain)
+        i1_start, i2_start = split(interval.before)
+        i1_end, i2_end = split(interval.x)
+        i2_start, i2_end = i2_start * calibration, i2_end * calibration
+        start, end = _main_flux(self, i1_start + i2_start), _main_flux(self, i1_end + i2_end)
+        u1 = _mean_voltage(self, self.stator, interval.length, i1_start, i1_end, start, end)
+        u2 = _mean_voltage(self, self.rotor, interval.length, i2_start, i2_end, start, end)
+        return join(u1, u2 * rotation.conjugate())
 
     @kernel
     def restart(self, acting: Vector) -> None:
-        """Forget the last state and the integral."""
-        self.started, self.d = False, np.zeros(N_INPUTS)
-        for k in range(len(self.pending)):
-            _put(self.pending[k], 0, _get(acting, 0))
-            _put(self.pending[k], 1, _get(acting, 1) * cmath.rect(1.0, self.angle_offset))
+        """Reset the filter and the integrators."""
+        self.started = False
+        self.stator.disturbance.write(0j)
+        self.rotor.disturbance.write(0j)
+        u1, u2 = split(acting)
+        for _ in range(len(self.pending)):
+            push_row(self.pending, join(u1, u2 * cmath.rect(1.0, self.angle_offset)))
 
     @kernel
     def describe(self, estimate: Estimate) -> None:
-        """Give what it was told. It has no state feedback that the optimum could judge."""
+        """Write the given parameters. The PI has no state-feedback gain and no estimate of A."""
         estimate.gain = estimate.A_hat = np.full((N_INPUTS, N_STATES), math.nan)
-        told, Lm = estimate.parameters, self.Lm
-        told[0], told[1], told[2] = self.R1, self.R2, self.speed
-        told[3], told[4], told[5] = Lm + self.leak1, Lm + self.leak2, Lm
-        told[6], told[7], told[8] = self.leak1 + self.leak2, self.angle_offset, self.rotor_gain
+        parameters, stator, rotor = estimate.parameters, self.stator, self.rotor
+        parameters[_R1], parameters[_R2], parameters[_SPEED] = stator.R, rotor.R, self.speed
+        parameters[_L1], parameters[_L2] = self.Lm + stator.leakage, self.Lm + rotor.leakage
+        parameters[_LM], parameters[_LEAKAGE] = self.Lm, stator.leakage + rotor.leakage
+        parameters[_ANGLE_OFFSET], parameters[_ROTOR_GAIN] = self.angle_offset, self.rotor_gain
 
 
 @kernel
-def _get(pairs: Vector, k: int) -> complex:
-    return complex(pairs[AXES * k], pairs[AXES * k + 1])
+def _frame_speed(pi: PiKernel, winding: WindingLoop) -> float:
+    """Return ω, the speed of the frame relative to a winding: for the rotor, the slip speed."""
+    return pi.omega_0 - pi.speed if winding.is_rotor else pi.omega_0
 
 
 @kernel
-def _put(pairs: Vector, k: int, value: complex) -> None:
-    pairs[AXES * k], pairs[AXES * k + 1] = value.real, value.imag
-
-
-@kernel
-def _period(omega: float, h: float) -> tuple[complex, complex]:
+def _discretise(omega: float, h: float) -> tuple[complex, complex]:
     """Return Φ and Γ."""
     half = omega * h / 2
-    sinc = math.sin(half) / half if abs(half) > 1e-9 else 1.0
+    sinc = math.sin(half) / half if abs(half) > SMALL_ANGLE else 1.0
     return cmath.rect(1.0, -2 * half), cmath.rect(h * sinc, -half)
 
 
 @kernel
-def _drop(pi: PiKernel, R: float, i: complex) -> complex:
-    return (R + pi.dead_time / math.hypot(abs(i), pi.dead_band)) * i
+def _drop(pi: PiKernel, winding: WindingLoop, i: complex) -> complex:
+    """Return the voltage that the resistance and the dead time take at this current."""
+    return (winding.R + pi.dead_time / math.hypot(abs(i), pi.dead_band)) * i
 
 
 @kernel
-def _expected(
-    pi: PiKernel, k: int, R: float, omega: float, elapsed: float, i: complex, applied: complex
+def _predicted_flux(
+    pi: PiKernel, winding: WindingLoop, elapsed: float, i: complex, applied: complex
 ) -> complex:
-    """Return the flux that the interval just ended should have left in one winding."""
-    Phi, Gamma = _period(omega, elapsed)
-    drop = 0.5 * (_drop(pi, R, i) + _drop(pi, R, _get(pi.currents, k)))
-    return Phi * _get(pi.flux, k) + Gamma * (applied - drop + _get(pi.d, k))
+    """Return the flux linkage that the model predicts for the end of the interval just ended."""
+    Phi, Gamma = _discretise(_frame_speed(pi, winding), elapsed)
+    drop = 0.5 * (_drop(pi, winding, i) + _drop(pi, winding, winding.current.read()))
+    return Phi * winding.flux.read() + Gamma * (applied - drop + winding.disturbance.read())
 
 
 @kernel
-def _winding(
+def _filter_magnetising_current(
+    pi: PiKernel, elapsed: float, i1: complex, i2: complex, v1: complex, v2: complex, ref: complex
+) -> complex:
+    """Predict im from the voltages or from its reference, and correct it towards i1 + i2."""
+    stator, rotor = pi.stator, pi.rotor
+    if not pi.started:
+        im = i1 + i2
+    elif pi.observer and cmath.isfinite(v1 + v2):
+        by_stator = _predicted_flux(pi, stator, elapsed, i1, v1) / stator.leakage
+        by_rotor = _predicted_flux(pi, rotor, elapsed, i2, v2) / rotor.leakage
+        im = (by_stator + by_rotor) / (1 + pi.Lm / stator.leakage + pi.Lm / rotor.leakage)
+    else:
+        im = pi.magnetising_current.read() + (ref - pi.magnetising_reference.read())
+    im += pi.filter * (i1 + i2 - im)
+    pi.magnetising_current.write(im)
+    pi.magnetising_reference.write(ref)
+    return im
+
+
+@kernel
+def _control_winding(
     pi: PiKernel,
-    k: int,
-    R: float,
-    omega: float,
+    winding: WindingLoop,
     elapsed: float,
     i: complex,
     applied: complex,
     flux: complex,
-    wanted: complex,
-    setpoint: complex,
+    flux_ref: complex,
+    i_ref: complex,
 ) -> complex:
-    """Return the command for one winding."""
-    Phi, Gamma = _period(omega, pi.h)
-    d = _get(pi.d, k)
+    """Update one winding's disturbance estimate, and return its voltage command."""
+    omega, d = _frame_speed(pi, winding), winding.disturbance.read()
+    Phi, Gamma = _discretise(omega, pi.h)
     if pi.started and elapsed > 0.0 and cmath.isfinite(applied):
-        missed = flux - _expected(pi, k, R, omega, elapsed, i, applied)
-        d += pi.integral * missed * cmath.rect(1 / abs(Gamma), omega * elapsed / 2)
-    _put(pi.d, k, d)
-    _put(pi.flux, k, flux)
-    _put(pi.currents, k, i)
+        error = flux - _predicted_flux(pi, winding, elapsed, i, applied)
+        d += pi.integral * error * cmath.rect(1 / abs(Gamma), omega * elapsed / 2)
+    winding.disturbance.write(d)
+    winding.flux.write(flux)
+    winding.current.write(i)
 
-    for step in range(len(pi.pending)):
-        flux = Phi * flux + Gamma * (_get(pi.pending[step], k) - _drop(pi, R, i) + d)
-    holding = _drop(pi, R, setpoint) + 1j * omega * wanted - d
-    return holding + (Phi - 1 + pi.proportional) / Gamma * (wanted - flux)
+    for command in pi.pending:
+        u1, u2 = split(command)
+        flux = Phi * flux + Gamma * ((u2 if winding.is_rotor else u1) - _drop(pi, winding, i) + d)
+    feedforward = _drop(pi, winding, i_ref) + 1j * omega * flux_ref - d
+    return feedforward + (Phi - 1 + pi.proportional) / Gamma * (flux_ref - flux)
 
 
 @kernel
-def _setpoint(
-    pi: PiKernel, sample: ControllerInputs, v1: complex, turn: complex
+def _current_reference(
+    pi: PiKernel, sample: ControllerInputs, v1: complex, rotation: complex
 ) -> tuple[complex, complex]:
-    """Return the currents that give what is asked, and leave Lm at their flux."""
-    r1, r2 = _get(sample.currents, 0), _get(sample.currents, 1) * turn * (1 / pi.rotor_gain)
-    per_flux, rated = 1 / (1.5 * pi.pole_pairs), pi.omega_0 * pi.rated_flux
+    """Return the currents that give the reference, and set Lm to its value at their flux."""
+    i1, i2 = split(sample.currents)
+    i2, R1, leakage = i2 * rotation * (1 / pi.rotor_gain), pi.stator.R, pi.stator.leakage
+    flux_times_iq = sample.torque * (1 / (1.5 * pi.pole_pairs))
+    voltage = max(abs(v1), MIN_GRID_VOLTAGE * (pi.omega_0 * pi.rated_flux))
     if pi.grid and not sample.by_currents:
-        r1 = 0j
-    for _ in range(4):
-        L1 = pi.Lm + pi.leak1
+        i1 = 0j
+    for _ in range(SATURATION_ITERATIONS):
+        L1 = pi.Lm + leakage
         if pi.grid and sample.by_currents:
-            r1 = (v1 - 1j * pi.omega_0 * pi.Lm * r2) / complex(pi.R1, pi.omega_0 * L1)
-        elif pi.grid:  # the air gap takes the stator's power, less its loss
-            power = sample.torque * per_flux * pi.omega_0 + pi.R1 * abs(r1) ** 2
-            r1 = complex(power, -sample.reactive_power / 1.5) * v1 / max(abs(v1), 0.1 * rated) ** 2
+            i1 = (v1 - 1j * pi.omega_0 * pi.Lm * i2) / complex(R1, pi.omega_0 * L1)
+        elif pi.grid:  # the stator's power is the air-gap power plus the copper loss
+            power = flux_times_iq * pi.omega_0 + R1 * abs(i1) ** 2
+            i1 = complex(power, -sample.reactive_power / 1.5) * v1 / voltage**2
         elif not sample.by_currents:
-            across = sample.torque * per_flux / sample.flux if sample.flux > 0.0 else 0.0
-            r1 = complex(sample.flux * L1 / (L1**2 + pi.Lm**2), across)
-        stator = (v1 - pi.R1 * r1) * (-1j / pi.omega_0) if pi.grid else complex(sample.flux)
-        mutual = pi.Lm * (r1 + r2) if sample.by_currents else stator - pi.leak1 * r1
-        Lm = pi.unsaturated / (1 + pi.saturation * (abs(mutual) / pi.rated_flux) ** 6)
-        pi.Lm += (0.2 if sample.by_currents else 1.0) * (Lm - pi.Lm)  # currents feed it back
+            iq = flux_times_iq / sample.flux if sample.flux > 0.0 else 0.0
+            i1 = complex(sample.flux * L1 / (L1**2 + pi.Lm**2), iq)
+        stator_flux = (v1 - R1 * i1) * (-1j / pi.omega_0) if pi.grid else complex(sample.flux)
+        main_flux = pi.Lm * (i1 + i2) if sample.by_currents else stator_flux - leakage * i1
+        Lm = pi.Lm_unsaturated / (1 + pi.saturation * (abs(main_flux) / pi.rated_flux) ** 6)
+        pi.Lm += (RELAXATION if sample.by_currents else 1.0) * (Lm - pi.Lm)
         if not sample.by_currents:
-            r2 = mutual * (1 / pi.Lm) - r1
-    return r1, r2
+            i2 = main_flux * (1 / pi.Lm) - i1
+    return i1, i2
 
 
 @kernel
-def _mutual(pi: PiKernel, im: complex) -> complex:
-    """Return the mutual flux of a magnetising current."""
-    z = saturated(1.0, pi.saturation, pi.unsaturated * abs(im) / pi.rated_flux)
-    return im * (pi.unsaturated / (1 + pi.saturation * z**6))
+def _main_flux(pi: PiKernel, im: complex) -> complex:
+    """Return the main flux linkage of a magnetising current, on the saturation curve."""
+    per_unit = saturated(1.0, pi.saturation, pi.Lm_unsaturated * abs(im) / pi.rated_flux)
+    return im * (pi.Lm_unsaturated / (1 + pi.saturation * per_unit**6))
 
 
 @kernel
-def _model(pi: PiKernel, turn: complex) -> None:
-    """Leave L and Z for the drive, in the currents as measured and the voltages as commanded."""
-    for row in range(2):
-        for column in range(2):
-            own = row == column
-            scale = (turn * (1 / pi.rotor_gain) if column else 1 + 0j) * (1 / turn if row else 1)
-            L = scale * (pi.Lm + own * (pi.leak2 if row else pi.leak1))
-            Z = scale * own * (pi.R2 if row else pi.R1) + 1j * (pi.omega_0 - row * pi.speed) * L
-            for matrix, entry in ((pi.answer.L, L), (pi.answer.Z, Z)):
-                _put(matrix[AXES * row], column, entry.conjugate())
-                _put(matrix[AXES * row + 1], column, 1j * entry.conjugate())
+def _mean_voltage(
+    pi: PiKernel,
+    winding: WindingLoop,
+    length: float,
+    i_start: complex,
+    i_end: complex,
+    main_flux_start: complex,
+    main_flux_end: complex,
+) -> complex:
+    """Return R i + jωψ + dψ/dt of one winding over an interval, by the trapezoidal rule."""
+    i = 0.5 * (i_start + i_end)
+    flux = winding.leakage * i + 0.5 * (main_flux_start + main_flux_end)
+    change = winding.leakage * (i_end - i_start) + main_flux_end - main_flux_start
+    return winding.R * i + 1j * _frame_speed(pi, winding) * flux + change * (1 / length)
+
+
+@kernel
+def _write_model(pi: PiKernel) -> None:
+    """Write L and Z for the drive, in the currents as measured and the voltages as commanded."""
+    rotation = cmath.rect(1.0, pi.angle_offset)
+    for row, winding in ((0, pi.stator), (AXES, pi.rotor)):
+        to_commanded = 1 / rotation if winding.is_rotor else 1 + 0j
+        for column, to_true in ((0, 1 + 0j), (AXES, rotation * (1 / pi.rotor_gain))):
+            scale, diagonal = to_true * to_commanded, row == column
+            L = scale * (pi.Lm + diagonal * winding.leakage)
+            Z = scale * diagonal * winding.R + 1j * _frame_speed(pi, winding) * L
+            for M, z in ((pi.answer.L, L), (pi.answer.Z, Z)):
+                M[row, column], M[row, column + 1] = z.real, -z.imag
+                M[row + 1, column], M[row + 1, column + 1] = z.imag, z.real
 
 
 class PiController(CurrentController):
@@ -294,8 +357,8 @@ class PiController(CurrentController):
 
     Args:
         values: The controller's parameters.
-        plant: For a comparison, the simulator's. The PI is then told that machine, with its
-            saturation, dead time and sensor errors.
+        plant: For a comparison, the simulator's parameters. The PI is then given that machine,
+            with its saturation, dead time and sensor errors.
         tuning: In place of the parameters `pi.*`.
     """
 
@@ -314,20 +377,17 @@ class PiController(CurrentController):
         grid = machine["motor.stator"] == "grid"
         if min(machine["motor.L1"], machine["motor.L2"]) <= Lm:
             raise UserError("the PI needs motor.L1 and motor.L2 above motor.Lm: refer the rotor")
-        if grid and abs(omega_0) < 1.0:
+        if grid and abs(omega_0) < MIN_FRAME_SPEED:
             raise UserError("motor.stator: grid needs the grid's frequency as motor.omega_0")
         answer = ControllerOutputs(np.zeros((N_STATES, N_STATES)), np.zeros((N_STATES, N_STATES)))
         answer.ready = True
         self.kernel = PiKernel(
             answer=answer,
-            R1=machine["motor.R1"],
-            R2=machine["motor.R2"],
+            stator=WindingLoop(machine["motor.R1"], machine["motor.L1"] - Lm, is_rotor=False),
+            rotor=WindingLoop(machine["motor.R2"], machine["motor.L2"] - Lm, is_rotor=True),
             dead_band=DEAD_BAND * values["state_scale"],
-            leak1=machine["motor.L1"] - Lm,
-            leak2=machine["motor.L2"] - Lm,
-            unsaturated=Lm,
-            rated_flux=machine["motor.rated_flux"]
-            or machine["voltage_limit"] / max(abs(omega_0), 1),
+            Lm_unsaturated=Lm,
+            rated_flux=rated_flux(machine),
             omega_0=omega_0,
             pole_pairs=machine["motor.pole_pairs"],
             rotor_gain=1.0,
@@ -336,17 +396,15 @@ class PiController(CurrentController):
             voltage_limit=values["voltage_limit"],
             speed=machine["motor.omega_r"],
             Lm=Lm,
-            magnetising=np.zeros(N_STATES),
-            flux=np.zeros(N_STATES),
-            currents=np.zeros(N_STATES),
-            d=np.zeros(N_INPUTS),
+            magnetising_current=StoredVector(),
+            magnetising_reference=StoredVector(),
             pending=np.zeros((values["delay_steps"], N_INPUTS)),
         )
         self._fixed_tuning = tuning
         self.retune(values)
         if plant:
             self._take_imperfections(plant)
-        _model(self.kernel, cmath.rect(1.0, self.kernel.angle_offset))
+        _write_model(self.kernel)
 
     def retune(self, values: Values) -> None:
         """Take the parameters `pi.*`."""
@@ -362,15 +420,18 @@ class PiController(CurrentController):
             Lm = checks.number("Lm", known["Lm"])
             leakages = [checks.number(f"{name} - Lm", known[name] - Lm) for name in ("L1", "L2")]
             pi.rotor_gain = checks.number("rotor_current_gain", known["rotor_current_gain"])
-            pi.unsaturated, pi.Lm, (pi.leak1, pi.leak2) = Lm, Lm, leakages
+            pi.Lm_unsaturated = pi.Lm = Lm
+            pi.stator.leakage, pi.rotor.leakage = leakages
             pi.angle_offset, dead_times = known["rotor_angle_offset"], (known["dead_time2"],)
             pi.dead_time = min(dead_times if pi.grid else (*dead_times, known["dead_time1"]))
-        pi.R1, pi.R2 = known["R1"], known["R2"]
-        _model(pi, cmath.rect(1.0, pi.angle_offset))
+        pi.stator.R, pi.rotor.R = known["R1"], known["R2"]
+        _write_model(pi)
 
     def _take_imperfections(self, plant: Values) -> None:
+        """Take the simulated plant's leakage error, dead time, saturation and sensor errors."""
         pi = self.kernel
-        pi.leak1, pi.leak2 = plant["faults.leakage"] * pi.leak1, plant["faults.leakage"] * pi.leak2
+        pi.stator.leakage *= plant["faults.leakage"]
+        pi.rotor.leakage *= plant["faults.leakage"]
         pi.dead_time = 4 / math.pi * plant["inverter.dead_time"]  # the square wave's fundamental
         pi.saturation = plant["motor.saturation"]
         pi.omega_0 *= plant["grid.frequency"] if pi.grid else 1
