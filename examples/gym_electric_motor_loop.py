@@ -19,13 +19,15 @@ Array = NDArray[np.float64]
 
 DC_LINK, SWITCHING, INTERLOCKING = 560.0, 2e-4, 2e-6  # V, s, s
 PERIOD, OMEGA_0, SPEED = 0.002, math.tau * 50, 0.87 * math.tau * 50  # s, electrical rad/s
-FLUX, TORQUE, CURRENT = 0.7, 12.0, 7.5  # what this DC link leaves of the machine's ratings
-DUTY = ((2.5, 0.5), (3.5, 1.0), (4.5, -0.5), (5.5, 1.0), (6.5, 0.25), (7.5, 0.75))  # s, share
+FLUX, TORQUE, CURRENT = 0.7, 12.0, 7.5  # Wb, N m, A: the ratings, reduced to suit this DC link
+SETTLING_TIME = 0.05  # s after each torque step that the error leaves out
+# The test cycle: the time of each step in s, and the torque in pu.
+TEST_CYCLE = ((2.5, 0.5), (3.5, 1.0), (4.5, -0.5), (5.5, 1.0), (6.5, 0.25), (7.5, 0.75))
 PHASES = np.exp(1j * math.tau / 3 * np.arange(3))
 
 
 class RotorBridge(gem.ContB6BridgeConverter):
-    """The package hands this bridge stator-frame currents, but its dead time needs the rotor's."""
+    """Converts the package's stator-frame currents to the rotor frame, for the dead time."""
 
     angle = 0.0
 
@@ -34,8 +36,8 @@ class RotorBridge(gem.ContB6BridgeConverter):
         return super().convert(phases(vector(i_out), -self.angle), t)
 
 
-class Rig:
-    """The simulator, seen in a frame that turns at `OMEGA_0`."""
+class Simulator:
+    """gym-electric-motor's system, with its signals in a frame that turns at `OMEGA_0`."""
 
     def __init__(self) -> None:
         bridge = {"tau": SWITCHING, "interlocking_time": INTERLOCKING}  # fixed once it is built
@@ -54,7 +56,7 @@ class Rig:
         self.system.reset()
         self.time, self.torque, self.currents = 0.0, 0.0, np.zeros(4)
 
-    def hold(self, u: Array) -> None:
+    def advance(self, u: Array) -> None:
         """Apply four voltages for one period, and measure."""
         u1, u2 = u.view(complex) / (DC_LINK / 2)
         for _ in range(round(PERIOD / SWITCHING)):
@@ -64,43 +66,47 @@ class Rig:
             self.rotor_bridge.angle = rotor
             state = self.system.simulate(np.r_[phases(u1, middle), phases(u2, middle - rotor)])
             self.time += SWITCHING
-        seen = dict(zip(self.system.state_names, state * self.system.limits, strict=True))
-        i1 = vector([seen[f"i_s{phase}"] for phase in "abc"], -OMEGA_0 * self.time)
-        i2 = vector([seen[f"i_r{phase}"] for phase in "abc"], rotor - OMEGA_0 * self.time)
-        self.torque, self.currents = seen["torque"], np.array([i1, i2]).view(float)
+        signals = dict(zip(self.system.state_names, state * self.system.limits, strict=True))
+        i1 = vector([signals[f"i_s{phase}"] for phase in "abc"], -OMEGA_0 * self.time)
+        i2 = vector([signals[f"i_r{phase}"] for phase in "abc"], rotor - OMEGA_0 * self.time)
+        self.torque, self.currents = signals["torque"], np.array([i1, i2]).view(float)
 
 
 def vector(abc: Sequence[float], angle: float = 0.0) -> complex:
-    """Return the space vector of three phases, turned by an angle."""
+    """Return the space vector of three phases, rotated by an angle."""
     return complex(2 / 3 * PHASES @ abc) * cmath.rect(1.0, angle)
 
 
 def phases(z: complex, angle: float) -> Array:
-    """Return the three phases of a space vector that is turned by an angle."""
+    """Return the three phases of a space vector that is rotated by an angle."""
     return np.asarray((z * cmath.rect(1.0, angle) / PHASES).real)
 
 
 def run(
     wrong: tuple[float, float, float] = (1.5, 0.8, 2.0),
-    duty: Sequence[tuple[float, float]] = DUTY,
+    duty: Sequence[tuple[float, float]] = TEST_CYCLE,
     duration: float = 8.5,
 ) -> dict[str, float]:
     """Return the errors in %, from a nameplate that is wrong in leakage, Lm and R by these factors.
 
-    The torque's is the rms share of `TORQUE`, without the 50 ms after each step.
+    The torque error is the rms value relative to `TORQUE`, without the settling times.
     """
-    rig, (leakage, mutual, ohms) = Rig(), wrong
-    true = {"R1": rig.truth["r_s"], "R2": rig.truth["r_r"], "Lm": rig.truth["l_m"]}
+    simulator, (leakage, mutual, resistance) = Simulator(), wrong
+    true = {
+        "R1": simulator.truth["r_s"],
+        "R2": simulator.truth["r_r"],
+        "Lm": simulator.truth["l_m"],
+    }
     drive = Drive(
         {
             "identifier": "machine",
             "sample_period": PERIOD,
-            "motor.R1": ohms * true["R1"],
-            "motor.R2": ohms * true["R2"],
+            "motor.R1": resistance * true["R1"],
+            "motor.R2": resistance * true["R2"],
             "motor.Lm": mutual * true["Lm"],
-            "motor.L1": mutual * true["Lm"] + leakage * rig.truth["l_sigs"],
-            "motor.L2": mutual * true["Lm"] + leakage * rig.truth["l_sigr"],
-            "motor.pole_pairs": rig.truth["p"],
+            "motor.L1": mutual * true["Lm"] + leakage * simulator.truth["l_sigs"],
+            "motor.L2": mutual * true["Lm"] + leakage * simulator.truth["l_sigr"],
+            "motor.pole_pairs": simulator.truth["p"],
             "motor.omega_0": OMEGA_0,
             "motor.omega_r": OMEGA_0,
             "motor.rated_flux": FLUX,
@@ -110,13 +116,16 @@ def run(
         }
     )
     applied, pending, errors = np.zeros(4), np.zeros(4), []
-    while rig.time < duration:
-        since, share = max([(0.0, 0.0), *(step for step in duty if step[0] <= rig.time)])
+    while simulator.time < duration:
+        since, share = max([(0.0, 0.0), *(step for step in duty if step[0] <= simulator.time)])
         drive.set_reference(torque=share * TORQUE, flux=FLUX)
-        if since and rig.time > since + 0.05:
-            errors.append(rig.torque / TORQUE - share)
-        applied, pending = pending, drive.step(rig.currents, applied, SPEED)  # one period of delay
-        rig.hold(applied)
+        if since and simulator.time > since + SETTLING_TIME:
+            errors.append(simulator.torque / TORQUE - share)
+        applied, pending = (
+            pending,
+            drive.step(simulator.currents, applied, SPEED),
+        )  # one period of delay
+        simulator.advance(applied)
     if drive.state != "running":
         raise RuntimeError(f"the drive is {drive.state}: {drive.findings}")
     learned = {name: 100 * (drive.parameters[name] / value - 1) for name, value in true.items()}

@@ -29,7 +29,7 @@ __all__ = [
     "check_assumptions",
 ]
 
-_HOMES = {
+_MODULES = {
     "ContinuousController": "mrarl.continuous",
     "Controller": "mrarl.controller",
     "Drive": "drive.drive",
@@ -42,6 +42,6 @@ importer.install()
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULES:
         raise AttributeError(f"module 'mrarl_ros' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"mrarl_ros.{_HOMES[name]}"), name)
+    return getattr(importlib.import_module(f"mrarl_ros.{_MODULES[name]}"), name)

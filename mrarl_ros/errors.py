@@ -2,7 +2,7 @@
 
 
 class UserError(ValueError):
-    """A mistake in what the user gave us. Its message names the culprit.
+    """An error in the user's input. Its message names the parameter, file or argument at fault.
 
     The command line prints the message alone and exits with status 2.
     """

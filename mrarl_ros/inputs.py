@@ -21,7 +21,7 @@ MAX_ZEROS = 64_000_000  # bytes, which a power cut or a logger that reserves spa
 MAX_EMPTY_LINES = 2_000_000  # in a row: more than a spreadsheet has
 
 _GZIP = b"\x1f\x8b"
-_GZIP_TRAILER = 10  # bytes at the end of sound gzip data that may all be zero
+_GZIP_TRAILER = 10  # bytes at the end of valid gzip data that may all be zero
 _CHUNK = 1 << 16  # bytes
 _TOO_MANY_ZEROS = (
     f"has more than {MAX_ZEROS // 10**6} MB of zero bytes, the limit for padding: cut them off"
@@ -30,7 +30,7 @@ _TOO_MANY_ZEROS = (
 
 @contextlib.contextmanager
 def opened(path: Path) -> Iterator[tuple[io.BufferedReader, io.BufferedReader | gzip.GzipFile]]:
-    """Give the file, and a stream of its content, which is decompressed if it is gzipped."""
+    """Yield the file, and a stream of its content, which is decompressed if it is gzipped."""
     try:
         with path.open("rb") as file:
             end = _end_of_data(file) if path.is_file() else None

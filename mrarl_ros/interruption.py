@@ -1,8 +1,8 @@
-"""How a command ends on Ctrl-C, SIGTERM and SIGHUP without losing what it has done.
+"""How a command ends on Ctrl-C, SIGTERM and SIGHUP without losing its results.
 
 Within `catching`, each of them raises `KeyboardInterrupt`, so that temporary files are removed.
-After `defer`, a signal is only recorded: the command asks `requested` where it can stop with
-consistent results, and then writes them undisturbed.
+After `defer`, a signal is only recorded: the command polls `requested` at points where its results
+are consistent, and then writes them without interruption.
 """
 
 from __future__ import annotations
@@ -17,19 +17,19 @@ from dataclasses import dataclass
 SIGNALS = tuple(
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
 )
-# Users, shells and `timeout` all send a signal twice, and the repeat must not cost the results.
+# Users, shells and `timeout` all send a signal twice, and the repeat must not discard the results.
 # One that comes later than this after the first means that the command is stuck, and ends it.
 GRACE_PERIOD = 10.0  # s
 
 
 @dataclass
-class _State:
+class _SignalState:
     number: int = 0  # of the first signal
     received_at: float = 0.0
     deferred: bool = False
 
 
-_state = _State()
+_state = _SignalState()
 
 
 @contextlib.contextmanager
@@ -56,7 +56,7 @@ def defer() -> None:
 
 
 def requested() -> bool:
-    """Tell whether a signal has come."""
+    """Return whether a signal has been received."""
     return bool(_state.number)
 
 

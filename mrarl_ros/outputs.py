@@ -27,7 +27,7 @@ def check(outputs: Mapping[str, str | None], inputs: Iterable[str | Path] = ()) 
         path = Path(given).expanduser()
         try:
             for other, what in taken.items():
-                if _same(path, other):
+                if _same_file(path, other):
                     raise UserError(f"{label} {given} would replace {what}")
             if path.is_dir() or given.endswith(os.sep):
                 raise UserError(f"{label} {given} is a folder, and must be a file")
@@ -59,7 +59,7 @@ def write(given: str | Path, content: str | bytes) -> None:
 
 @contextlib.contextmanager
 def writing(given: str | Path) -> Iterator[BinaryIO]:
-    """The same for content that comes in pieces. The file is replaced once all went well."""
+    """Yield a stream for `write` in pieces. The file is replaced only if no error occurs."""
     path = Path(given).expanduser()
     try:
         if _is_device(path):
@@ -73,7 +73,7 @@ def writing(given: str | Path) -> Iterator[BinaryIO]:
 
 
 class Batch:
-    """Several outputs, of which one that fails must not cost the others.
+    """Several outputs, each of which is written even if another one fails.
 
     Each is written within `attempt`. Leaving the batch raises one error that names all failures.
     """
@@ -89,7 +89,7 @@ class Batch:
             return
         for error in self.errors:
             if not isinstance(error, UserError):
-                raise error  # a defect of ours, which needs its traceback
+                raise error  # a bug, which needs its traceback
         raise UserError("; ".join(map(str, self.errors)))
 
     @contextlib.contextmanager
@@ -102,7 +102,7 @@ class Batch:
 
 
 def show(text: str) -> None:
-    """Print a result. A closed pipe or terminal is no failure: its reader has left."""
+    """Print a result. A closed pipe or terminal is not an error, since nobody is reading."""
     try:
         print(text, flush=True)
     except OSError as error:
@@ -113,37 +113,37 @@ def show(text: str) -> None:
 
 
 def discard(stream: TextIO) -> None:
-    """Give up a broken standard stream, or Python's last flush would change the exit status."""
+    """Redirect a broken stream to the null device, so that the flush at exit cannot fail."""
     with Path(os.devnull).open("wb") as nowhere:
         os.dup2(nowhere.fileno(), stream.fileno())
 
 
 @contextlib.contextmanager
 def _replacing(path: Path) -> Iterator[BinaryIO]:
-    """Give a draft beside the file, which takes its place once it is whole and on the disk.
+    """Yield a temporary file, which replaces `path` once it is complete and on the disk.
 
-    Where the file system allows, the draft has no name until then, so not even SIGKILL leaves it
+    Where the file system allows, it has no name until then, so not even SIGKILL leaves it
     behind. Elsewhere, the next writer of the same file removes it.
     """
     prefix = f".{path.name[:50]}."  # at up to four bytes a character, within a name's 255
-    draft = path.with_name(f"{prefix}{os.getpid()}.tmp")
-    _remove_abandoned_drafts(path.parent, prefix)
+    temporary = path.with_name(f"{prefix}{os.getpid()}.tmp")
+    _remove_stale_temporaries(path.parent, prefix)
     try:
         unnamed = _unnamed_file(path.parent)
-        with unnamed or draft.open("wb") as file:
+        with unnamed or temporary.open("wb") as file:
             yield file
             _synchronise(file)
             if unnamed:
-                _give_name(unnamed, draft)
-        draft.replace(path)
+                _give_name(unnamed, temporary)
+        temporary.replace(path)
     finally:
-        draft.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
 
 
 def _unnamed_file(folder: Path) -> BinaryIO | None:
     try:
         return os.fdopen(os.open(folder, os.O_TMPFILE | os.O_RDWR, 0o666), "w+b")
-    except (AttributeError, OSError):  # it takes Linux, and a file system that has such files
+    except (AttributeError, OSError):  # O_TMPFILE needs Linux and a file system that supports it
         return None
 
 
@@ -163,11 +163,11 @@ def _synchronise(file: BinaryIO) -> None:
     os.fsync(file.fileno())
 
 
-def _remove_abandoned_drafts(folder: Path, prefix: str) -> None:
+def _remove_stale_temporaries(folder: Path, prefix: str) -> None:
     pattern = re.compile(re.escape(prefix) + r"(\d+)\.tmp")
     with contextlib.suppress(OSError):
         for entry in folder.iterdir():
-            if (draft := pattern.fullmatch(entry.name)) and not process.is_running(int(draft[1])):
+            if (match := pattern.fullmatch(entry.name)) and not process.is_running(int(match[1])):
                 entry.unlink()
 
 
@@ -175,5 +175,5 @@ def _is_device(path: Path) -> bool:
     return path.exists() and not path.is_file()
 
 
-def _same(a: Path, b: Path) -> bool:
+def _same_file(a: Path, b: Path) -> bool:
     return a.samefile(b) if a.exists() and b.exists() else a.resolve() == b.resolve()

@@ -1,4 +1,7 @@
-"""What each of our programs does first. The library does none of it."""
+"""Process set-up for the package's programs: logging, threads, priority and the parent process.
+
+Importing the package as a library changes none of these.
+"""
 
 from __future__ import annotations
 
@@ -11,20 +14,21 @@ import sys
 from pathlib import Path
 
 SUPERVISED = "MRARL_SUPERVISED"  # set for the nodes of a launch, to the launcher's process id
-PRIORITY = 20  # below the manager's cycle and the kernel's interrupts, which have 50
+PRIORITY = 20  # SCHED_RR; below the controller manager and interrupt threads, which have 50
+GC_THRESHOLD = 100_000  # allocations between collections; imports allocate much, free nothing
 _THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 def prepare(program: str) -> None:
-    """Send our log to stderr, and keep BLAS to one thread unless the user chose otherwise.
+    """Log to stderr, and keep BLAS to one thread unless the user chose otherwise.
 
-    More threads only spin on matrices this small. NumPy must not have been imported yet.
+    More threads only waste CPU time on matrices this small. NumPy must not have been imported yet.
     """
     if not any(name in os.environ for name in _THREADS):
         os.environ.update(dict.fromkeys(_THREADS, "1"))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a terminal may lack ° or ±
-    gc.set_threshold(100_000)  # importing makes many objects and no garbage
+    gc.set_threshold(GC_THRESHOLD)
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter(f"{program}: %(message)s"))
     log = logging.getLogger("mrarl_ros")
@@ -33,10 +37,10 @@ def prepare(program: str) -> None:
 
 
 def hurry() -> bool:
-    """Give all our threads, and those to come, real-time priority. Return False if it is denied.
+    """Give all present and future threads real-time priority. Return False if it is denied.
 
-    Any busy program would otherwise make half of the commands late. A scheduling that the user
-    chose, with `chrt` or `nice`, stays.
+    Any busy program would otherwise make half of the commands late. A policy that the user
+    chose with `chrt` or `nice` is kept.
     """
     if sys.platform != "linux" or os.sched_getscheduler(0) != os.SCHED_OTHER or os.nice(0):
         return True
@@ -50,9 +54,9 @@ def hurry() -> bool:
 
 
 class Launcher:
-    """The program that started us, if it is one that we must not outlive: a launch, or `ros2`.
+    """The parent process, if this process must end with it: a launch, or `ros2`.
 
-    A shell is none, so that `nohup` keeps working.
+    A shell does not count, so that `nohup` keeps working.
     """
 
     def __init__(self) -> None:
@@ -62,7 +66,7 @@ class Launcher:
         self._died_early = named.isdecimal() and not is_running(int(named))
 
     def gone(self) -> bool:
-        """Tell whether it has died, by whatever signal."""
+        """Return whether the launcher has exited, for any reason."""
         return self._died_early or (self._watched and os.getppid() != self._parent)
 
 
@@ -71,7 +75,7 @@ def _is_ros2(pid: int) -> bool:
 
 
 def is_running(pid: int) -> bool:
-    """Tell whether a process has a command line, as a dead one has not. True without /proc."""
+    """Return whether a process is alive, judged by its command line. True without /proc."""
     return pid == 1 or any(_command_line(pid)) or not Path("/proc/self").exists()
 
 

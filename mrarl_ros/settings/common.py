@@ -9,9 +9,9 @@ from mrarl_ros.settings.parameter import Parameter as P
 
 # fmt: off
 def machine(which: str, R1: float, R2: float, omega_r: float) -> list[P]:
-    """Return the timing and the machine, as the controller believes them or as they are."""
+    """Return the parameters of the timing and the machine. `which` begins some descriptions."""
     return [
-        P("sample_period", 0.001, "s", "Time between two states.", least=1e-6, most=1),
+        P("sample_period", 0.001, "s", "Time between two measurements.", least=1e-6, most=1),
         P("delay_steps", 1, "", "The command for sample k acts from sample k + this.",
           least=0, most=100),
         P("motor.model", "physical", "", "The physical motor, or the matrix printed in the paper.",
@@ -30,6 +30,6 @@ def machine(which: str, R1: float, R2: float, omega_r: float) -> list[P]:
     ]
 
 
-WAIT_FOR = P("wait_for", "", "", "Nodes that must listen before this one starts, with spaces "
-             "between them. The launch files set it.")
+WAIT_FOR = P("wait_for", "", "", "Nodes that must have subscribed before this one starts, "
+             "separated by spaces. The launch files set it.")
 # fmt: on

@@ -42,26 +42,27 @@ TABLE = [
     P("controller", "", "", "paper learns the resistances and the speed, machine the whole "
       "machine, and pi is a baseline that learns nothing. Unset, it follows `identifier`.",
       choices=(*registry.CONTROLLERS, "")),
-    P("identifier", "least_squares", "", "That of the paper's controller: least squares, or the "
-      "paper's own, far slower gradient. machine stands for `controller: machine`.",
+    P("identifier", "least_squares", "", "The identifier of `controller: paper`: least squares, "
+      "or the paper's far slower gradient. machine stands for `controller: machine`.",
       choices=("least_squares", "gradient", "machine")),
     P("actor", True, "", "False leaves the adaptive actor out: indirect adaptive LQR."),
     P("learning", True, "", "False freezes the estimate. The actor keeps adapting.", live=True),
     _weight("Q", "currents", definite=False),
     _weight("R", "voltages", definite=True),
-    P("dither.amplitude", 10.0, "V", "Peak of the probing signal on each voltage.",
+    P("dither.amplitude", 10.0, "V", "Peak of the excitation signal on each voltage.",
       least=0, live=True),
     P("automatic", " ".join(DERIVABLE), "", "Those of Q, R and dither.amplitude that `controller: "
       "machine` derives from the nameplate. By default, all that you do not set."),
     P("state_scale", 30.0, "A", "The rated current, as a peak value.", above=0),
     P("noise_std", 0.0, "A", "Noise of each current sensor. Above 0, a Kalman filter runs.",
       least=0),
-    P("voltage_limit", 400.0, "V", "Largest length of each winding's voltage vector.", above=0),
-    P("current_limit", 200.0, "A", "A longer current vector in either winding trips.", above=0),
-    P("timeout", 0.1, "s", "Control stops after this long with no good state. 0 turns it off.",
-      least=0, most=3600),
-    P("stop_time", 0.2, "s", "Length of the fade that ends control. 0 gives zero volts at once.",
-      least=0, most=10),
+    P("voltage_limit", 400.0, "V", "Largest magnitude of each winding's voltage vector.", above=0),
+    P("current_limit", 200.0, "A", "Over-current trip level, for either winding's current vector.",
+      above=0),
+    P("timeout", 0.1, "s", "Control stops after this long with no valid measurement. 0 turns "
+      "it off.", least=0, most=3600),
+    P("stop_time", 0.2, "s", "Length of the ramp-down that ends control. 0 gives zero volts at "
+      "once.", least=0, most=10),
     P("hardware.enable", False, "", "The drive obeys the `enable` command. The hardware launch "
       "sets it from the URDF."),
     P("soft_start", 1.0, "s", "Setpoints ramp in over this time after each activation.", least=0),
@@ -71,21 +72,21 @@ TABLE = [
     P("reference.torque", [0.0], "N m", "Scheduled torque: one value, or one for each time."),
     P("reference.flux", [0.0], "Wb", "Scheduled stator flux: one value, or one for each time.",
       least=0),
-    P("reference.reactive_power", [0.0], "var", "On the grid, in place of the flux: what the "
-      "stator draws."),
+    P("reference.reactive_power", [0.0], "var", "On the grid, in place of the flux: the reactive "
+      "power that the stator draws."),
     P("reference.currents", [0.0] * N_STATES, "A", "Or scheduled currents: four, or four for each "
       "time."),
-    P("checkpoint.load", "", "", "Start from what this file holds."),
-    P("checkpoint.save", "", "", "Save what was learned here: periodically, on request, on "
+    P("checkpoint.load", "", "", "Start from the checkpoint in this file."),
+    P("checkpoint.save", "", "", "Save a checkpoint here: periodically, on request, on "
       "deactivation and at exit.", live=True),
     P("checkpoint.period", 60.0, "s", "The node saves checkpoint.save this often while it controls "
       "without a fault. 0 turns that off.", least=0, live=True),
     P("gains.lambda", 20.0, "1/s", "Filter pole of the gradient identifier.", above=0),
     P("gains.gamma", 200.0, "", "Gain of the gradient identifier.", above=0),
     P("gains.nu", 1e-3, "", "Normalisation of the gradient identifier.", above=0),
-    P("gains.g", 10.0, "", "Speed of the Riccati flow, in the continuous law.", above=0),
-    P("gains.mu", 5.0, "", "Gain of the actor, in the continuous law.", above=0),
-    P("gains.critic", "flow", "", "Critic of the continuous law: Theorem 2, or Theorem 1.",
+    P("gains.g", 10.0, "", "Speed of the Riccati flow, in `--continuous` runs.", above=0),
+    P("gains.mu", 5.0, "", "Gain of the actor, in `--continuous` runs.", above=0),
+    P("gains.critic", "flow", "", "Critic of `--continuous` runs: Theorem 2, or Theorem 1.",
       choices=("flow", "algebraic")),
     P("pi.proportional", 0.7, "", "Share of the flux error that the PI removes in each period.",
       above=0, most=1, live=True),

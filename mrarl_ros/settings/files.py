@@ -16,14 +16,14 @@ from mrarl_ros.settings.parameter import Values, nearest, unknown
 from mrarl_ros.settings.tables import TABLES
 
 MARKER = "ros__parameters"
-NEAR_MISS = 0.8  # how alike a name must be to count as a misspelling of ours
-# Every ROS node has these, so files carry them. Our only clock is the states' stamps.
+NEAR_MISS = 0.8  # similarity, from 0 to 1, at which an unknown name counts as a misspelling
+# Every ROS node has these, so files carry them. The nodes use only the measurements' stamps.
 # The controller's `setpoint` is in a dump of its parameters, and must not outlive its run.
 UNUSED = ("use_sim_time", "start_type_description_service", "setpoint")
 
 
 class NothingForUs(UserError):  # noqa: N818
-    """A file that is sound, but only has sections for other programs."""
+    """A valid parameter file that only has sections for other programs."""
 
 
 def read(
@@ -46,9 +46,9 @@ def read(
             if not reaches(f"{where}/**" if name == "**" else where, namespace):
                 continue
             if name in ("*", "**"):
-                _take_shared(path, key, section, shared)
+                _read_wildcard_section(path, key, section, shared)
             elif name in names:
-                _take(key, names[name], flatten(section), own[names[name]])
+                _read_entries(key, names[name], flatten(section), own[names[name]])
             elif nearest(name, names, NEAR_MISS):
                 raise unknown("node", name, names)
         values = {node: shared[node] | own[node] for node in TABLES}
@@ -91,7 +91,7 @@ def _sections(tree: Any, key: str, names: Mapping[str, str]) -> Iterator[tuple[s
 
 
 def reaches(pattern: str, namespace: str | None) -> bool:
-    """Tell whether a key's namespace covers ours. A key with none applies everywhere."""
+    """Return whether a key's pattern matches the namespace. An empty one matches all."""
     if namespace is None or not pattern.strip("/*"):
         return True
     glob = f"/{pattern.strip('/')}/".replace("/**/", "/*").replace("**", "*")
@@ -107,7 +107,7 @@ def flatten(section: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
             yield prefix + name, value
 
 
-def _take(key: str, node: str, entries: Any, into: Values) -> None:
+def _read_entries(key: str, node: str, entries: Any, into: Values) -> None:
     try:
         for name, value in entries:
             if name not in TABLES[node]:
@@ -119,17 +119,20 @@ def _take(key: str, node: str, entries: Any, into: Values) -> None:
         raise UserError(f"{key}: {error}") from None
 
 
-def _take_shared(path: Path, key: str, section: Any, into: Mapping[str, Values]) -> None:
+def _read_wildcard_section(path: Path, key: str, section: Any, into: Mapping[str, Values]) -> None:
     """Give each value to every node that has the parameter. Other programs may read the rest."""
     known = {name for table in TABLES.values() for name in table}
     groups = {name.partition(".")[0] for name in known if "." in name}
     for name, value in flatten(section):
         if name in known:
             for node in (node for node in TABLES if name in TABLES[node]):
-                _take(key, node, [(name, value)], into[node])
+                _read_entries(key, node, [(name, value)], into[node])
         elif nearest(name, known, NEAR_MISS) or name.partition(".")[0] in groups:
             raise UserError(f"{key}: {unknown('parameter', name, known)}")
         else:
             logging.getLogger("mrarl_ros").warning(
-                "%s: %s: none of our nodes has %s; it is left to others", path, key, name
+                "%s: %s: no node of mrarl_ros has the parameter %s, so it is ignored",
+                path,
+                key,
+                name,
             )

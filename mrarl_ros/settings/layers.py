@@ -22,7 +22,7 @@ SCENARIOS = (
 # Not in the scenarios' files, which must be safe to hand to a controller beside a real drive.
 _IN_SIMULATION = {"autostart": True, "timeout": 0.0}
 _RATINGS = ("motor.", "state_scale", "noise_std", "voltage_limit", "current_limit")
-# What the plant takes from the controller unless it is told: how the two are connected.
+# What the plant takes from the controller unless it is set: how the two are connected.
 _SHARED = (
     *("sample_period", "delay_steps", "voltage_limit"),
     *("hardware.enable", "motor.stator", "motor.rated_flux"),
@@ -40,25 +40,25 @@ def config_file(name: str) -> Path:
 
 
 class Settings:
-    """Values for our nodes. Each layer replaces what the earlier ones gave."""
+    """The nodes' parameter values. Each layer overrides the earlier ones."""
 
     def __init__(self, namespace: str | None = None) -> None:
         self.files: list[Path] = []  # every file that was read
         self._namespace = namespace
         self._given: dict[str, Values] = {node: {} for node in TABLES}
-        self._users_own: set[tuple[str, str]] = set()
-        self._users_files: list[str] = []
+        self._set_by_user: set[tuple[str, str]] = set()
+        self._user_files: list[str] = []
         self._simulated = self._own_machine = False
 
     def __getitem__(self, node: str) -> Values:
-        """Return all values of a node. Unless told, the plant is wired as the controller is."""
+        """Return all values of a node. The plant's wiring defaults to the controller's."""
         values = self._controller() if node == CONTROLLER else self._given[node]
         if node == PLANT:
             values = {k: v for k, v in self._controller().items() if k in _SHARED} | values
         return complete(node, values)
 
     def _controller(self) -> Values:
-        """Return what the controller is given. A scenario yields to the user's choices."""
+        """Return the controller's values, less those of a scenario that the user's rule out."""
         values = dict(self._given[CONTROLLER])
         for ours, other in (("controller", "identifier"), ("identifier", "controller")):
             if self.is_users(CONTROLLER, ours) and not self.is_users(CONTROLLER, other):
@@ -67,7 +67,7 @@ class Settings:
             return values
         grid = values.get("motor.stator") == "grid"
         unsuited = {
-            "timeout": self._given[PLANT].get("faults.stall_length"),  # which is there to show it
+            "timeout": self._given[PLANT].get("faults.stall_length"),  # a stall needs the timeout
             "dither.amplitude": not registry.selected(values).solves_papers_problem,
             "reference.flux": grid,
         }
@@ -86,7 +86,7 @@ class Settings:
         return settings
 
     def add_scenario(self, name: str) -> None:
-        """Lay one of our scenarios over the defaults."""
+        """Apply one of the shipped scenarios, except where the user has set a value."""
         if name not in SCENARIOS:
             raise UserError(f"{unknown('scenario', name, SCENARIOS)}. All: {', '.join(SCENARIOS)}")
         self._simulated = True
@@ -96,8 +96,8 @@ class Settings:
     def simulate_own_machine(self) -> None:
         """Make the plant the machine that the controller's parameters describe. Call this last.
 
-        The scenario's setpoints, speeds and rough levels become the same shares of that machine's
-        ratings. What the user has set stays.
+        The scenario's setpoints, speeds and non-idealities keep their per-unit values on that
+        machine. Values that the user has set are kept.
         """
         if self._own_machine:
             return
@@ -121,15 +121,15 @@ class Settings:
         self._own_machine = True
 
     def add_config(self, name: str) -> None:
-        """Lay a file of `config/` over the defaults."""
+        """Apply a file of `config/`, except where the user has set a value."""
         self.files.append(config_file(name))
         for node, values in files.read(self.files[-1]).items():
             self.suggest(node, values)
 
     def add_file(self, path: str | Path, aliases: Mapping[str, str] | None = None) -> None:
-        """Lay the user's parameter file on top."""
+        """Apply the user's parameter file."""
         self.files.append(Path(path).expanduser())
-        self._users_files.append(str(path))
+        self._user_files.append(str(path))
         for node, values in files.read(self.files[-1], self._namespace, aliases).items():
             for name, value in values.items():
                 self.set(node, name, value)
@@ -154,11 +154,11 @@ class Settings:
         self.set(node, name, yaml_text.parse(text) if is_list else text.strip())
 
     def set(self, node: str, name: str, value: Any) -> None:
-        """Set a value for the user."""
+        """Set a value as the user's, which `suggest` does not override."""
         if name not in TABLES[node]:
             raise unknown(f"parameter of {node}:", name, TABLES[node])
         self._given[node][name] = TABLES[node][name].read(value)
-        self._users_own.add((node, name))
+        self._set_by_user.add((node, name))
 
     def suggest(self, node: str, values: Values) -> None:
         """Set values, except those that the user has set."""
@@ -167,13 +167,13 @@ class Settings:
                 self._given[node][name] = TABLES[node][name].read(value)
 
     def is_users(self, node: str, name: str) -> bool:
-        """Tell whether the user set a value."""
-        return (node, name) in self._users_own
+        """Return whether the user set a value."""
+        return (node, name) in self._set_by_user
 
     @contextlib.contextmanager
     def blaming(self, node: str) -> Iterator[Values]:
-        """Give a node's values, and name it and the user's files in an error about them."""
+        """Yield a node's values, and prefix any `UserError` with the user's files and the node."""
         try:
             yield self[node]
         except UserError as error:
-            raise UserError(": ".join([*self._users_files, node, str(error)])) from None
+            raise UserError(": ".join([*self._user_files, node, str(error)])) from None

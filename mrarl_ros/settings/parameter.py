@@ -12,7 +12,9 @@ from typing import Any
 from mrarl_ros.dfim.design import Values as Values  # noqa: PLC0414
 from mrarl_ros.errors import UserError
 
-LARGEST = 1e18  # far beyond any machine, and its square is still a number
+LARGEST = 1e18  # far beyond any machine, and its square does not overflow
+MATRIX_COLUMNS = 4  # of the weights Q and R, which may be given as nested lists
+MAX_SHOWN = 120  # characters of a bad value that an error message repeats
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 _SWITCH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -59,7 +61,7 @@ class Parameter:
             raise UserError(f"{self.name} must be no larger than {LARGEST:g}") from None
         except (TypeError, ValueError, KeyError):
             unit = f" ({self.unit})" if self.unit else ""
-            shown = "nothing" if given == "" else str(given).replace("'", "")[:120]
+            shown = "nothing" if given == "" else str(given).replace("'", "")[:MAX_SHOWN]
             numeric = not isinstance(self.default, str)
             hint = _COMMA if numeric and re.search(r"\d,\d", shown) else ""
             raise UserError(
@@ -88,7 +90,7 @@ class Parameter:
             given = [given]
         entries = list(given)
         if entries and all(isinstance(row, list) for row in entries):  # a matrix, by rows
-            if any(len(row) != 4 for row in entries):
+            if any(len(row) != MATRIX_COLUMNS for row in entries):
                 raise ValueError
             entries = [entry for row in entries for entry in row]
         if not entries or len(entries) not in (self.lengths or (len(entries),)):
@@ -112,7 +114,7 @@ class Parameter:
 
 
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.0) -> str | None:
-    """Return the known name that is most like `name`, if it is at least `cutoff` alike."""
+    """Return the known name that is most like `name`, if the similarity reaches `cutoff`."""
     by_lower = {candidate.lower(): candidate for candidate in known}
     matches = difflib.get_close_matches(name.lower(), by_lower, n=1, cutoff=cutoff)
     return by_lower[matches[0]] if matches else None

@@ -1,4 +1,4 @@
-"""A machine's ratings, and what a scenario's figures become on another machine."""
+"""A machine's ratings, and the per-unit scaling of a scenario to another machine."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from mrarl_ros.settings.parameter import Values
 from mrarl_ros.settings.tables import TABLES
 
 _CIRCUIT = ("R1", "R2", "L1", "L2", "Lm", "omega_0", "pole_pairs")
-_LOADED = 0.97  # share of the rated current that the rated torque takes, as in the paper's machine
+_RATED_LOAD = 0.97  # pu of current at the rated torque, as in the paper's machine
 
 
 @dataclass(frozen=True)
@@ -39,16 +39,18 @@ class Machine:
         circuit = {name: values[f"motor.{name}"] for name in _CIRCUIT}
         L1, Lm, current = circuit["L1"], circuit["Lm"], values["state_scale"]
         if not circuit["omega_0"]:
-            raise UserError("motor.omega_0 is 0, so the machine has no rated voltage to go by")
+            raise UserError("motor.omega_0 is 0, so the machine's rated voltage cannot be derived")
         flux = values["motor.rated_flux"] or values["voltage_limit"] / abs(circuit["omega_0"])
         magnetising = flux / Lm if values["motor.stator"] == "grid" else flux / (L1 + Lm)
-        if magnetising >= _LOADED * current:
+        if magnetising >= _RATED_LOAD * current:
             raise UserError(
                 f"a flux of {flux:g} Wb needs {magnetising:.3g} A in a winding, which leaves "
                 f"no torque within state_scale = {current:g} A: check that and motor.rated_flux"
             )
-        across = math.sqrt((_LOADED * current) ** 2 - magnetising**2) * min(1.0, Lm / L1)
-        torque = 1.5 * circuit["pole_pairs"] * flux * across
+        torque_current = math.sqrt((_RATED_LOAD * current) ** 2 - magnetising**2) * min(
+            1.0, Lm / L1
+        )
+        torque = 1.5 * circuit["pole_pairs"] * flux * torque_current
         return cls(**circuit, flux=flux, current=current, torque=torque)
 
     @property
@@ -62,7 +64,7 @@ class Machine:
         return self.torque * abs(self.omega_0) / self.pole_pairs
 
     def misjudged(self, leakage: float, Lm: float, R: float) -> Machine:
-        """Return the nameplate that is wrong by these factors."""
+        """Return the nameplate with its leakages, Lm and resistances scaled by these factors."""
         return dataclasses.replace(
             self,
             R1=R * self.R1,
@@ -82,7 +84,7 @@ PAPER = Machine(0.036, 0.038, 0.02645, 0.0264, 0.0257, math.tau * 70.8, 3, 0.5, 
 
 
 def scaled(node: str, values: Values, machine: Machine) -> Values:
-    """Return values for the paper's machine as the same shares of another's ratings."""
+    """Scale values for the paper's machine so that they have the same per-unit size on another."""
     factors = {
         "A": machine.current / PAPER.current,
         "V": machine.voltage / PAPER.voltage,
@@ -95,6 +97,6 @@ def scaled(node: str, values: Values, machine: Machine) -> Values:
     for name, value in values.items():
         parameter = TABLES[node][name]
         if (factor := factors.get(parameter.unit)) is not None:
-            factor = abs(factor) if parameter.least == 0 else factor  # a size, such as the noise's
+            factor = abs(factor) if parameter.least == 0 else factor  # a magnitude stays positive
             result[name] = np.multiply(value, factor).tolist()
     return result

@@ -30,7 +30,7 @@ _RECORDER = [P("folder", "", "", "The bag to write. It must not exist yet.")]
 _PLAYER = [
     P("bag", "", "", "The bag to play."),
     P("topic", "", "", "Its states topic, where it has several."),
-    P("rate", 1.0, "", "Recorded seconds per second. 0 is as fast as the controller answers.",
+    P("rate", 1.0, "", "Recorded seconds per second. 0 is as fast as the controller runs.",
       least=0),
     P("loop", False, "", "Start again at the end."),
     WAIT_FOR,
@@ -73,22 +73,24 @@ def complete(node: str, given: Values) -> Values:
     values = defaults(node) | given
     if node == CONTROLLER:
         values["identifier"] = _identifier(values["controller"], given.get("identifier"))
-        left = given["automatic"].split() if "automatic" in given else set(DERIVABLE) - set(given)
+        automatic = (
+            given["automatic"].split() if "automatic" in given else set(DERIVABLE) - set(given)
+        )
         values["automatic"] = " ".join(
             name
             for name in DERIVABLE
-            if name in left and values[name] == TABLES[node][name].default
+            if name in automatic and values[name] == TABLES[node][name].default
         )
     return values
 
 
 def _identifier(name: str, given: str | None) -> str:
     """Return the `identifier` that goes with `controller`, and refuse one that contradicts it."""
-    usual = "machine" if name == "machine" else TABLES[CONTROLLER]["identifier"].default
-    allowed = (None, usual, *("gradient",) * (name == "paper"))
+    default = "machine" if name == "machine" else TABLES[CONTROLLER]["identifier"].default
+    allowed = (None, default, *("gradient",) * (name == "paper"))
     if name and given not in allowed:
         raise UserError(
             f"controller: {name} and identifier: {given} contradict each other; "
             "leave one of them out"
         )
-    return str(given or usual)
+    return str(given or default)

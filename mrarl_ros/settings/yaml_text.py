@@ -19,7 +19,7 @@ MAX_BYTES = 1_000_000
 MAX_DEPTH = 32
 MAX_VALUES = 100_000  # with every alias expanded
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -41,7 +41,7 @@ def read_file(path: Path) -> Any:
 
 def parse(text: str) -> Any:
     """Return the contents of a YAML text: None if it is empty."""
-    builder = _Builder(text)
+    builder = _TreeBuilder(text)
     try:
         return builder.document()
     except yaml.MarkedYAMLError as error:
@@ -58,15 +58,17 @@ def parse(text: str) -> Any:
 
 def _decode(data: bytes) -> str:
     """Decode by the byte-order mark. Bytes of a legacy code page are harmless in comments."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    encoding = next(
+        (name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8-sig"
+    )
     if encoding == "utf-8-sig" and 0 in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     text = data.decode(encoding, errors="replace").rstrip("\x1a")
-    return re.sub("[\x80-\x9f]", "\ufffd", text)  # what some of those bytes decode to by chance
+    return re.sub("[\x80-\x9f]", "\ufffd", text)  # control codes, which such bytes may decode to
 
 
-class _Builder:
-    """Builds from the parser's events, so that a limit stops it before any work is wasted."""
+class _TreeBuilder:
+    """Builds the tree from the parser's events, and checks the limits on depth and size early."""
 
     def __init__(self, text: str) -> None:
         self._events: Iterator[Any] = yaml.parse(text, Loader=yaml.SafeLoader)

@@ -1,4 +1,4 @@
-"""Honest parameter files give the same values; mistakes get one message that names them."""
+"""Valid parameter files give the same values in any notation, and an error names its cause."""
 
 import pytest
 
@@ -122,7 +122,7 @@ def test_what_we_write_reads_back(tmp_path):
     assert files.read(tmp_path / "all.yaml") == values
 
 
-def test_the_plant_keeps_the_controllers_time_unless_it_is_told():
+def test_the_plants_timing_defaults_to_the_controllers():
     settings = Settings()
     for assignment in ("mrarl_controller.sample_period=4e-3", "mrarl_controller.delay_steps=2"):
         settings.add_assignment(assignment)
