@@ -26,7 +26,7 @@ from mrarl_ros.export import folder, recording
 ROOT = Path(__file__).resolve().parents[1]
 RELEASE = "9ebd01f"
 
-# Prints the µs of a sample in a compiled loop over the measurements of `rough_drive`.
+# Prints the µs of a sample in a compiled loop over `rough_drive`, with its share of the reports.
 SAMPLE = """
 import time, numpy as np
 from mrarl_ros import Drive
@@ -37,14 +37,15 @@ samples = run(settings, keep=True).samples
 stamps, readings = np.round(1e9 * samples.times).astype(np.int64), samples.readings.copy()
 try:
     import numba
-    from mrarl_ros.drive.step import sample
+    from mrarl_ros.drive.step import REPORT_DUE, report, sample
     @numba.njit
-    def loop(core, law, stamps, readings):
+    def loop(core, law, stamps, readings, row):
         for k in range(len(stamps)):
-            sample(core, law, stamps[k], readings[k], True)
-    def feed(drive): loop(drive.core, drive.law.kernel, stamps, readings)
+            if sample(core, law, stamps[k], readings[k], True) == REPORT_DUE:
+                report(core, law, row)
+    def feed(drive): loop(drive.core, drive.law.kernel, stamps, readings, drive.report())
 except ImportError:
-    def feed(drive): drive.feed(stamps, readings)  # which also makes the reports
+    def feed(drive): drive.feed(stamps, readings)
 times = []
 for _ in range(20):
     drive, start = Drive(settings["mrarl_controller"], observing=True), time.process_time()

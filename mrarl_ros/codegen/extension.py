@@ -21,6 +21,7 @@ HAND_WRITTEN = Path(__file__).with_name("c")
 FLAGS = ("-std=c99", "-O2", "-ffp-contract=off", "-fno-math-errno", "-fwrapv")
 _FLAGS_OF = {
     "kernels.c": ("-fno-tree-slp-vectorize",),  # which would pass complex numbers through memory
+    "runtime.c": ("-DMR_EXTENSION",),
     "entries.c": ("-O0",),  # it only passes arguments on, and would take long to optimise
 }
 MOST_VALUES = 16  # of a kernel's arguments, and of its results: MR_MOST_VALUES in entry.h

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import itertools
+import re
 import typing
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -19,6 +20,7 @@ from mrarl_ros.codegen.writer import INDENT
 
 NOTICE = "/* Translated from the Python of mrarl_ros. Change that, and not this file. */\n"
 INLINED_LINES = 24
+_LOOP = re.compile(r"for \(|while \(|MR_EACH")
 
 
 @dataclass
@@ -41,7 +43,7 @@ class Function:
     @property
     def definition(self) -> str:
         """The C function. The compiler is asked to inline a short one with no loop."""
-        short = len(self.body) <= INLINED_LINES and not any("for (" in line for line in self.body)
+        short = len(self.body) <= INLINED_LINES and not any(_LOOP.search(x) for x in self.body)
         lines = "".join(f"{INDENT}{line}\n" for line in self.body)
         return f"{'inline ' * short}{self.head} {{\n{lines}}}\n"
 

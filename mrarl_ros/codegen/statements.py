@@ -98,7 +98,9 @@ class Statements(Expressions):
     # Assignments
 
     def _Assign(self, node: ast.Assign) -> None:
-        value, (first, *others) = self.value(node.value), node.targets
+        first, *others = node.targets
+        copied = not (others or isinstance(first, (ast.Name, ast.Tuple)))  # into existing memory
+        value = (self.operand if copied else self.value)(node.value)
         if others or value.items:  # an early target may be part of the value
             value = self.out.snapshot(value)
         for target in (first, *others):
@@ -145,7 +147,7 @@ class Statements(Expressions):
         if not isinstance(place.type, Array):
             self.out.write(f"{place.code} = {convert(value, place.type).code};")
         elif isinstance(value.type, Array):
-            self.out.write(f"mr_assign(mr, {place.code}, {convert(value, place.type).code});")
+            self.out.assign(place, convert(value, place.type))
         else:
             self.out.write(f"mr_fill({place.code}, {convert(value, float).code});")
 
@@ -159,7 +161,7 @@ class Statements(Expressions):
         if name and not isinstance(place.type, Array):
             self._assign_variable(name, self.out.materialise(new))
         else:  # an array changes in place
-            self._store(place, self.out.materialise(new))
+            self._store(place, new)
 
     def _fixed(self, place: Value) -> Value:
         """Return the same place, even if a kernel then changes what its index is computed from."""

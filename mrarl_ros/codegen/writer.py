@@ -87,13 +87,27 @@ class Writer:
         first = value.operands[0]
         columns = 1 if value.type == values.VECTOR else f"{first}.columns"
         result = self.allocate(value.type, f"mr_empty(mr, {first}.rows, {columns})")
-        alike = (f"mr_alike(mr, {result.code}, {other})" for other in dict.fromkeys(value.operands))
-        self.write(
-            f"if ({' && '.join(alike)})",
-            f"{INDENT}for (size_t mr_i = 0; mr_i < mr_size({result.code}); mr_i++)",
-            f"{INDENT * 2}{result.code}.data[mr_i] = {value.code};",
-        )
+        self._fill(result.code, value)
         return result
+
+    def assign(self, target: Value, value: Value) -> None:
+        """Copy an array into another. A formula is computed in place, unless the two overlap."""
+        if not value.operands:
+            self.write(f"mr_assign(mr, {target.code}, {self.materialise(value).code});")
+            return
+        place = self.pin(target).code
+        apart = " && ".join(
+            f"mr_same_or_apart({place}, {x})" for x in dict.fromkeys(value.operands)
+        )
+        spare = f"mr_empty(mr, {place}.rows, {place}.columns)"
+        result = self.allocate(value.type, f"{apart} ? {place} : {spare}").code
+        self._fill(result, value)
+        self.write(f"if ({result}.data != {place}.data) mr_assign(mr, {place}, {result});")
+
+    def _fill(self, array: str, formula: Value) -> None:
+        alike = (f"mr_alike(mr, {array}, {other})" for other in dict.fromkeys(formula.operands))
+        with self.block(f"if ({' && '.join(alike)})"):
+            self.write(f"MR_EACH_ENTRY(mr_i, {array}) {array}.data[mr_i] = {formula.code};")
 
     def choose(
         self, test: Value, if_true: Callable[[], Value], if_false: Callable[[], Value]

@@ -13,10 +13,8 @@ from mrarl_ros.codegen.struct import Matrix, Vector
 @loops_for(lambda a: float(np.vdot(a, a)))
 def squared(a: Vector | Matrix) -> float:
     """Return the squared Euclidean or Frobenius norm."""
-    total = 0.0
-    for entry in a.flat:
-        total += entry * entry
-    return total
+    entries = a.reshape(a.size)
+    return float(entries @ entries)
 
 
 @kernel
@@ -43,11 +41,7 @@ def trace(A: Matrix) -> float:
 @loops_for(np.outer)
 def outer(a: Vector, b: Vector) -> Matrix:
     """Return a bᵀ."""
-    product = np.empty((len(a), len(b)))
-    for i in range(len(a)):
-        for j in range(len(b)):
-            product[i, j] = a[i] * b[j]
-    return product
+    return a.reshape(len(a), 1) @ b.reshape(1, len(b))
 
 
 @kernel

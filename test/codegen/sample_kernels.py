@@ -82,6 +82,8 @@ def overlapping(x: Vector) -> Vector:
     view[0] = 7.0
     x[1:] = x[:-1]
     x[:-1] = 2 * x[1:] + x[:-1]
+    x[1:] += 3 * x[:-1]
+    x[2:] = x[:-2] - x[2:]
     alias = x
     alias += view[0]
     x[:1] = 0

@@ -85,52 +85,68 @@ mr_array mr_eye(mr_context *mr, int64_t size) {
     return result;
 }
 
-double mr_dot(mr_context *mr, mr_array a, mr_array b) {
-    double total = 0.0;
-    if (mr_alike(mr, a, b))
-        for (size_t i = 0; i < mr_size(a); i++) total += a.data[i] * b.data[i];
-    return total;
+/* The factors of a product. Entry (i, k) of the left one is a[i * down + k * across]. */
+typedef struct {
+    const double *a, *b;
+    size_t inner, columns, down, across;
+} factors;
+
+#ifdef __GNUC__
+#define SPECIALISED static inline __attribute__((always_inline))
+#else
+#define SPECIALISED static inline
+#endif
+
+/* Compute the block of the result that begins at (i, j). It has at most two rows and four columns,
+ * so that its sums stay in registers. */
+SPECIALISED void block(double *result, factors f, size_t i, size_t j, size_t rows, size_t columns) {
+    double sums[2][4] = {{0.0}};
+#pragma GCC unroll 4
+    for (size_t k = 0; k < f.inner; k++)
+#pragma GCC unroll 2
+        for (size_t r = 0; r < rows; r++)
+#pragma GCC unroll 4
+            for (size_t c = 0; c < columns; c++)
+                sums[r][c] += f.a[(i + r) * f.down + k * f.across] * f.b[k * f.columns + j + c];
+#pragma GCC unroll 2
+    for (size_t r = 0; r < rows; r++)
+#pragma GCC unroll 4
+        for (size_t c = 0; c < columns; c++) result[(i + r) * f.columns + j + c] = sums[r][c];
 }
 
-/* Entry (i, k) of the left factor is a[i * down + k * across]. Four columns of the result are
- * summed at a time, in registers. */
-static inline void multiply(double *restrict result, const double *a, const double *b, size_t rows,
-                            size_t inner, size_t columns, size_t down, size_t across) {
-    for (size_t i = 0; i < rows; i++, a += down, result += columns) {
-        size_t j = 0;
-        for (; j + 4 <= columns; j += 4) {
-            double s0 = 0.0, s1 = 0.0, s2 = 0.0, s3 = 0.0;
-#pragma GCC unroll 4
-            for (size_t k = 0; k < inner; k++) {
-                const double factor = a[k * across], *row = b + k * columns + j;
-                s0 += factor * row[0], s1 += factor * row[1];
-                s2 += factor * row[2], s3 += factor * row[3];
-            }
-            result[j] = s0, result[j + 1] = s1, result[j + 2] = s2, result[j + 3] = s3;
-        }
-        for (; j < columns; j++) {
-            double total = 0.0;
-#pragma GCC unroll 4
-            for (size_t k = 0; k < inner; k++) total += a[k * across] * b[k * columns + j];
-            result[j] = total;
-        }
-    }
+SPECIALISED void whole_rows(double *result, factors f, size_t i, size_t rows) {
+    size_t j = 0;
+    for (; j + 4 <= f.columns; j += 4) block(result, f, i, j, rows, 4);
+    for (; j < f.columns; j++) block(result, f, i, j, rows, 1);
 }
+
+SPECIALISED void multiply(double *result, size_t rows, factors f) {
+    for (size_t i = 1; i < rows; i += 2) whole_rows(result, f, i - 1, 2);
+    if (rows % 2) whole_rows(result, f, rows - 1, 1);
+}
+
+/* The Python extension also has the product for AVX2, which rounds just as the other does. */
+#if defined(MR_EXTENSION) && defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+#define FOR_EACH_PROCESSOR __attribute__((target_clones("avx2", "default")))
+#else
+#define FOR_EACH_PROCESSOR
+#endif
 
 /* A machine has four states, so the compiler is given those sizes as constants. */
+FOR_EACH_PROCESSOR
 static mr_array product(mr_context *mr, const double *a, int32_t rows, int32_t inner, size_t down,
                         size_t across, mr_array b) {
     if (inner != b.rows) return failed(mr, MR_BAD_SHAPE);
     const mr_array c = mr_empty(mr, rows, b.columns);
-    const size_t n = (size_t)c.rows;
-    if (inner == 4 && b.columns == 1)
-        multiply(c.data, a, b.data, n, 4, 1, down, across);
-    else if (inner == 4 && b.columns == 4)
-        multiply(c.data, a, b.data, n, 4, 4, down, across);
+    const size_t n = (size_t)c.rows, columns = (size_t)b.columns;
+    if (inner == 4 && columns == 1)
+        multiply(c.data, n, (factors){a, b.data, 4, 1, down, across});
+    else if (inner == 4 && columns == 4)
+        multiply(c.data, n, (factors){a, b.data, 4, 4, down, across});
     else if (inner == 4)
-        multiply(c.data, a, b.data, n, 4, (size_t)b.columns, down, across);
+        multiply(c.data, n, (factors){a, b.data, 4, columns, down, across});
     else
-        multiply(c.data, a, b.data, n, (size_t)inner, (size_t)b.columns, down, across);
+        multiply(c.data, n, (factors){a, b.data, (size_t)inner, columns, down, across});
     return c;
 }
 

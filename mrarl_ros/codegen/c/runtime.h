@@ -23,6 +23,13 @@
 #define MR_USUALLY(condition) (condition)
 #endif
 
+/* A loop over an array, in which no pass depends on another. */
+#if defined(__GNUC__) && !defined(__clang__)
+#define MR_EACH_ENTRY(i, a) _Pragma("GCC ivdep") for (size_t i = 0; i < mr_size(a); i++)
+#else
+#define MR_EACH_ENTRY(i, a) for (size_t i = 0; i < mr_size(a); i++)
+#endif
+
 typedef enum { MR_NO_FAULT, MR_BAD_INDEX, MR_BAD_SHAPE, MR_BAD_NUMBER, MR_NO_MEMORY } mr_fault;
 
 /* What a call of a kernel needs beside its arguments. Temporary arrays are taken from `top`
@@ -172,6 +179,12 @@ static inline bool mr_alike(mr_context *mr, mr_array a, mr_array b) {
     return MR_USUALLY(a.rows == b.rows && a.columns == b.columns) || mr_fail(mr, MR_BAD_SHAPE);
 }
 
+/* Whether entry i of one array can be written without changing a later entry of the other. */
+static inline bool mr_same_or_apart(mr_array a, mr_array b) {
+    const uintptr_t x = (uintptr_t)a.data, y = (uintptr_t)b.data;
+    return x == y || (x > y ? x - y : y - x) >= mr_size(a) * sizeof(double);
+}
+
 mr_array mr_reshape(mr_context *mr, mr_array a, int64_t rows, int64_t columns);
 
 /* Temporary arrays. One that cannot be made has no rows. */
@@ -196,7 +209,7 @@ void mr_compact(mr_context *mr, double *start, mr_array *const *kept, int count)
 /* Give back the memory above `start`, but for the arrays in `kept`, which move down. A little
  * waste is left to the caller, as that is cheaper than moving it. */
 static inline void mr_keep(mr_context *mr, double *start, mr_array *const *kept, int count) {
-    if (mr->top - start > 64) mr_compact(mr, start, kept, count);
+    if (mr->top - start > 256) mr_compact(mr, start, kept, count);
 }
 
 /* The two may overlap. Most vectors have four entries, which the compiler copies with no call. */
@@ -208,10 +221,20 @@ static inline void mr_assign(mr_context *mr, mr_array target, mr_array source) {
         memmove(target.data, source.data, mr_size(source) * sizeof(double));
 }
 
+/* It keeps four sums, so that as many additions can be under way at once. */
+static inline double mr_dot(mr_context *mr, mr_array a, mr_array b) {
+    const size_t size = mr_alike(mr, a, b) ? mr_size(a) : 0;
+    const double *x = a.data, *y = b.data;
+    double s0 = 0.0, s1 = 0.0, s2 = 0.0, s3 = 0.0;
+    for (size_t i = 0; i < size / 4; i++, x += 4, y += 4)
+        s0 += x[0] * y[0], s1 += x[1] * y[1], s2 += x[2] * y[2], s3 += x[3] * y[3];
+    for (size_t i = 0; i < size % 4; i++) s0 += x[i] * y[i];
+    return (s0 + s1) + (s2 + s3);
+}
+
 mr_array mr_copy(mr_context *mr, mr_array a);
 mr_array mr_transpose(mr_context *mr, mr_array a);
 mr_array mr_eye(mr_context *mr, int64_t size);
-double mr_dot(mr_context *mr, mr_array a, mr_array b);
 mr_array mr_product(mr_context *mr, mr_array a, mr_array b);            /* a @ b */
 mr_array mr_transposed_product(mr_context *mr, mr_array a, mr_array b); /* a.T @ b */
 

@@ -15,8 +15,8 @@ def condition(P: Matrix, k: int) -> None:
     if p[k] > 0.0:
         scaled = 1 / p[k] * p
         for i in range(len(p)):
-            for j in range(len(p)):
-                P[i, j] -= scaled[i] * p[j]
+            if scaled[i] != 0.0:  # it is zero for an entry that is known already
+                P[i] -= scaled[i] * p
     for j in range(len(p)):
         P[k, j] = P[j, k] = 0.0
 

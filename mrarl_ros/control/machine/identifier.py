@@ -146,7 +146,7 @@ def filter_regressors(
     r1, r2 = split(identifier.fast.residual - (1 - BIAS_SHARE) * identifier.slow.residual)
     identifier.sigma1 += share * (square(r1) + least - identifier.sigma1)
     identifier.sigma2 += share * (square(r2) + least - identifier.sigma2)
-    identifier.voltage_covariance = X.T.copy() @ (identifier.C @ X)
+    identifier.voltage_covariance = X.T @ (identifier.C @ X)
 
 
 @kernel
@@ -221,9 +221,7 @@ def _update(identifier: Identifier, X: Matrix, noise: Matrix, residual: Vector, 
     pull = pull_to_anchor(identifier.anchor, identifier.theta, C, identifier.age, h)
     step = G @ residual + excited * (D @ pull)
     if finite(step) and finite(half):
-        for i in range(N_THETA):
-            for j in range(N_THETA):
-                C[i, j] += half[i, j] + half[j, i]
+        C += half + half.T
         _move(identifier, step)
         _keep_within_bounds(identifier, D)
 
@@ -298,4 +296,4 @@ def _move(identifier: Identifier, step: Vector) -> None:
     """Move the estimate, and correct the filtered residuals for it."""
     identifier.theta = identifier.theta + step
     for low_pass in (identifier.fast, identifier.slow):
-        low_pass.residual = low_pass.residual - low_pass.X.T.copy() @ step
+        low_pass.residual = low_pass.residual - low_pass.X.T @ step

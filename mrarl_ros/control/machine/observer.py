@@ -206,5 +206,4 @@ def _adapt(observer: Observer, correction: Vector, current: float) -> None:
 @kernel
 def _add(M: Matrix, top: int, left: int, block: Matrix) -> None:
     for i in range(N_STATES):
-        for j in range(N_STATES):
-            M[top + i, left + j] += block[i, j]
+        M[top + i][left : left + N_STATES] += block[i]
