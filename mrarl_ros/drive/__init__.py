@@ -1,1 +1,1 @@
-"""`Drive`: a law, and the protection, reference, findings and checkpoints around it. No ROS."""
+"""`Drive`: a controller with its protection, references, diagnostics and checkpoints. No ROS."""

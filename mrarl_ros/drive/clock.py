@@ -1,6 +1,6 @@
-"""The drive's one clock: the stamps of the states.
+"""The drive's one clock: the stamps of the measurements.
 
-A stamp that jumps is not believed at once. The time is owed until the stamps that follow confirm
+A jump of the stamps is added to the drive's time only once the stamps that follow confirm
 it, so one stray stamp, ahead or behind, leaves the schedule where it was.
 """
 
@@ -11,19 +11,19 @@ import numpy as np
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Struct, Vector
 
-JUMP = 10  # periods
-CONFIRMED = 5  # states after a jump
-RATE_WINDOW = 64  # intervals from which the rate of the states is told
+JUMP = 10  # periods; a longer interval is a jump, or a gap in the measurements
+CONFIRMED = 5  # measurements after a jump
+RATE_WINDOW = 64  # intervals from which the rate of the measurements is found
 
 
 class Clock(Struct):
-    """The last good stamp, and the seconds that good states have covered."""
+    """The last valid stamp, and the seconds that valid measurements have covered."""
 
     h: float
     stamp: int  # ns; -1 before the first
     time: float
     elapsed: float  # from the stamp before; negative if time went back
-    owed: float
+    unconfirmed: float  # s of jumps that are not yet confirmed
     since_jump: int
     intervals: Vector  # the latest ones, in a ring
     count: int
@@ -32,7 +32,7 @@ class Clock(Struct):
     skipped_periods: int  # that such a caller has reported since
 
     def __init__(self, h: float) -> None:
-        """Start before the first state."""
+        """Start before the first measurement."""
         self.h, self.stamp, self.intervals = h, -1, np.zeros(RATE_WINDOW)
 
     def period(self) -> float | None:
@@ -53,6 +53,6 @@ def tick(clock: Clock, stamp: int) -> None:
         clock.since_jump += 1
     else:
         clock.time += clock.h
-        clock.owed, clock.since_jump = clock.owed + elapsed - clock.h, 0
+        clock.unconfirmed, clock.since_jump = clock.unconfirmed + elapsed - clock.h, 0
     if clock.since_jump == CONFIRMED:
-        clock.time, clock.owed = clock.time + max(0.0, clock.owed), 0.0
+        clock.time, clock.unconfirmed = clock.time + max(0.0, clock.unconfirmed), 0.0

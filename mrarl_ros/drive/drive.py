@@ -30,15 +30,15 @@ from mrarl_ros.settings.tables import CONTROLLER, TABLES, checked, complete
 
 
 class Drive:
-    """Currents in, voltages out: a law, with ramps, protection and findings around it.
+    """Currents in, voltages out: a controller with its references, protection and diagnostics.
 
     It starts running. Units are SI, speeds are electrical, and vectors are (1u, 1v, 2u, 2v).
 
     Args:
         parameters: Those of `mrarl_controller`, by their dotted names.
         law: The controller. By default, the one that `controller` names.
-        observing: The states are another controller's, and the commands act on nothing. Faults are
-            then findings, and never stop the learning.
+        observing: The measurements are another controller's, and the commands act on nothing.
+            Faults are then diagnostics, and never stop the learning.
 
     Raises:
         UserError: It names the parameter at fault.
@@ -96,13 +96,13 @@ class Drive:
         speed: float | None = None,
         elapsed: float | None = None,
     ) -> Array:
-        """Take a state, and return the four voltages.
+        """Take a measurement, and return the four voltages.
 
         Args:
-            currents: The four measured currents. None says that one period passed with no state.
+            currents: The four measured currents. None says that one period passed without.
             applied: The four voltages over the interval just ended.
             speed: The measured speed.
-            elapsed: Seconds since the last state. Default: one period, and one for each None.
+            elapsed: Seconds since the last call with currents. Default: a period for each call.
         """
         if currents is None:
             step.skip_period(self.core)
@@ -126,7 +126,7 @@ class Drive:
         return self.core.command.copy()
 
     def sample(self, stamp: int, signals: Array, echoed: bool = True) -> int:
-        """`step` for a state with a stamp in ns. Return its outcome, one of those in `drive.step`.
+        """`step` for a measurement with a stamp in ns. Return its outcome, as `step.sample` does.
 
         `signals` is the currents, the applied voltages and perhaps the speed. The answer is left
         in `command`.
@@ -136,15 +136,15 @@ class Drive:
         return step.sample(self.core, self.law.kernel, stamp, signals, echoed)
 
     def feed(self, stamps: Stamps, signals: Array, echoed: bool = True) -> tuple[Stamps, Array]:
-        """Take many states, and return the stamps and rows of the reports that fell due."""
+        """Take many measurements, and return the stamps and rows of the reports that fell due."""
         return batch.feed(self.core, self.law.kernel, stamps, signals, echoed)
 
     def stop(self) -> None:
-        """Begin a gentle stop, which further steps carry out."""
+        """Begin a ramp-down, which further steps carry out."""
         step.stop(self.core)
 
     def block(self) -> None:
-        """Go off at once, with no fade. This is for a drive that has not yet sent a voltage."""
+        """Switch off with no ramp-down. This is for a drive that has not yet sent a voltage."""
         step.block(self.core)
 
     def reset(self) -> None:
@@ -181,7 +181,7 @@ class Drive:
 
     @property
     def silent(self) -> bool:
-        """Whether missing states have ended control, until they return."""
+        """Whether a timeout of the measurements has ended control, until they return."""
         return protection.timed_out(self.core.protection)
 
     @property
@@ -196,17 +196,17 @@ class Drive:
 
     @property
     def currents(self) -> Array:
-        """Those of the last good state."""
+        """Those of the last valid measurement."""
         return self.core.sample.x.copy()
 
     @property
     def stamp(self) -> int:
-        """That of the last good state, in ns; -1 if there is none."""
+        """That of the last valid measurement, in ns; -1 if there is none."""
         return self.core.clock.stamp
 
     @property
     def time(self) -> float:
-        """The seconds that it has run, by the states."""
+        """The seconds that it has run, by the measurements' stamps."""
         return float(self.core.clock.time)
 
     # What it has learned
@@ -218,7 +218,7 @@ class Drive:
 
     @property
     def uncertainty(self) -> dict[str, float]:
-        """A standard deviation for each of `parameters`: zero for what the law is told."""
+        """A standard deviation for each of `parameters`: zero for what the controller is told."""
         return dict(zip(LEARNED, self._estimate().uncertainty.tolist(), strict=True))
 
     @property
@@ -290,5 +290,5 @@ class Drive:
         }
 
     def assumptions(self, A_true: Array | None = None) -> Assessment | None:
-        """Check the paper's assumptions. None for a law that its theorems do not cover."""
+        """Check the paper's assumptions. None for a controller that its theorems do not cover."""
         return self.law.assumptions(A_true, loaded=bool(self.core.reference.schedule[:, 1:].any()))

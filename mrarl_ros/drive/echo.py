@@ -1,4 +1,4 @@
-"""The commands that were sent, and how long the drive takes to echo them."""
+"""The commands that were sent, and the delay after which the drive reports them as applied."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ class Echo(Struct):
 
     delay_steps: int
     sent: Matrix
-    votes: Vector  # the share of recent echoes that showed each delay
+    votes: Vector  # the share of recent samples that showed each delay
 
     def __init__(self, delay_steps: int) -> None:
         """Start with zero volts sent."""
@@ -33,7 +33,7 @@ class Echo(Struct):
 
 @kernel
 def send(echo: Echo, u: Vector) -> None:
-    """Note the answer to a state."""
+    """Note this period's command."""
     sent = echo.sent
     for d in range(len(sent) - 1, -1, -1):
         for i in range(N_INPUTS):
