@@ -19,6 +19,7 @@ from mrarl_ros.dfim.space_vectors import split
 NOT_IDENTIFIED = 0.5  # share of its first deviation above which the data have not fixed a parameter
 DEAD_TIME_ERROR = 0.035  # share of the dead time, whose shape we guess, that may pass for impedance
 HARMONIC_ERROR = 0.1  # share of the dead time by which its harmonics move its mean along i
+OFFSET_ERROR = 0.012  # share of the rated current: the deviation on each axis, if up to 3 %
 SPLIT_ERROR = 0.05  # share of the leakage that the nameplate may give to the wrong winding
 
 _L1, _L2, _LM, _GAIN = map(LEARNED.index, ("L1", "L2", "Lm", "rotor_current_gain"))
@@ -102,4 +103,7 @@ def _total_covariance(model: m.Model, identifier: Identifier, encoder: Encoder) 
         share, current = m.direct_current(omega), max(abs(i), least)
         C[k, k] += share * (HARMONIC_ERROR * theta[dead] / current) ** 2
         C[dead, dead] += (HARMONIC_ERROR * theta[dead]) ** 2
+    # On the grid, the sensors are never seen at rest. With no slip, an offset passes for Lm.
+    unseen = rating.grid * m.direct_current(omega2)
+    C[m.LM, m.LM] += unseen * (OFFSET_ERROR * rating.current / model.knee * theta[m.LM]) ** 2
     return C

@@ -137,5 +137,7 @@ def select_parameters(excitation: Excitation, model: m.Model) -> None:
     (i1, i2), least = split(excitation.currents), LEAST_CURRENT * model.rating.current
     excited[m.R1] = transient or (slipping and (moved or (energised and abs(i1) > least)))
     excited[m.R2] = moved or (energised and abs(i2) > least)
-    excited[m.SPEED], excited[m.FRAME] = energised, energised and slipping
+    excited[m.SPEED] = energised
+    # With no encoder, only the stator shows the grid's frequency, and R1 looks the same there.
+    excited[m.FRAME] = slipping and (moved or (energised and excitation.speed_measured))
     excited[m.OFFSET_D] = excited[m.OFFSET_Q] = 1.0

@@ -79,7 +79,7 @@ class Identifier(Struct):
     anchor: Anchor
     sigma1: float  # V²: the mean square of each winding's fast residual
     sigma2: float
-    voltage_covariance: Matrix  # V²: XᵀCX, of the model's voltage over the last interval
+    voltage_covariance: Matrix  # V²: of the model's voltage over the last interval
     speed_process_noise: float  # zero while the encoder is trusted
     age: float  # s that it has learned for
 
@@ -213,7 +213,10 @@ def _update(identifier: Identifier, X: Matrix, noise: Matrix, residual: Vector, 
     C, D, excited = identifier.C, _covariance_for_gain(identifier), identifier.excitation.excited
     Xt = X.T.copy()
     XtD, XtC = Xt @ D, Xt @ C
-    Gt = solve(XtD @ X + noise, XtD)
+    spread = XtD @ X
+    if is_steady(identifier.excitation):  # a held parameter's error is then a constant voltage
+        identifier.voltage_covariance = spread
+    Gt = solve(spread + noise, XtD)
     for i in range(N_INPUTS):
         Gt[i] = excited * Gt[i]
     G = Gt.T.copy()
