@@ -1,1 +1,1 @@
-"""Find ROS 2, and complete it where it comes from wheels."""
+"""Locate ROS 2, and build control_msgs where ROS 2 is installed from wheels."""

@@ -1,4 +1,4 @@
-"""`mrarl doctor`: report what this Python has, and what to do about what it lacks."""
+"""`mrarl doctor`: check the installation, and say how to add what is missing."""
 
 import platform
 import subprocess
@@ -16,12 +16,13 @@ OPTIONAL_LIBRARIES = {
     "mcap": "recovers a bag that was cut short",
 }
 MESSAGE_PACKAGES = ["diagnostic_msgs", "lifecycle_msgs", "std_msgs", "std_srvs"]
-TIME_LIMIT = 60  # seconds for one trial import
+IMPORT_TIMEOUT = 60  # s for one trial import, which may have to compile the kernels
+MAX_ERROR_LENGTH = 200  # characters of a failed import's message that are shown
 
 
 @dataclass(frozen=True)
 class Finding:
-    """One line of the report, with advice if there is something to do."""
+    """The result of one check, with advice if action is needed."""
 
     subject: str
     found: str
@@ -30,24 +31,24 @@ class Finding:
 
 
 class LoadError(Exception):
-    """Something is installed but does not load."""
+    """A package is installed but cannot be imported."""
 
 
 def main() -> int:
     """Print the report. Return 0 if the nodes can run, and 1 if they cannot."""
-    findings = [Finding("Python", f"{platform.python_version()} at {sys.executable}"), _ros()]
-    if findings[-1].stops_nodes:
-        findings += [Finding(subject, "needs ROS 2") for subject in ("middleware", "control_msgs")]
+    checks = [Finding("Python", f"{platform.python_version()} at {sys.executable}"), _ros()]
+    if checks[-1].stops_nodes:
+        checks += [Finding(subject, "needs ROS 2") for subject in ("middleware", "control_msgs")]
     else:
-        findings += [_middleware(), _control_msgs(), *_missing_messages()]
-    findings.append(_kernels())
-    findings += [_library(name, use) for name, use in OPTIONAL_LIBRARIES.items()]
+        checks += [_middleware(), _control_msgs(), *_missing_messages()]
+    checks.append(_kernels())
+    checks += [_library(name, use) for name, use in OPTIONAL_LIBRARIES.items()]
 
-    for finding in findings:
-        print(f"{finding.subject:<16}{finding.found}")
-        if finding.advice:
-            print(f"{'':<16}-> {finding.advice}")
-    if any(finding.stops_nodes for finding in findings):
+    for check in checks:
+        print(f"{check.subject:<16}{check.found}")
+        if check.advice:
+            print(f"{'':<16}-> {check.advice}")
+    if any(check.stops_nodes for check in checks):
         print("\nThe nodes cannot run yet. The library and `mrarl simulate` need no ROS 2.")
         return 1
     print("\nThe nodes can run.")
@@ -66,7 +67,7 @@ def _ros() -> Finding:
         advice = "It must not mix with this venv's ROS 2 wheels. Use a new shell or another venv."
         return Finding("ROS 2", found, advice, stops_nodes=True)
     try:
-        _try("import os; os.environ.pop('RMW_IMPLEMENTATION', None); import rclpy.node")
+        _run_python("import os; os.environ.pop('RMW_IMPLEMENTATION', None); import rclpy.node")
     except LoadError as error:
         advice = "Use the Python that this ROS 2 was built for. The wheels work only in a venv."
         return Finding("ROS 2", f"{found}, but {error}", advice, stops_nodes=True)
@@ -75,7 +76,7 @@ def _ros() -> Finding:
 
 def _middleware() -> Finding:
     try:
-        name = _try("import rclpy; print(rclpy.get_rmw_implementation_identifier())")
+        name = _run_python("import rclpy; print(rclpy.get_rmw_implementation_identifier())")
     except LoadError as error:
         advice = f"Check RMW_IMPLEMENTATION, if it is set. {how_to_get('rmw_fastrtps_cpp')}"
         return Finding("middleware", str(error), advice, stops_nodes=True)
@@ -87,7 +88,7 @@ def _control_msgs() -> Finding:
     if not folder:
         return _absent_control_msgs()
     try:
-        _try(
+        _run_python(
             "from control_msgs.msg import DynamicInterfaceGroupValues, MultiDOFStateStamped; "
             "DynamicInterfaceGroupValues.__import_type_support__()"
         )
@@ -122,7 +123,7 @@ def _missing_messages() -> list[Finding]:
 
 def _kernels() -> Finding:
     try:
-        reason = _try("from mrarl_ros.codegen import jit; print(jit.trouble() or '')")
+        reason = _run_python("from mrarl_ros.codegen import jit; print(jit.trouble() or '')")
     except LoadError as error:
         return Finding("kernels", str(error), f"Try {sys.executable} -m mrarl_ros.precompile")
     if reason:
@@ -134,22 +135,22 @@ def _library(name: str, use: str) -> Finding:
     if not find_spec(name):
         return Finding(name, "missing", f"It is optional, and {use}: pip install {name}")
     try:
-        version = _try(f"import {name}, importlib.metadata as m; print(m.version('{name}'))")
+        version = _run_python(f"import {name}, importlib.metadata as m; print(m.version('{name}'))")
     except LoadError as error:
         return Finding(name, str(error), f"It is optional, and {use}: pip install --upgrade {name}")
     return Finding(name, version)
 
 
-def _try(code: str) -> str:
-    """Return what the code prints. It runs in a child, as a bad middleware ends its process."""
+def _run_python(code: str) -> str:
+    """Run code in a child process and return its output. A faulty middleware ends its process."""
     command = [sys.executable, "-c", code]
     try:
         trial = subprocess.run(
-            command, capture_output=True, text=True, timeout=TIME_LIMIT, check=False
+            command, capture_output=True, text=True, timeout=IMPORT_TIMEOUT, check=False
         )
     except subprocess.TimeoutExpired:
-        raise LoadError(f"does not load within {TIME_LIMIT} s") from None
+        raise LoadError(f"does not load within {IMPORT_TIMEOUT} s") from None
     if trial.returncode:
         lines = trial.stderr.strip().splitlines() or [f"exit status {trial.returncode}"]
-        raise LoadError(f"does not load: {lines[-1][:200]}")
+        raise LoadError(f"does not load: {lines[-1][:MAX_ERROR_LENGTH]}")
     return trial.stdout.strip()

@@ -1,4 +1,4 @@
-"""What the control_msgs build needs from the machine."""
+"""The tools and permissions that the build of control_msgs needs."""
 
 import os
 import shutil

@@ -1,4 +1,4 @@
-"""Questions about this Python's ROS 2, answered without importing or changing it."""
+"""Inspect this Python's ROS 2 installation, without importing or changing it."""
 
 import os
 import platform

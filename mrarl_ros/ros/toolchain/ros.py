@@ -1,4 +1,4 @@
-"""The check that comes before any use of ROS 2."""
+"""Check that ROS 2 is usable, and advise on installing what is missing."""
 
 import os
 

@@ -1,4 +1,4 @@
-"""Our control_msgs must be upstream's on the wire, or ros2_control would not hear us."""
+"""The packaged control_msgs must have upstream's type hashes, or ros2_control would not connect."""
 
 import os
 

@@ -90,7 +90,7 @@ def test_the_doctor_passes_a_complete_installation(capsys):
 
 
 @needs_ros
-def test_the_doctor_blames_a_middleware_that_is_not_installed(monkeypatch, capsys):
+def test_the_doctor_names_a_middleware_that_is_not_installed(monkeypatch, capsys):
     monkeypatch.setenv("RMW_IMPLEMENTATION", "rmw_absent_cpp")
 
     assert doctor.main() == 1

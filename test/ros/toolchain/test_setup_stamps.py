@@ -1,4 +1,4 @@
-"""When the scripts trust a venv, and when they make it again."""
+"""When the scripts reuse a venv, and when they recreate it."""
 
 import runpy
 import sys
@@ -30,11 +30,11 @@ def test_a_venv_serves_only_its_own_purpose(venv):
     assert not venv.is_made_for("sourced")
 
 
-def test_a_moved_venv_is_not_trusted(venv, tmp_path):
+def test_a_moved_venv_is_not_reused(venv, tmp_path):
     assert not Environment(venv.folder.rename(tmp_path / "moved")).is_made_for("wheels")
 
 
-def test_a_killed_install_condemns_the_venv(venv):
+def test_a_killed_install_invalidates_the_venv(venv):
     replace_python(venv, "kill -KILL $$")
 
     with pytest.raises(SetupError):
