@@ -1,1 +1,1 @@
-"""Speed and memory beside the peers. `python -m benchmarks` runs them all."""
+"""Speed, memory and control performance against references. `python -m benchmarks` runs all."""

@@ -1,6 +1,6 @@
 """Run `python -m benchmarks [PART ...]` from the project's root.
 
-Every time is a ratio to something else that is timed in the same run, turn by turn.
+Every time is given as a ratio to a reference, and the two are timed alternately in the same run.
 The exit status is 1 if any figure misses its target.
 """
 
@@ -11,8 +11,8 @@ import sys
 from mrarl_ros import process
 
 PARTS = {  # the function that measures each part, and its module
-    "step": "law",
-    "sizes": "law",
+    "step": "controller_step",
+    "sizes": "controller_step",
     "simulate": "offline",
     "replay": "offline",
     "nodes": "nodes",

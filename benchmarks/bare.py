@@ -1,10 +1,10 @@
-"""Two bare rclpy nodes that exchange our messages: the yardstick, and the stopwatch.
+"""Two bare rclpy nodes that exchange the package's messages: a baseline, and a timing client.
 
 Usage: python -m benchmarks.bare echo EXECUTOR
        python -m benchmarks.bare drive EXECUTOR RATE SAMPLES
 
-`echo` answers each state with zero volts. `drive` sends states at RATE Hz, or in lockstep for 0,
-and prints as JSON the seconds that each answer took and the samples per second.
+`echo` answers each measurement with zero volts. `drive` sends measurements at RATE Hz, or in
+lockstep for 0, and prints as JSON each round-trip time in s and the samples per second.
 """
 
 import json
@@ -20,7 +20,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 CURRENTS, VOLTAGES = ["i1u", "i1v", "i2u", "i2v"], ["u1u", "u1v", "u2u", "u2v"]
-LISTEN = QoSProfile(depth=64, reliability=ReliabilityPolicy.BEST_EFFORT)  # as our nodes do
+SUBSCRIBER_QOS = QoSProfile(depth=64, reliability=ReliabilityPolicy.BEST_EFFORT)  # as our nodes do
 
 
 def _message(names: list[str]) -> Any:
@@ -29,38 +29,38 @@ def _message(names: list[str]) -> Any:
 
 
 def echo(node: Any, executor: Any) -> None:
-    """Answer until terminated."""
+    """Answer each measurement with zero volts, until terminated."""
     publisher, command = node.create_publisher(Message, "dfim/commands", 64), _message(VOLTAGES)
 
-    def answer(state: Any) -> None:
-        command.header.stamp = state.header.stamp
+    def answer(measurement: Any) -> None:
+        command.header.stamp = measurement.header.stamp
         publisher.publish(command)
 
-    node.create_subscription(Message, "dfim/gpio_states", answer, LISTEN)
+    node.create_subscription(Message, "dfim/gpio_states", answer, SUBSCRIBER_QOS)
     while True:
         executor.spin_once(timeout_sec=0.05)
 
 
 def drive(node: Any, executor: Any, rate: int, samples: int) -> None:
-    """Send states that keep a controller learning, and time the answers."""
+    """Send measurements that keep a controller learning, and time each command's round trip."""
     publisher = node.create_publisher(Message, "dfim/gpio_states", 64)
-    state, period = _message(CURRENTS + VOLTAGES), 10**9 // (rate or 1000)
+    measurement, period = _message(CURRENTS + VOLTAGES), 10**9 // (rate or 1000)
     signals = (10 * np.sin(np.outer(np.arange(samples + 1), np.arange(1, 9) / 100))).tolist()
     sent, answered = np.zeros(samples + 1), np.full(samples + 1, np.inf)
 
-    def note(command: Any) -> None:
+    def record_arrival(command: Any) -> None:
         k = (command.header.stamp.sec * 10**9 + command.header.stamp.nanosec) // period
         answered[k] = min(answered[k], time.perf_counter())
 
     def send(k: int, until: float, *, lockstep: bool) -> None:
-        state.header.stamp.sec, state.header.stamp.nanosec = divmod(k * period, 10**9)
-        state.interface_values[0].values = signals[k]
+        measurement.header.stamp.sec, measurement.header.stamp.nanosec = divmod(k * period, 10**9)
+        measurement.interface_values[0].values = signals[k]
         sent[k] = time.perf_counter()
-        publisher.publish(state)
+        publisher.publish(measurement)
         while (left := until - time.perf_counter()) > 0 and not (lockstep and answered[k] < np.inf):
             executor.spin_once(timeout_sec=left)
 
-    node.create_subscription(Message, "dfim/commands", note, LISTEN)
+    node.create_subscription(Message, "dfim/commands", record_arrival, SUBSCRIBER_QOS)
     while answered[0] == np.inf:
         send(0, time.perf_counter() + 0.2, lockstep=True)
     for k in range(1, samples + 1):

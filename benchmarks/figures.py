@@ -1,6 +1,6 @@
 """Print measured figures beside their targets, and keep the list of the targets that are missed.
 
-A figure that is NaN, as of a run that failed, misses its target.
+A figure that is NaN, such as that of a failed run, misses its target.
 """
 
 from collections.abc import Iterable

@@ -13,7 +13,7 @@ from mrarl_ros.settings.layers import config_file
 
 
 def memory() -> None:
-    """Measure all three."""
+    """Measure the nodes, the replay of bags and the replay of CSV logs."""
     with tempfile.TemporaryDirectory() as folder:
         _nodes(Path(folder))
         _bags(Path(folder))
@@ -26,7 +26,7 @@ def _megabytes(pid: int | str, field: str) -> float:
 
 
 def _nodes(folder: Path) -> None:
-    """The monitor logs each tenth of the run: its first line at 67 s, its ninth at 603 s."""
+    """Sample the nodes' memory at the monitor's progress lines: from 67 s to the ninth at 603 s."""
     command = [*MRARL, "launch", "dfim_sim", "duration:=670", f"record:={folder / 'run'}"]
     resident: dict[str, list[float]] = {}
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as graph:
@@ -57,17 +57,17 @@ def _bags(folder: Path) -> None:
 
 
 def _logs(folder: Path) -> None:
-    """Ten minutes at 500 Hz, and the same rows ten times over."""
+    """Replay ten minutes at 500 Hz, and then the same rows repeated ten times."""
     short, long = folder / "short.csv", folder / "long.csv"
     _run("simulate", "rough_drive", "--duration", "600", "--log", str(short))
     header, *rows = short.read_text().splitlines(keepends=True)
     with long.open("w") as file:
         file.write(header)
-        for lap in range(10):
+        for repeat in range(10):
             cells = (row.partition(",") for row in rows)
-            file.writelines(f"{float(at) + 601 * lap:.6f},{rest}" for at, _, rest in cells)
-    plate = ("--params-file", str(config_file("my_machine.yaml")))
-    (_, before), (_, after) = (_run("replay", str(log), *plate) for log in (short, long))
+            file.writelines(f"{float(at) + 601 * repeat:.6f},{rest}" for at, _, rest in cells)
+    nameplate = ("--params-file", str(config_file("my_machine.yaml")))
+    (_, before), (_, after) = (_run("replay", str(log), *nameplate) for log in (short, long))
     show("mrarl replay, ten minutes of CSV at 500 Hz", before, "MB", most=300)
     show("mrarl replay, ten times as much / that", after / before, "times", most=1.1)
 

@@ -22,7 +22,7 @@ ROUNDS = 3
 
 
 def nodes() -> None:
-    """Time lockstep, and the way from state to command in real time."""
+    """Measure the rate in lockstep, and the latency from measurement to command in real time."""
     require_ros()
     rates: dict[str, list[float]] = {name: [] for name in ("ours", *EXECUTORS)}
     for _ in range(ROUNDS):

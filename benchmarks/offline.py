@@ -1,4 +1,4 @@
-"""The commands that need no ROS, timed whole: start-up counts."""
+"""The execution time of the commands that need no ROS, start-up included."""
 
 import statistics
 import subprocess

@@ -1,4 +1,4 @@
-"""`mrarl verify` as a whole, start-up included: what a second worker gains, and its memory."""
+"""The speed-up of `mrarl verify` with a second worker, start-up included, and its memory."""
 
 import contextlib
 import json
@@ -18,7 +18,7 @@ FEW, MANY = 100, 1000  # runs
 
 
 class Cost(NamedTuple):
-    """What one command took. The peaks are of resident memory, in MB."""
+    """The throughput of one command, and its peak resident memory in MB."""
 
     runs_per_second: float
     command: float  # the process that is also the scheduler
@@ -26,7 +26,7 @@ class Cost(NamedTuple):
 
 
 def sweep() -> None:
-    """Time 100 runs on one worker and on two, and weigh those beside 1000."""
+    """Time 100 runs on one worker and on two, and compare their memory with that of 1000 runs."""
     _verify(1, workers=1)  # fills the cache
     one, two = _verify(FEW, workers=1), _verify(FEW, workers=2)
     show("mrarl verify on one worker", one.runs_per_second, "runs/s")

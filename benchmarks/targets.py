@@ -1,7 +1,7 @@
-"""What the machine law is held to, each figure beside its target.
+"""The performance targets of the machine controller, each beside its measured figure.
 
-A figure is the worse of the two wrong nameplates. Ratios are to the best tuning of the stronger PI,
-the one with a flux observer. `python -m benchmarks.targets PART ...` runs some of `PARTS`.
+A figure is the worse of the results with two wrong nameplates. Ratios are to the best tuning of the
+PI with a flux observer. `python -m benchmarks.targets PART ...` runs some of `PARTS`.
 """
 
 import copy
@@ -21,7 +21,7 @@ from mrarl_ros.analysis.pi_tuning import best_pi
 from mrarl_ros.control.pi import PiController
 from mrarl_ros.dfim.design import Design
 from mrarl_ros.dfim.records import TRUTH
-from mrarl_ros.dfim.signals import LEARNED, N_SIGNALS, N_STATES
+from mrarl_ros.dfim.signals import AXES, LEARNED, N_SIGNALS, N_STATES
 from mrarl_ros.numerics.sampling import hold
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.tables import CONTROLLER, PLANT, defaults
@@ -29,28 +29,30 @@ from mrarl_ros.sim.machines import MACHINES, NAMEPLATES, plant_values, rough_set
 from mrarl_ros.sim.plant import Plant
 from mrarl_ros.sim.run import Outcome, run
 
-WRONG = ("high", "low")
+WRONG_NAMEPLATES = ("high", "low")  # of `NAMEPLATES`
 PUBLISHED = [name for name in MACHINES if name != "paper"]
-RIGS, DIPS = 80, 60
+RANDOM_DRIVES, RANDOM_DIPS = 80, 60  # numbers of random runs
 
 
 def inverters() -> None:
-    """The duty of `rough_drive`: on the paper's machine with each timing, and on the others."""
+    """The test cycle of `rough_drive`: the paper's machine with each timing, then the others."""
     for hertz, most in ((500, 0.7), (1000, 0.7), (250, 0.8)):
         period = {"sample_period": 1 / hertz}
-        _beside_the_pi(f"paper, {hertz} Hz", (most, 1.2, 1.05), controller=period, plant=period)
+        _compare_with_pi(f"paper, {hertz} Hz", (most, 1.2, 1.05), controller=period, plant=period)
     late = {"timing": "", "faults.late_commands": 0.2}
-    _beside_the_pi("paper, 20 % late", (0.95, 1.2, 1.05), plant=late)
-    _beside_the_pi("paper, no speed", (1.6, 1.2, 1.25), lacking={"sensors.speed": False})
-    _beside_the_pi("paper, no echo", (None, None, None), lacking={"sensors.echo": False})
+    _compare_with_pi("paper, 20 % late", (0.95, 1.2, 1.05), plant=late)
+    _compare_with_pi("paper, no speed", (1.6, 1.2, 1.25), lacking={"sensors.speed": False})
+    _compare_with_pi(
+        "paper, no applied voltage", (None, None, None), lacking={"sensors.echo": False}
+    )
     for name in PUBLISHED:
-        _learned(_beside_the_pi(name, (0.5, 1.2, 1.05), machine=name), 10, 6, 0.5)
+        _check_estimates(_compare_with_pi(name, (0.5, 1.2, 1.05), machine=name), 10, 6, 0.5)
 
 
 def grid() -> None:
-    """The same duty with the stator on the grid, then a high grid, and the dip of `grid_tied`."""
+    """The same test cycle with the stator on the grid, then overvoltage, and a voltage dip."""
     for name, machine in MACHINES.items():
-        runs = _beside_the_pi(f"{name} on the grid", (1.1, 1.2, 1.35), machine=name, grid=True)
+        runs = _compare_with_pi(f"{name} on the grid", (1.1, 1.2, 1.35), machine=name, grid=True)
         errors = (_number(outcome.score.reactive_power_error) for outcome in runs)
         check(
             "mean error of reactive power, % of rated", (100 * e / machine.power for e in errors), 3
@@ -64,7 +66,10 @@ def grid() -> None:
         check("dip: trips", [sum(outcome.failed for outcome in runs)], 0)
         peaks = map(_rotor_peak, runs)
         check("dip: peak of the rotor, rated currents", (p / machine.current for p in peaks), 2.6)
-        check("  before any command can answer", (_unanswered(o) / machine.current for o in runs))
+        check(
+            "  before any command can react",
+            (_current_before_reaction(o) / machine.current for o in runs),
+        )
         theirs = best_pi(rough_settings(name, scenario="grid_tied")).score.peak_current
         check("  the PI's peak", [_number(theirs) / machine.current])
         errors = (_torque_error(outcome, 16.65, 17.15) for outcome in runs)
@@ -74,10 +79,10 @@ def grid() -> None:
 def dips() -> None:
     """Random dips of 15 to 30 % for 80 to 300 ms, on machines that saturate by 30 %."""
     for hertz in (500, 1000):
-        outcomes = [run(_random_dip(seed, 1 / hertz)) for seed in range(DIPS)]
-        print(f"{DIPS} random dips, {hertz} Hz")
+        outcomes = [run(_random_dip(seed, 1 / hertz)) for seed in range(RANDOM_DIPS)]
+        print(f"{RANDOM_DIPS} random dips, {hertz} Hz")
         check("trips", [sum(outcome.failed for outcome in outcomes)], 0)
-        check("readings in doubt", [sum(o.drive.core.counts.doubted_states for o in outcomes)], 0)
+        check("suspect readings", [sum(o.drive.core.counts.doubted_states for o in outcomes)], 0)
     print("the dip of grid_tied on the paper's machine, with a faster loop")
     for hertz in (1000, 2000, 4000):
         period = {"sample_period": 1 / hertz}
@@ -97,26 +102,30 @@ def _random_dip(seed: int, period: float) -> Settings:
         "grid.dip_length": random.uniform(0.08, 0.3),
         "grid.dip": random.uniform(0.15, 0.3),
     }
-    return rough_settings(list(MACHINES)[which], WRONG[turn % 2], True, both, plant, "grid_tied")
+    return rough_settings(
+        list(MACHINES)[which], WRONG_NAMEPLATES[turn % 2], True, both, plant, "grid_tied"
+    )
 
 
 def rigs() -> None:
-    """Random rigs around each machine: safety, and whether the uncertainties are honest."""
-    outcomes = [run(random_rig(seed)) for seed in range(RIGS)]
-    print(f"{RIGS} random rigs")
+    """Random non-ideal drives: trips, peak currents, and the consistency of the covariances."""
+    outcomes = [run(_random_drive(seed)) for seed in range(RANDOM_DRIVES)]
+    print(f"{RANDOM_DRIVES} random drives")
     check("trips", [sum(outcome.failed for outcome in outcomes)], 0)
-    misfits = (any(event.key == "misfit" for event in o.drive.history) for o in outcomes)
-    check("with a word of a misfit", [sum(misfits)], 0)
+    mismatches = (any(event.key == "misfit" for event in o.drive.history) for o in outcomes)
+    check("with a model mismatch reported", [sum(mismatches)], 0)
     peaks = (_number(o.score.peak_current) / o.drive.values["state_scale"] for o in outcomes)
     check("peak, rated currents", peaks, 1.7)
-    off = {name: np.array([_deviations(o, name) for o in outcomes]) for name in LEARNED}
-    for name, deviations in off.items():
-        check(f"{name} beyond 3 deviations, % of rigs", [100 * np.mean(deviations > 3)], 10)
-    check("any of them, % of rigs", [100 * np.mean(np.max(list(off.values()), axis=0) > 3)], 10)
+    errors = {name: np.array([_deviations(o, name) for o in outcomes]) for name in LEARNED}
+    for name, deviations in errors.items():
+        check(f"{name} beyond 3 deviations, % of drives", [100 * np.mean(deviations > 3)], 10)
+    check(
+        "any of them, % of drives", [100 * np.mean(np.max(list(errors.values()), axis=0) > 3)], 10
+    )
 
 
-def random_rig(seed: int) -> Settings:
-    """Return a rig with saturation to 30 %, dead time to 2.5 times, ±4° and ±3 % of gain."""
+def _random_drive(seed: int) -> Settings:
+    """Return a drive with up to 30 % saturation, 2.5 times the dead time, ±4° and ±3 % of gain."""
     random, name = np.random.default_rng(seed), list(MACHINES)[seed % len(MACHINES)]
     plant = {
         "seed": seed,
@@ -126,37 +135,37 @@ def random_rig(seed: int) -> Settings:
         "sensors.rotor_angle": math.radians(random.uniform(-4, 4)),
         "sensors.rotor_gain": random.uniform(0.97, 1.03),
     }
-    return rough_settings(name, WRONG[seed % len(WRONG)], plant=plant)
+    return rough_settings(name, WRONG_NAMEPLATES[seed % len(WRONG_NAMEPLATES)], plant=plant)
 
 
 def passive() -> None:
-    """Learn from the states of the duty under a PI, from a nameplate that is 40 % off."""
+    """Identify from a log of the test cycle under a PI, from a nameplate that is 40 % off."""
     for name, machine in MACHINES.items():
         settings, outcomes = rough_settings(name), []
         log = run(settings, PiController(settings[CONTROLLER], settings[PLANT]), keep=True)
         assert log.samples is not None
         assert log.samples.readings is not None
         for factors in ((1.4, 1.4, 1.4), (0.6, 0.6, 0.6), (1.4, 0.6, 1.4), (0.6, 1.4, 0.6)):
-            told = settings[CONTROLLER] | machine.misjudged(*factors).values()
-            drive = Drive(told, observing=True)
+            values = settings[CONTROLLER] | machine.misjudged(*factors).values()
+            drive = Drive(values, observing=True)
             drive.feed(np.round(1e9 * log.samples.times).astype(np.int64), log.samples.readings)
             outcomes.append(Outcome(drive, log.plant, log.score, None))
         print(f"{name}, from a log")
-        _learned(outcomes, 15, 10, None)
+        _check_estimates(outcomes, 15, 10, None)
 
 
 def gym() -> None:
     """The closed loop with gym-electric-motor, of `examples/`."""
     from examples import gym_electric_motor_loop as example
 
-    errors = [example.run(NAMEPLATES[nameplate]) for nameplate in WRONG]
+    errors = [example.run(NAMEPLATES[nameplate]) for nameplate in WRONG_NAMEPLATES]
     print("gym-electric-motor")
     for name, most in (("torque", 2), ("R1", 15), ("R2", 15), ("Lm", 5)):
         check(f"error of {name}, %", (each[name] for each in errors), most)
 
 
 def actor() -> None:
-    """What the actor's Ka changes: with a model that is learned, and with one that is frozen."""
+    """The effect of the actor's gain Ka, with the identifier running and with it frozen."""
     print("without the actor, over with it; from the high nameplate")
     rated = MACHINES["3kW"]
     reversing = {
@@ -171,54 +180,54 @@ def actor() -> None:
         "3kW, reversing every 0.1 s": ("3kW", reversing),
         "3kW, both": ("3kW", reversing | {"learning": False}),
     }
-    for label, (machine, told) in cases.items():
+    for label, (machine, changes) in cases.items():
         without, with_it = (
-            _figures(run(rough_settings(machine, controller=told | {"actor": acting})))
-            for acting in (False, True)
+            _figures(run(rough_settings(machine, controller=changes | {"actor": enabled})))
+            for enabled in (False, True)
         )
         print("  {}: settled {:.2f}, step {:.2f}, peak {:.2f}".format(label, *without / with_it))
 
 
 def cost() -> None:
-    """The time of `Drive.step` over that of `Controller.step`, turn by turn, and its memory."""
+    """The time of `Drive.step` over that of `Controller.step`, timed in turns, and its memory."""
     settings = rough_settings(plant={"duration": 6.0})
     log = run(settings, keep=True).samples
     assert log is not None
     assert log.readings is not None
     intervals = np.diff(log.times, prepend=0.0).tolist()
-    states = [
+    measurements = [
         (row[:N_STATES].copy(), row[N_STATES:N_SIGNALS].copy(), float(row[N_SIGNALS]), elapsed)
         for row, elapsed in zip(log.readings, intervals, strict=True)
     ]
-    paper, currents = _paper_loop(len(states))
+    paper, currents = _paper_loop(len(measurements))
     times = []
     for _ in range(15):
         drive, controller = Drive(settings[CONTROLLER]), copy.deepcopy(paper)
         start = time.process_time()
-        for state in states:
-            drive.step(*state)
+        for measurement in measurements:
+            drive.step(*measurement)
         middle = time.process_time()
         for x in currents:
             controller.step(x)
         times.append((middle - start, time.process_time() - middle))
         assert drive.state == "running"
-    ours, theirs = 1e6 / len(states) * np.median(times, axis=0)
+    ours, theirs = 1e6 / len(measurements) * np.median(times, axis=0)
     print(f"Drive.step: {ours:.1f} µs, Controller.step: {theirs:.1f} µs")
     check("time, over that of Controller.step", [statistics.median(a / b for a, b in times)], 5)
 
-    drive, half = Drive(settings[CONTROLLER]), len(states) // 2
+    drive, half = Drive(settings[CONTROLLER]), len(measurements) // 2
     tracemalloc.start()
     kept = []
-    for part in (states[:half], states[half:]):
-        for state in part:
-            drive.step(*state)
+    for part in (measurements[:half], measurements[half:]):
+        for measurement in part:
+            drive.step(*measurement)
         kept.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     check("bytes kept in each step", [max(0, kept[1] - kept[0]) // half], 0)
 
 
 def _paper_loop(samples: int) -> tuple[Controller, list[Any]]:
-    """Return a new `Controller`, and the currents that it will meet in closed loop."""
+    """Return a new `Controller`, and the currents that it produces in closed loop."""
     design, h = Design(defaults(CONTROLLER)), 0.002
     new = Controller(
         design.A, design.B, design.Q, design.R, **design.region,
@@ -241,13 +250,19 @@ def targets() -> None:
 
 
 def _runs(**case: Any) -> list[Outcome]:
-    return [run(rough_settings(nameplate=nameplate, **case), keep=True) for nameplate in WRONG]
+    return [
+        run(rough_settings(nameplate=nameplate, **case), keep=True)
+        for nameplate in WRONG_NAMEPLATES
+    ]
 
 
-def _beside_the_pi(
+def _compare_with_pi(
     label: str, most: Iterable[float | None], lacking: dict[str, bool] | None = None, **case: Any
 ) -> list[Outcome]:
-    """Print settled error, step error and peak. The PI keeps the sensors that the law lacks."""
+    """Print settled error, step error and peak current, as ratios to the reference PI's.
+
+    `lacking` removes sensors from the machine controller only.
+    """
     settings, machine = rough_settings(**case), MACHINES[case.get("machine", "paper")]
     outcomes = _runs(**case | ({"plant": lacking} if lacking else {}))
     ours, theirs = np.array([_figures(o) for o in outcomes]), _figures(best_pi(settings))
@@ -271,7 +286,10 @@ def _figures(outcome: Outcome) -> Any:
     return np.array([math.nan if outcome.failed else _number(figure) for figure in figures])
 
 
-def _learned(outcomes: list[Outcome], leakage: float, Lm: float, angle: float | None) -> None:
+def _check_estimates(
+    outcomes: list[Outcome], leakage: float, Lm: float, angle: float | None
+) -> None:
+    """Print the errors of the estimates, against limits in percent and in degrees."""
     pairs = [(outcome.drive.parameters, _truth(outcome)) for outcome in outcomes]
     for name, most in (("leakage", leakage), ("Lm", Lm)):
         check(f"error of {name}, %", (100 * (p[name] / t[name] - 1) for p, t in pairs), most)
@@ -286,6 +304,7 @@ def _truth(outcome: Outcome) -> dict[str, float]:
 
 
 def _deviations(outcome: Outcome, name: str) -> float:
+    """Return the error of an estimate, in its own standard deviations."""
     error = abs(outcome.drive.parameters[name] - _truth(outcome)[name])
     return error / max(outcome.drive.uncertainty[name], 1e-300)
 
@@ -305,14 +324,14 @@ def _rotor_peak(outcome: Outcome) -> float:
     return _number(peaks["rotor"])
 
 
-def _unanswered(outcome: Outcome) -> float:
-    """Return the rotor's current when the first command that has seen the dip begins to act."""
+def _current_before_reaction(outcome: Outcome) -> float:
+    """Return the rotor current at the instant when the first command after the dip takes effect."""
     samples, values = outcome.samples, outcome.plant.values
     assert samples is not None
     assert samples.readings is not None
-    volts = np.hypot(*samples.readings[:, N_STATES : N_STATES + 2].T)
-    seen = int(np.argmax(volts < (1 - values["grid.dip"] / 2) * volts[0]))
-    return math.hypot(*samples.currents[seen + values["delay_steps"], 2:])
+    stator_voltage = np.hypot(*samples.readings[:, N_STATES : N_STATES + AXES].T)
+    seen = int(np.argmax(stator_voltage < (1 - values["grid.dip"] / 2) * stator_voltage[0]))
+    return math.hypot(*samples.currents[seen + values["delay_steps"], AXES:])
 
 
 def _number(figure: float | None) -> float:

@@ -1,4 +1,4 @@
-"""How the command that is timed is started."""
+"""The command line that starts `mrarl` in the benchmarks."""
 
 import sys
 

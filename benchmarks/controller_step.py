@@ -1,4 +1,4 @@
-"""The cost of `Controller.step`, while it learns."""
+"""The execution time of `Controller.step`, with learning on."""
 
 import time
 import timeit
@@ -18,7 +18,7 @@ PERIOD = 0.002  # s, at the rate that we recommend
 
 
 def step() -> None:
-    """Time the paper's motor, beside python-control's way to the same kind of gain."""
+    """Time a step on the paper's machine, against python-control's discretisation and LQR."""
     A = Plant(defaults(PLANT)).A(0.0)
     names = {"K": np.ones((4, 4)), "x": np.ones(4)}
     fixed = min(timeit.repeat("-K @ x", number=10_000, globals=names)) / 10_000
@@ -37,15 +37,17 @@ def step() -> None:
         show("  the mean, over the fixed gain's", float(times.mean()) / fixed, "times", most=15)
         show("  p99, over it", float(np.percentile(times, 99)) / fixed, "times", most=60)
 
-    def theirs() -> None:
+    def python_control() -> None:
         sampled = control.ss(A, design.B, np.eye(4), 0).sample(1e-3)
         control.dlqr(sampled.A, sampled.B, design.Q, design.R)
 
-    _show_time("python-control, sample and dlqr", min(timeit.repeat(theirs, number=100)) / 100)
+    _show_time(
+        "python-control, sample and dlqr", min(timeit.repeat(python_control, number=100)) / 100
+    )
 
 
 def sizes() -> None:
-    """Time random plants with n states and n/2 inputs, learned within a ball."""
+    """Time random plants with n states and n/2 inputs, with a ball as the uncertainty set."""
     for n in (2, 4, 8, 12, 16, 24, 32):
         random, m = np.random.default_rng(n), n // 2
         A, B = random.standard_normal((n, n)) / np.sqrt(n), random.standard_normal((n, m))
@@ -65,11 +67,11 @@ def _show_time(label: str, seconds: float) -> None:
 def _times(controller: Controller, A: Array, samples: int) -> Array:
     """Close the loop, and return the seconds of each step."""
     Phi, Gamma = hold(A, controller.law.B, controller.law.h)
-    x, acting, times = np.zeros(len(A)), np.zeros(Gamma.shape[1]), np.empty(samples)
+    x, applied, times = np.zeros(len(A)), np.zeros(Gamma.shape[1]), np.empty(samples)
     controller.restart()
     for k in range(samples):
         start = time.perf_counter()
         u = controller.step(x)
         times[k] = time.perf_counter() - start
-        x, acting = Phi @ x + Gamma @ acting, u
+        x, applied = Phi @ x + Gamma @ applied, u
     return times
