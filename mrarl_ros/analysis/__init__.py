@@ -1,1 +1,1 @@
-"""Judging runs: one by one, beside each other, and in sweeps. No ROS."""
+"""Evaluation of single runs, comparison of controllers, and Monte Carlo verification. No ROS."""

@@ -1,4 +1,4 @@
-"""Run MR-ARL and what one would use instead on the same motor, and measure each the same way."""
+"""Run several controllers on the same simulated machine, and evaluate each in the same way."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mrarl_ros.analysis.evaluation import SETTLING, Evaluation, known
+from mrarl_ros.analysis.evaluation import SETTLING_TIME, Evaluation, known
 from mrarl_ros.analysis.history import Tally
 from mrarl_ros.analysis.pi_tuning import best_pi
 from mrarl_ros.control import registry
@@ -25,11 +25,26 @@ from mrarl_ros.sim.plant import Plant
 from mrarl_ros.sim.run import history
 from mrarl_ros.sim.simulation import Referee, Rows, simulate
 
-UNBOUNDED = 1e8  # an excess cost from here on counts as that of a gain that does not stabilise
+# A relative excess cost of at least this counts as unstable. It is the top of `Tally`'s range.
+UNSTABLE_COST = 1e8
+# Iterations of the Lyapunov solver. They cover 2⁴⁰ samples, in which any stable loop has decayed.
+DOUBLINGS = 40
+# A loop is stable if no entry of its transition matrix exceeds this after those samples.
+DECAYED = 1e-6
 
 
 class Contender(NamedTuple):
-    """A controller, as what it changes in the scenario's."""
+    """A controller in a comparison, given by how it differs from the scenario's controller.
+
+    Attributes:
+        name: Its label in tables and plots.
+        learning: The parameter `learning`, for the paper's controller.
+        actor: The parameter `actor`, likewise.
+        identifier: The parameter `identifier`, likewise.
+        told_truth: Whether it is given the true parameters of the machine.
+        dithered: Whether it keeps the scenario's dither.
+        law: The controller's name in `control.registry`.
+    """
 
     name: str
     learning: bool = False
@@ -37,16 +52,16 @@ class Contender(NamedTuple):
     identifier: str = "least_squares"
     told_truth: bool = False
     dithered: bool = True
-    law: str = "paper"  # the name in `control.registry`
+    law: str = "paper"
 
     @property
-    def tuned_pi(self) -> bool:
-        """Whether it is a PI that is told the true machine, and tuned for this very run."""
+    def is_reference_pi(self) -> bool:
+        """Whether it is a reference PI: given the true machine, and tuned for this run."""
         return self.law == "pi" and self.told_truth
 
     @property
     def rival(self) -> bool:
-        """Whether it runs on equal terms: with the scenario's dither, and without the truth."""
+        """Whether it runs under equal conditions: with the dither, and without the true model."""
         return self.dithered and not self.told_truth
 
 
@@ -54,27 +69,28 @@ MR_ARL = Contender("MR-ARL, least squares", learning=True, actor=True)
 GRADIENT = Contender("MR-ARL, gradient", learning=True, actor=True, identifier="gradient")
 INDIRECT = Contender("Indirect adaptive LQR", learning=True)
 FIXED = Contender("Fixed nominal LQR")
-TOLD = Contender("LQR told the truth", told_truth=True)
-QUIET_FIXED = Contender("Fixed, no dither", dithered=False)
-QUIET_TOLD = Contender("Told, no dither", told_truth=True, dithered=False)
-CONTENDERS = (MR_ARL, GRADIENT, INDIRECT, FIXED, TOLD, QUIET_FIXED, QUIET_TOLD)
+TRUE_MODEL = Contender("LQR told the truth", told_truth=True)
+FIXED_NO_DITHER = Contender("Fixed, no dither", dithered=False)
+TRUE_MODEL_NO_DITHER = Contender("Told, no dither", told_truth=True, dithered=False)
+CONTENDERS = (MR_ARL, GRADIENT, INDIRECT, FIXED, TRUE_MODEL, FIXED_NO_DITHER, TRUE_MODEL_NO_DITHER)
 
 PI, FILTERED_PI, ROTOR_PI = (
     Contender(name, identifier="none", told_truth=True, dithered=False, law="pi")
     for name in ("PI with flux observer", "PI with low-pass", "Rotor PI")
 )
+CONFIGURED_PI = "PI as configured"  # the label of `controller: pi`, beside those reference PIs
 
 
 @dataclass(frozen=True)
 class Result:
-    """How a contender did.
+    """The performance of one controller.
 
     Attributes:
-        contender: Who ran.
-        cost: The measured ∫ xᵀQx + uᵀRu. None after a trip or divergence, which ends control,
-            and for any law but the paper's.
-        excess_cost: The median of `excess_costs` after `SETTLING`: infinite if the gain mostly
-            did not stabilise, and None if the run failed or was too short.
+        contender: The controller.
+        cost: The measured ∫ xᵀQx + uᵀRu. It is None after a trip or divergence, and for any
+            controller but the paper's.
+        excess_cost: The median of `excess_costs` after `SETTLING_TIME`. It is infinite if the gain
+            was mostly not stabilising, and None if the run failed or was too short.
         evaluation: The run's summary and traces.
     """
 
@@ -85,21 +101,22 @@ class Result:
 
 
 def contenders(controller: Values, plant: Values) -> list[Contender]:
-    """Return who runs. The first is the one on trial.
+    """Return the controllers to compare. The first is the one under test.
 
-    Where the scenario has no dither, those without it would repeat others. A PI needs a setpoint,
-    a physical machine and its speed.
+    If the scenario has no dither, the variants without dither are duplicates and are left out. The
+    reference PIs need a setpoint, a physical machine model and the measured speed.
     """
     selected = registry.selected(controller)
     identifier, name = controller["identifier"], registry.name_of(controller)
-    field = [Contender(selected.title, learning=True, actor=True, identifier=identifier, law=name)]
+    title = CONFIGURED_PI if name == "pi" else selected.title
+    compared = [Contender(title, learning=True, actor=True, identifier=identifier, law=name)]
     if selected.solves_papers_problem:
-        field = [c for c in CONTENDERS if c.dithered or controller["dither.amplitude"] > 0]
+        compared = [c for c in CONTENDERS if c.dithered or controller["dither.amplitude"] > 0]
     grid = controller["motor.stator"] == "grid"
     loaded = grid or any(any(controller[f"reference.{name}"]) for name in ("flux", "currents"))
     if loaded and plant["sensors.speed"] and plant["motor.model"] == "physical":
-        field += [ROTOR_PI] if grid else [PI, FILTERED_PI]
-    return field
+        compared += [ROTOR_PI] if grid else [PI, FILTERED_PI]
+    return compared
 
 
 def compare(
@@ -107,10 +124,10 @@ def compare(
     plant_values: Values,
     progress: Callable[[float], object] | None = None,
 ) -> list[Result]:
-    """Run every contender, with the same noise and faults.
+    """Run every controller, with the same noise and faults.
 
-    `progress` gets the simulated seconds so far, which end at `len(CONTENDERS)` durations however
-    many run.
+    `progress` is called with the simulated time in s, scaled so that it ends at `len(CONTENDERS)`
+    times the duration, however many controllers run.
     """
     return list(run_contenders(controller_values, plant_values, progress))
 
@@ -122,23 +139,24 @@ def run_contenders(
 ) -> Iterator[Result]:
     """Yield the results of `compare`, each as soon as its run has ended."""
     settings = Settings.of(controller_values, plant_values)
-    field = contenders(settings[CONTROLLER], settings[PLANT])
-    duration, weight = settings[PLANT]["duration"], len(CONTENDERS) / len(field)
+    compared = contenders(settings[CONTROLLER], settings[PLANT])
+    duration, weight = settings[PLANT]["duration"], len(CONTENDERS) / len(compared)
     progress = progress or (lambda _: None)
-    for k, contender in enumerate(field):
-        trial = _Trial(contender, settings)
-        for rows in simulate(trial.drive, trial.plant, trial.referee):
-            trial.add(rows)
+    for k, contender in enumerate(compared):
+        run = _ComparisonRun(contender, settings)
+        for rows in simulate(run.drive, run.plant, run.referee):
+            run.add(rows)
             progress(weight * (k * duration + min(float(rows.times[-1]), duration)))
-        yield trial.result()
+        yield run.result()
     progress(len(CONTENDERS) * duration)
 
 
 def excess_costs(evaluation: Evaluation, A: Array, B: Array, gains: Array) -> Array:
     """Return tr P(gain) / tr P(optimum) - 1 for each row of flattened A, B and gains.
 
-    xᵀP(K)x is what u = -Kx costs from the state x on that motor, if the motor stopped drifting
-    and had no dither, delay or limit. So no gain scores below zero; an unstable loop scores inf.
+    xᵀP(K)x is the infinite-horizon cost of u = -Kx from the state x, for a machine with constant
+    parameters and no dither, delay or limit. The result is therefore never negative, and it is
+    infinite for an unstable loop.
     """
     design = evaluation.design
     problems = [
@@ -153,39 +171,40 @@ def excess_costs(evaluation: Evaluation, A: Array, B: Array, gains: Array) -> Ar
     ]
     F, C = (np.array(part) for part in zip(*problems, strict=True))
     with np.errstate(all="ignore"):
-        ratio = _value(F, C, gains) / _value(F, C, evaluation.optimum(A, B))
+        ratio = _cost_trace(F, C, gains) / _cost_trace(F, C, evaluation.optimum(A, B))
     return np.asarray(np.maximum(ratio - 1, 0.0))
 
 
-def _value(F: Array, C: Array, gains: Array) -> Array:
-    """Return tr P for each gain, where P = ΦᵀPΦ + W is the Lyapunov equation of its loop."""
+def _cost_trace(F: Array, C: Array, gains: Array) -> Array:
+    """Return tr P for each gain, where P solves the closed loop's Lyapunov equation.
+
+    P = ΦᵀPΦ + W is solved by doubling: iteration k sums the cost of 2ᵏ samples.
+    """
     K = gains.reshape(-1, N_INPUTS, N_STATES)
-    closing = np.concatenate(
-        [np.broadcast_to(np.eye(N_STATES), K.shape), -K], axis=1
-    )  # x to (x, u)
-    Phi, P = F @ closing, closing.swapaxes(1, 2) @ C @ closing
-    for _ in range(40):  # pass k sums the cost of 2ᵏ samples
+    to_x_and_u = np.concatenate([np.broadcast_to(np.eye(N_STATES), K.shape), -K], axis=1)
+    Phi, P = F @ to_x_and_u, to_x_and_u.swapaxes(1, 2) @ C @ to_x_and_u
+    for _ in range(DOUBLINGS):
         P, Phi = P + Phi.swapaxes(1, 2) @ P @ Phi, Phi @ Phi
-    stable = np.abs(Phi).max(axis=(1, 2)) < 1e-6
+    stable = np.abs(Phi).max(axis=(1, 2)) < DECAYED
     return np.where(stable, np.trace(P, axis1=1, axis2=2), np.inf)
 
 
-class _Trial:
-    """One contender's drive and plant, and the score that they run up."""
+class _ComparisonRun:
+    """The drive and the plant of one controller's run, and its evaluation."""
 
     def __init__(self, contender: Contender, settings: Settings) -> None:
-        values, law = settings[CONTROLLER], None
-        if contender.tuned_pi:
+        values, controller = settings[CONTROLLER], None
+        if contender.is_reference_pi:
             tuned = best_pi(settings, observer=contender is not FILTERED_PI).drive.law
             assert isinstance(tuned, PiController)
-            law = PiController(values, settings[PLANT], tuned.tuning)
+            controller = PiController(values, settings[PLANT], tuned.tuning)
         elif contender.law == "paper":
             values |= {
                 name: getattr(contender, name) for name in ("learning", "actor", "identifier")
             }
             if not contender.dithered:
                 values["dither.amplitude"] = 0.0
-        self.drive, self.plant = Drive(values, law), Plant(settings[PLANT])
+        self.drive, self.plant = Drive(values, controller), Plant(settings[PLANT])
         self.referee = Referee(tell_truth=contender.told_truth, count_cost=True)
         self._contender, self._evaluation = contender, Evaluation(self.drive.design)
         self._excess = Tally()
@@ -198,7 +217,7 @@ class _Trial:
         A, B = (TRUTH.group(rows.truths, name) for name in "AB")
         excess = excess_costs(self._evaluation, A, B, ESTIMATE.group(rows.estimates, "gain"))
         self._evaluation.trace("excess_cost", rows.times, excess)
-        self._excess.add(np.minimum(excess[rows.times >= SETTLING], UNBOUNDED))
+        self._excess.add(np.minimum(excess[rows.times >= SETTLING_TIME], UNSTABLE_COST))
 
     def result(self) -> Result:
         self._evaluation.note(history(self.drive, self.plant))
@@ -206,6 +225,6 @@ class _Trial:
         excess = self._excess.median
         if self.drive.tripped or self.plant.rig.diverged or self._contender.law != "paper":
             return Result(self._contender, None, None, self._evaluation)
-        if excess is not None and excess >= UNBOUNDED:
+        if excess is not None and excess >= UNSTABLE_COST:
             excess = np.inf
         return Result(self._contender, known(self.referee.cost), excess, self._evaluation)

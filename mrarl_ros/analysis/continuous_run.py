@@ -1,4 +1,4 @@
-"""The paper's continuous law on the drifting motor, reported like any other run."""
+"""Run the paper's continuous-time controller on the drifting machine, with the usual report."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from mrarl_ros.analysis.evaluation import Evaluation
 from mrarl_ros.dfim.design import Design
 from mrarl_ros.dfim.model import Array
 from mrarl_ros.dfim.records import AMBIENT, ESTIMATE, REPORT_PERIOD, TRUTH
-from mrarl_ros.dfim.signals import AXES
+from mrarl_ros.dfim.signals import AXES, N_INPUTS, N_STATES
 from mrarl_ros.errors import UserError
 from mrarl_ros.mrarl.assumptions import Assessment, check_assumptions
 from mrarl_ros.mrarl.continuous import (
@@ -26,7 +26,7 @@ from mrarl_ros.sim import plant_step
 from mrarl_ros.sim.plant import Plant
 from mrarl_ros.sim.simulation import Rows
 
-# What the continuous law has no counterpart for. These must keep their defaults.
+# Parameters that the continuous-time controller does not support. They must keep their defaults.
 SAMPLED_ONLY = {
     CONTROLLER: ("reference.", "checkpoint.", "noise_std", "actor", "learning"),
     PLANT: ("faults.", "noise_std"),
@@ -34,7 +34,7 @@ SAMPLED_ONLY = {
 
 
 class ContinuousEvaluation(Evaluation):
-    """Judges against K*, the optimum of the continuous problem."""
+    """An evaluation against K*, the optimal gain of the continuous-time problem."""
 
     OPTIMUM = "continuous"
 
@@ -44,18 +44,22 @@ class ContinuousEvaluation(Evaluation):
         plants, which = np.unique(np.hstack([A, B]), axis=0, return_inverse=True)
         gains = [
             np.linalg.solve(R, b.T @ scipy.linalg.solve_continuous_are(a, b, Q, R))
-            for a, b in plants.reshape(-1, 2, 4, 4)
+            for a, b in plants.reshape(-1, 2, N_STATES, N_STATES)
         ]
-        return np.reshape(gains, (-1, 16))[which.ravel()]
+        return np.reshape(gains, (-1, N_INPUTS * N_STATES))[which.ravel()]
 
 
 class ContinuousRun:
-    """Algorithm 1 on the motor, with the ball and the gains of the controller's parameters."""
+    """The paper's Algorithm 1 on the simulated machine.
+
+    The radius of the uncertainty set and the adaptation gains come from the controller's
+    parameters.
+    """
 
     def __init__(self, values: Values, plant: Plant) -> None:
-        for node, given in ((CONTROLLER, values), (PLANT, plant.values)):
+        for node, node_values in ((CONTROLLER, values), (PLANT, plant.values)):
             for name, default in defaults(node).items():
-                if name.startswith(SAMPLED_ONLY[node]) and given[name] != default:
+                if name.startswith(SAMPLED_ONLY[node]) and node_values[name] != default:
                     raise UserError(f"--continuous has no use for {node}.{name}; leave it out")
         self.design = design = Design(values)
         if not np.allclose(design.B, plant.motor.B, rtol=1e-9, atol=0):
@@ -75,8 +79,11 @@ class ContinuousRun:
         self._winding_peak = 0.0
 
     def assumptions(self, A_true: Array) -> Assessment:
-        """Check the paper's assumptions. Its own dither fails one: the inputs share frequencies."""
-        design, frequencies = self.design, paper_dither_frequencies(4)
+        """Check the paper's assumptions.
+
+        The paper's own dither violates one of them, because its inputs share frequencies.
+        """
+        design, frequencies = self.design, paper_dither_frequencies(N_INPUTS)
         return check_assumptions(
             design.A,
             design.B,
@@ -87,7 +94,7 @@ class ContinuousRun:
         )
 
     def rows(self) -> Iterator[Rows]:
-        """Run to the end, or until the loop diverges, and yield the reports as they come."""
+        """Run to the end, or until the loop diverges, and yield the report rows block by block."""
         plant = self._plant
         blocks = self._controller.run(
             plant.A, plant.values["duration"], x0=plant.rig.x, output_period=self.design.h
@@ -95,15 +102,15 @@ class ContinuousRun:
         rows = None
         try:
             for block in blocks:
-                yield (rows := self._thin(block))
+                yield (rows := self._report_rows(block))
         except Diverged as diverged:
             assert rows is not None
             assert rows.truths is not None
             TRUTH.column(rows.truths, "run", "diverged")[-1] = 1
             yield Rows(np.array([diverged.time]), rows.estimates[-1:], rows.truths[-1:])
 
-    def _thin(self, block: Trajectory) -> Rows:
-        """Keep the last sample of every report period, with the period's extremes."""
+    def _report_rows(self, block: Trajectory) -> Rows:
+        """Return the last sample of each report period, with the extremes over that period."""
         count = len(block.time)
         starts = np.arange(0, count, max(1, round(REPORT_PERIOD / 1e9 / self.design.h)))
         ends = np.append(starts[1:], count) - 1
@@ -111,13 +118,13 @@ class ContinuousRun:
         peaks = np.maximum.accumulate(np.linalg.norm(block.x, axis=1)).clip(self._peak)[ends]
         samples, zeros = self._samples + ends + 1, np.zeros(len(ends))
         self._samples, self._peak = int(samples[-1]), float(peaks[-1])
-        longer = np.linalg.norm(block.x.reshape(count, -1, AXES), axis=2).max(axis=1)
-        winding_peaks = np.maximum.accumulate(longer).clip(self._winding_peak)[ends]
+        larger_winding = np.linalg.norm(block.x.reshape(count, -1, AXES), axis=2).max(axis=1)
+        winding_peaks = np.maximum.accumulate(larger_winding).clip(self._winding_peak)[ends]
         self._winding_peak = float(winding_peaks[-1])
 
         A_hat, motor, drift = block.A_hat[ends], self._plant.motor, self._plant.rig.drift
         eps = np.einsum("kij,kj->ki", A_hat, block.xi[ends]) - x - block.zeta[ends]
-        volts = self._lam * np.linalg.norm(eps @ motor.L, axis=1)
+        prediction_error = self._lam * np.linalg.norm(eps @ motor.L, axis=1)
         parameters = np.array([plant_step.parameters(drift, t) for t in times])
         temperature = np.array([AMBIENT + plant_step.warming(drift, t) for t in times])
         e_high = np.maximum.reduceat(np.linalg.norm(block.e, axis=1), starts)
@@ -130,7 +137,7 @@ class ContinuousRun:
             low=np.minimum.reduceat(signals, starts),
             high=np.maximum.reduceat(signals, starts),
             setpoint=0 * x,
-            run=np.column_stack([samples, peaks, volts, zeros - 1, e_high]),
+            run=np.column_stack([samples, peaks, prediction_error, zeros - 1, e_high]),
         )
         truths = TRUTH.rows(
             parameters=parameters,

@@ -1,4 +1,4 @@
-"""Judge a run: its errors against the truth, its summary, and the traces for its report."""
+"""Evaluate a run: its errors against the true machine, its summary and its report's traces."""
 
 from __future__ import annotations
 
@@ -8,9 +8,9 @@ from typing import Any, Literal
 
 import numpy as np
 
+from mrarl_ros.analysis.event_log import EventLog
 from mrarl_ros.analysis.history import BINS, FINE_BINS, Tally, Traces
-from mrarl_ros.analysis.journal import Journal
-from mrarl_ros.analysis.load import Load
+from mrarl_ros.analysis.load_evaluation import LoadEvaluation
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Matrix
 from mrarl_ros.control import registry
@@ -24,24 +24,24 @@ from mrarl_ros.sim.tracking import Step
 
 Source = Literal["simulated", "live", "recorded", "replayed"]
 
-SETTLING = 2.0  # s at the start that the median and the worst gain error leave out
-DEVIATIONS = 3  # on either side of an estimate, in its band
+SETTLING_TIME = 2.0  # s of initial convergence, left out of the median and the worst gain error
+BAND_DEVIATIONS = 3  # standard deviations on either side of an estimate, in its plotted band
 _COUNTS = ("late_commands", "gaps")
 
 
 class Evaluation:
-    """Takes the rows of a run, live, simulated or recorded, in the order of time.
+    """Accumulates the report rows of a live, simulated or recorded run, in the order of time.
 
     Attributes:
-        design: The controller's problem. Replace it when the weights change.
+        design: The controller's design problem. Replace it when the weights change.
         source: Where the rows come from.
-        setpoints_acted: Whether the rows' setpoints are those that the machine was driven to. In
-            a replay they are not, unless they follow the recorded controller's.
+        setpoints_acted: Whether the machine was really driven to the setpoints in the rows. In a
+            replay that holds only if they follow those of the recorded controller.
         timing: Counts and rates by name, as `Drive.figures` gives them, for the report.
         traces: By name: `errors` (the group of `records.ERRORS`), `estimates`, `bands` and `truth`
             (by `signals.LEARNED`), `temperature`, `signals` (four currents and four voltages),
-            `counts` (late commands and gaps), and those of `Load`. What a run cannot know is
-            absent or NaN.
+            `counts` (late commands and gaps), and those of `LoadEvaluation`. A quantity that is not
+            available is absent or NaN.
     """
 
     OPTIMUM = "sampled"  # the problem that K* solves
@@ -51,21 +51,21 @@ class Evaluation:
         self.setpoints_acted = source != "replayed"
         self.timing: Mapping[str, object] = {}
         self.traces = Traces()
-        self._load, self._journal = Load(self.traces), Journal()
+        self._load, self._events = LoadEvaluation(self.traces), EventLog()
         self._gain_error, self._fixed_gain_error = Tally(), Tally()
         self._last: dict[str, Any] = {}
-        self._running: dict[str, Any] | None = None  # time and truth of the last row under control
+        self._before_stop: dict[str, Any] | None = None  # of the last row under control
         self._stopped = False
-        self._states: dict[str, Any] = {}  # what the recorded states tell without any row
+        self._measurement_summary: dict[str, Any] = {}  # for a recording that has no rows
 
     @property
     def whole_machine(self) -> bool:
-        """Whether the controller reports the whole machine, and no gain to judge by the optimum."""
+        """Whether the controller reports all machine parameters, and has no LQR gain to assess."""
         return not registry.selected(self.design.values).solves_papers_problem
 
     @property
     def steps(self) -> tuple[Step, ...]:
-        """The steps of the torque's setpoint, with the answer to each."""
+        """The steps of the torque setpoint, each with its step response."""
         return self._load.steps.steps
 
     def optimum(self, A: Array, B: Array) -> Array:
@@ -74,53 +74,53 @@ class Evaluation:
         return _optimal_gains(A.copy(), B.copy(), design.Q, design.R, design.h)
 
     def add(self, rows: Rows) -> Array:
-        """Take rows, and return their `records.ERRORS`. What needs an absent truth is NaN."""
+        """Add rows, and return their `records.ERRORS`. Errors are NaN without the true values."""
         times, estimates, truths = rows
         errors = self._errors(estimates, truths)
-        settled = errors[times >= SETTLING]
+        settled = errors[times >= SETTLING_TIME]
         self._gain_error.add(ERRORS.column(settled, "errors", "gain_error"))
         self._fixed_gain_error.add(ERRORS.column(settled, "errors", "fixed_gain_error"))
-        self._journal.add(times, estimates)
-        self._load.add(rows, self.design, acted=self.setpoints_acted)
+        self._events.add(times, estimates)
+        self._load.add(rows, self.design, applied=self.setpoints_acted)
 
         worst = errors.copy()
         e_high = ESTIMATE.column(estimates, "run", "e_high")
         ERRORS.column(worst, "errors", "tracking_error")[:] = e_high
         self.trace("errors", times, ERRORS.group(errors, "errors"), ERRORS.group(worst, "errors"))
-        learned = _learned(ESTIMATE, estimates)
-        doubt = DEVIATIONS * ESTIMATE.group(estimates, "uncertainty")
-        self.trace("estimates", times, learned)
-        self.trace("bands", times, learned - doubt, learned + doubt)
+        parameters = _parameter_columns(ESTIMATE, estimates)
+        half_width = BAND_DEVIATIONS * ESTIMATE.group(estimates, "uncertainty")
+        self.trace("estimates", times, parameters)
+        self.trace("bands", times, parameters - half_width, parameters + half_width)
         counts = [ESTIMATE.column(estimates, "drive", name) for name in _COUNTS]
         self.trace("counts", times, np.column_stack(counts))
-        if not self._states:
+        if not self._measurement_summary:
             self.trace("signals", times, *(ESTIMATE.group(estimates, e) for e in ("low", "high")))
         if truths is not None:
-            self.trace("truth", times, _learned(TRUTH, truths))
+            self.trace("truth", times, _parameter_columns(TRUTH, truths))
             self.trace("temperature", times, TRUTH.column(truths, "motor", "temperature"))
         stopped = ESTIMATE.column(estimates, "drive", "state") > 0
         self._stopped = bool(stopped[-1])
         for k in np.flatnonzero(~stopped)[-1:]:
-            self._running = {"time": known(times[k]), "true_parameters": self._truth(truths, k)}
-        self._last = self._describe(times[-1], estimates[-1], truths, errors[-1])
+            self._before_stop = {"time": known(times[k]), "true_parameters": self._truth(truths, k)}
+        self._last = self._describe_last_row(times[-1], estimates[-1], truths, errors[-1])
         return errors
 
     def add_states(self, times: Array, signals: Array) -> None:
-        """Take recorded currents, and any applied voltages, before the rows that cover them.
+        """Add recorded currents and any applied voltages, before the rows of the same interval.
 
-        They give peaks and rise times at every sample, and are plotted in place of the commands.
+        They resolve peaks and rise times to one sample, and are plotted in place of the commands.
         """
         if not len(times):
             return
         padded = np.full((len(times), N_STATES + N_INPUTS), np.nan)
         padded[:, : signals.shape[1]] = signals[:, : N_STATES + N_INPUTS]
-        currents, before = padded[:, :N_STATES], self._states
+        currents, before = padded[:, :N_STATES], self._measurement_summary
         self.trace("signals", times, padded)
-        self._load.add_states(times, currents)
+        self._load.add_measurements(times, currents)
         peak = np.fmax.reduce(
             np.linalg.norm(currents, axis=1), initial=before.get("peak_state") or 0
         )
-        self._states = {
+        self._measurement_summary = {
             "time": known(times[-1]),
             "samples": before.get("samples", 0) + len(times),
             "x": known(currents[-1]),
@@ -128,8 +128,8 @@ class Evaluation:
         }
 
     def note(self, events: Iterable[Any]) -> None:
-        """Take findings: `Drive.history`, or its entries as mappings. Repeats do no harm."""
-        self._journal.note(events)
+        """Add diagnostic events: `Drive.history`, or its entries as mappings. Repeats merge."""
+        self._events.add_events(events)
 
     def trace(self, name: str, times: Array, low: Array, high: Array | None = None) -> None:
         """Add rows to the trace of this name."""
@@ -139,13 +139,13 @@ class Evaluation:
         """Return the summary of the last sample, ready for JSON. What is unknown is None."""
         blank = math.nan, np.full(len(ESTIMATE), math.nan), None, np.full(len(ERRORS), math.nan)
         return {
-            **(self._last or self._describe(*blank) | self._states),
+            **(self._last or self._describe_last_row(*blank) | self._measurement_summary),
             "median_gain_error": self._gain_error.median,
             "worst_gain_error": self._gain_error.worst,
             "median_fixed_gain_error": self._fixed_gain_error.median,
             **self._load.summary(),
-            **self._journal.summary(),
-            "before_stop": self._running if self._stopped else None,
+            **self._events.summary(),
+            "before_stop": self._before_stop if self._stopped else None,
             "source": self.source,
             "optimum": None if self.whole_machine else self.OPTIMUM,
             "nameplate": self._nameplate(),
@@ -163,39 +163,41 @@ class Evaluation:
 
     def _nameplate(self) -> dict[str, float]:
         motor = self.design.motor
-        given = dict(zip(PARAMETERS, self.design.nominal.tolist(), strict=True))
+        nominal = dict(zip(PARAMETERS, self.design.nominal.tolist(), strict=True))
         if not self.whole_machine:
-            return given
+            return nominal
         inductances = {name: getattr(motor, name) for name in ("L1", "L2", "Lm")}
-        return given | inductances | {"leakage": motor.L1 + motor.L2 - 2 * motor.Lm}
+        return nominal | inductances | {"leakage": motor.L1 + motor.L2 - 2 * motor.Lm}
 
     @property
     def _names(self) -> tuple[str, ...]:
         return LEARNED if self.whole_machine else PARAMETERS
 
-    def _named(self, values: Array) -> dict[str, float | None] | None:
+    def _by_name(self, values: Array) -> dict[str, float | None] | None:
+        """Return the parameters by name, or None if a resistance or the speed is unknown."""
         found = dict(zip(self._names, map(known, values), strict=False))
         return found if known(values[: len(PARAMETERS)]) else None
 
     def _truth(self, truths: Array | None, row: int) -> dict[str, float | None] | None:
-        return None if truths is None else self._named(_learned(TRUTH, truths[row]))
+        return None if truths is None else self._by_name(_parameter_columns(TRUTH, truths[row]))
 
-    def _describe(
+    def _describe_last_row(
         self, time: float, estimate: Array, truths: Array | None, errors: Array
     ) -> dict[str, Any]:
+        """Return the entries of the summary that describe the last row."""
         layout, row = (ESTIMATE, estimate) if truths is None else (TRUTH, truths[-1])
         measured = ESTIMATE.group(estimate, "signals")[:N_STATES]
         diverged = truths is not None and TRUTH.column(row, "run", "diverged")
-        is_open = dict(zip(LEARNED, ESTIMATE.group(estimate, "open") > 0, strict=True))
+        undetermined = dict(zip(LEARNED, ESTIMATE.group(estimate, "open") > 0, strict=True))
         return {
             "time": known(time),
             "samples": int(known(layout.column(row, "run", "samples")) or 0),
             "x": known(measured if truths is None else TRUTH.group(row, "currents")),
             "A_hat": known(ESTIMATE.group(estimate, "A_hat").reshape(N_STATES, -1)),
             "gain": known(ESTIMATE.group(estimate, "gain").reshape(N_INPUTS, -1)),
-            "parameters": self._named(_learned(ESTIMATE, estimate)),
-            "uncertainty": self._named(ESTIMATE.group(estimate, "uncertainty")),
-            "undetermined": [name for name in self._names if is_open[name]],
+            "parameters": self._by_name(_parameter_columns(ESTIMATE, estimate)),
+            "uncertainty": self._by_name(ESTIMATE.group(estimate, "uncertainty")),
+            "undetermined": [name for name in self._names if undetermined[name]],
             "true_parameters": self._truth(truths, -1),
             **{e: known(ERRORS.column(errors, "errors", e)) for e in ERRORS.groups["errors"]},
             "peak_state": known(layout.column(row, "run", "peak_state")),
@@ -212,14 +214,15 @@ class Evaluation:
             "tracking_error": distance(ESTIMATE.group(estimates, "e")),
             "prediction_error": ESTIMATE.column(estimates, "run", "prediction_error"),
         }
-        if truths is not None and not self.whole_machine:  # whose weights move with its estimate
+        # Only the paper's controller has fixed weights, and hence an optimum to compare with.
+        if truths is not None and not self.whole_machine:
             A = TRUTH.group(truths, "A")
             optimum = self.optimum(A, TRUTH.group(truths, "B"))
             fixed = self.optimum(self.design.A.reshape(1, -1), self.design.B.reshape(1, -1))
-            size = np.where(distance(optimum) > 0, distance(optimum), np.nan)
+            scale = np.where(distance(optimum) > 0, distance(optimum), np.nan)
             found["model_error"] = distance(ESTIMATE.group(estimates, "A_hat"), A)
-            found["gain_error"] = distance(ESTIMATE.group(estimates, "gain"), optimum) / size
-            found["fixed_gain_error"] = distance(fixed, optimum) / size
+            found["gain_error"] = distance(ESTIMATE.group(estimates, "gain"), optimum) / scale
+            found["fixed_gain_error"] = distance(fixed, optimum) / scale
         if truths is not None:
             offsets = ESTIMATE.group(estimates, "parameters") - TRUTH.group(truths, "parameters")
             ERRORS.group(errors, "parameters")[:] = offsets
@@ -237,11 +240,11 @@ def _optimal_gains(A: Matrix, B: Matrix, Q: Matrix, R: Matrix, h: float) -> Matr
     return gains
 
 
-def _learned(layout: Layout, rows: Array) -> Array:
+def _parameter_columns(layout: Layout, rows: Array) -> Array:
     """Return the columns of `signals.LEARNED`."""
     return np.concatenate([layout.group(rows, name) for name in ("parameters", "machine")], axis=-1)
 
 
 def known(value: Array | float) -> Any:
-    """Return a number or an array as plain Python, or None if any of it is not finite."""
+    """Return a number or an array as plain Python, or None if any entry is not finite."""
     return np.asarray(value).tolist() if np.isfinite(value).all() else None

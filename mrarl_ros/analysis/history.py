@@ -1,4 +1,4 @@
-"""What a run leaves for its report, in memory that does not grow with its length."""
+"""Time histories and statistics of a run, in memory that does not grow with its length."""
 
 from __future__ import annotations
 
@@ -8,29 +8,31 @@ import numpy as np
 
 from mrarl_ros.dfim.model import Array
 
-BINS = 1024
-FINE_BINS = 16 * BINS  # for signals that move within a step: every sample of 32 s at 500 Hz
+BINS = 1024  # of a trace: about one for each pixel across a plot
+FINE_BINS = 16 * BINS  # for signals with fast transients: every sample of 32 s at 500 Hz
+INITIAL_BIN_WIDTH = 1e-3  # s, one sample at 1 kHz
+TIME_TOLERANCE = 1e-9  # s, so that rounding does not move a sample across the edge of an interval
 
 
 class Trace:
-    """The lowest and highest value of some signals in each bin of time, so peaks survive.
+    """The minimum and maximum of some signals in each time bin, so that peaks are preserved.
 
-    When time outgrows the bins, neighbours merge and the bins become twice as wide.
+    When the run outlasts the bins, adjacent bins are merged and the bin width doubles.
     """
 
     def __init__(self, signals: int, bins: int = BINS) -> None:
-        self.bins, self._width = bins, 1e-3  # s
+        self.bins, self._width = bins, INITIAL_BIN_WIDTH
         self._table = np.full((bins, 2, 1 + signals), np.nan)  # low and high; column 0 is time
 
     def add(self, times: Array, low: Array, high: Array | None = None) -> None:
         """Add rows at rising times from zero. NaN stands for a missing value."""
-        late = times + 1e-9  # a sample on the edge of a bin must not be rounded into the one before
-        while late[-1] >= self.bins * self._width:
+        shifted = times + TIME_TOLERANCE
+        while shifted[-1] >= self.bins * self._width:
             self._width *= 2
             even, odd = self._table[0::2], self._table[1::2]
             merged = np.stack([np.fmin(even, odd)[:, 0], np.fmax(even, odd)[:, 1]], axis=1)
             self._table = np.concatenate([merged, np.full_like(merged, np.nan)])
-        bins, starts = np.unique((late / self._width).astype(int), return_index=True)
+        bins, starts = np.unique((shifted / self._width).astype(int), return_index=True)
         for side, extreme, values in (
             (0, np.fmin, low),
             (1, np.fmax, low if high is None else high),
@@ -45,7 +47,7 @@ class Trace:
 
 
 class Traces(dict[str, Trace]):
-    """Traces by name. Each is made when its first rows come."""
+    """Traces by name. Each is created when its first rows are added."""
 
     def add(
         self, name: str, times: Array, low: Array, high: Array | None = None, bins: int = BINS
@@ -58,7 +60,10 @@ class Traces(dict[str, Trace]):
 
 
 class Tally:
-    """The median, to 0.3 %, and the largest of a stream of positive numbers."""
+    """The streaming median and maximum of positive numbers.
+
+    The median comes from a logarithmic histogram from 1e-16 to 1e8, and is accurate to 0.3 %.
+    """
 
     _PER_DECADE, _LOWEST, _DECADES = 400, -16, 24
 
@@ -67,7 +72,7 @@ class Tally:
         self._counts = np.zeros(self._PER_DECADE * self._DECADES + 1, dtype=np.int64)
 
     def add(self, values: Array) -> None:
-        """Count the finite ones among these values."""
+        """Add the finite ones among these values to the histogram."""
         values = values[np.isfinite(values)]
         if len(values):
             self.worst = max(self.worst or 0.0, float(values.max()))

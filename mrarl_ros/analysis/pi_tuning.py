@@ -1,4 +1,4 @@
-"""Tune the PI for the very run that it is to be judged on."""
+"""Tune the reference PI for the run on which it is compared."""
 
 from __future__ import annotations
 
@@ -9,11 +9,17 @@ from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
 from mrarl_ros.sim.run import Outcome, run
 
-# The best of a wider search, each for some rate from 250 Hz to 1 kHz or some of `sim.machines`.
-OBSERVED = (Tuning(1.0, 0.1, 0.01), Tuning(0.9, 0.2, 0.02), Tuning(0.8, 0.1, 0.005), Tuning(0.5))
-FILTERED = tuple(
-    Tuning(*shares, observer=False)
-    for shares in (
+# Each tuning was the best of a wider search, for some rate from 250 Hz to 1 kHz or for one of
+# `sim.machines`.
+OBSERVER_TUNINGS = (
+    Tuning(1.0, 0.1, 0.01),
+    Tuning(0.9, 0.2, 0.02),
+    Tuning(0.8, 0.1, 0.005),
+    Tuning(0.5),
+)
+LOW_PASS_TUNINGS = tuple(
+    Tuning(*gains, observer=False)
+    for gains in (
         (0.8, 0.1, 0.2),
         (1.0, 0.1, 0.05),
         (0.9, 0.06, 0.12),
@@ -21,31 +27,33 @@ FILTERED = tuple(
         (0.6, 0.1, 0.35),
     )
 )
-ON_THE_GRID = (Tuning(0.9), Tuning(0.7), Tuning(0.5), Tuning(0.3, 0.03))
-SURGE = 1.1  # a tuning whose peak current is this many times another's is no engineer's choice
+GRID_TUNINGS = (Tuning(0.9), Tuning(0.7), Tuning(0.5), Tuning(0.3, 0.03))
+# A tuning is excluded if its peak current exceeds the lowest by more than this factor, since an
+# engineer would not trade that much current for torque accuracy.
+MAX_PEAK_RATIO = 1.1
 
 
 def tunings(settings: Settings, *, observer: bool = True) -> tuple[Tuning, ...]:
-    """Return those to try. On the grid there is no magnetising current to filter."""
+    """Return the candidate tunings. On the grid there is no magnetising current to filter."""
     if settings[PLANT]["motor.stator"] == "grid":
-        return ON_THE_GRID
-    return OBSERVED if observer else FILTERED
+        return GRID_TUNINGS
+    return OBSERVER_TUNINGS if observer else LOW_PASS_TUNINGS
 
 
 def best_pi(settings: Settings, *, observer: bool = True, keep: bool = False) -> Outcome:
-    """Return the run with the least settled torque error, of those that held with no surge.
+    """Return the run of the tuning with the least settled torque error.
 
-    Its `drive.law.tuning` is that tuning. Without the `observer`, the magnetising current has a
-    plain low-pass.
+    Tunings that fail or have an excessive peak current are excluded. The chosen one is the run's
+    `drive.law.tuning`. Without the flux `observer`, the magnetising current is low-pass filtered.
     """
     controller, plant = settings[CONTROLLER], settings[PLANT]
     outcomes = [
         run(settings, PiController(controller, plant, tuning), keep=keep)
         for tuning in tunings(settings, observer=observer)
     ]
-    held = [outcome for outcome in outcomes if not outcome.failed] or outcomes
-    least = min(map(_peak, held))
-    return min((outcome for outcome in held if _peak(outcome) <= SURGE * least), key=_error)
+    completed = [outcome for outcome in outcomes if not outcome.failed] or outcomes
+    limit = MAX_PEAK_RATIO * min(map(_peak, completed))
+    return min((outcome for outcome in completed if _peak(outcome) <= limit), key=_error)
 
 
 def _peak(outcome: Outcome) -> float:

@@ -1,1 +1,1 @@
-"""Runs and comparisons in words, plots and pages. Only the plots and pages need matplotlib."""
+"""Text, plots and HTML pages of runs and comparisons. Only plots and pages need matplotlib."""

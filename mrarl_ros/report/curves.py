@@ -1,4 +1,4 @@
-"""What a plot is made of, whoever draws it: curves, and the panels that hold them."""
+"""The content of plots, independent of the plotting library: curves, and panels of curves."""
 
 from __future__ import annotations
 
@@ -12,20 +12,18 @@ from mrarl_ros.analysis.history import Trace
 from mrarl_ros.dfim.model import Array
 from mrarl_ros.dfim.records import REPORT_PERIOD
 
-BLUE, ORANGE, GREEN, PURPLE, RED = "#1f66c1", "#dd7a12", "#14906b", "#8a55c4", "#c4372f"
-INK, GREY = "#1d2733", "#667385"
 TIME = "time (s)"
-GAP = 2.5  # usual steps of time, beyond which two points are not joined
-TRIM = 0.1  # share of a faint band's values, at either end, that may lie beyond the axis
-LARGEST = 1e30  # value that is drawn; a page carries single precision
+MAX_GAP = 2.5  # typical time steps; points further apart than this are not joined
+BAND_TRIM = 0.1  # share of an uncertainty band's values, at either end, that may lie off the axis
+MAX_VALUE = 1e30  # larger values are not drawn, as a page stores single precision
 
 
 @dataclass(frozen=True)
 class Curve:
-    """The envelope of one signal. NaN breaks it.
+    """The min-max envelope of one signal. NaN leaves a gap.
 
-    A dashed curve is a truth or a setpoint, a faint one a band of uncertainty, and a dotted one
-    marks its samples.
+    A dashed curve is a true value or a setpoint, a faint one is an uncertainty band, and a dotted
+    one has a marker at each sample.
     """
 
     label: str
@@ -38,8 +36,8 @@ class Curve:
     dotted: bool = False
 
 
-class Twin(NamedTuple):
-    """A second scale, at the right of a panel."""
+class SecondaryAxis(NamedTuple):
+    """A secondary axis at the right of a panel: its unit, and the factor from the primary axis."""
 
     unit: str
     factor: float
@@ -61,13 +59,18 @@ class Panel:
     log: bool = False
     wide: bool = False
     axis: str = TIME
-    twin: Twin | None = None
+    twin: SecondaryAxis | None = None
     marks: Sequence[float] = ()
+
+    @property
+    def units(self) -> str:
+        """The units of the vertical axes, for the title."""
+        return self.unit + (f"; {self.twin.unit} at the right" if self.twin else "")
 
     def extent(self, end: float) -> tuple[float, float]:
         """Return the range of the horizontal axis, in a run that lasts until `end`."""
         if self.axis == TIME:
-            return 0.0, 1.002 * end or 1.0  # a last bin's middle lies just short of the last tick
+            return 0.0, 1.002 * end or 1.0  # the margin keeps the last tick on the axis
         times = np.concatenate([curve.times for curve in self.curves])
         return float(np.nanmin(times)), float(np.nanmax(times))
 
@@ -76,22 +79,23 @@ def curves(
     trace: Trace | None, column: int, label: str, colour: str, *, scale: float = 1.0,
     dashed: bool = False, faint: bool = False,
 ) -> list[Curve]:  # fmt: skip
-    """Return one column of a trace, broken at gaps in time; or nothing, if it holds no number."""
+    """Return one column of a trace as a curve with its gaps, or no curve if it has no values."""
     if trace is None:
         return []
     times, *sides = trace.envelope()
-    low, high = (np.where(np.abs(s[:, column]) < LARGEST, s[:, column], np.nan) for s in sides)
+    low, high = (np.where(np.abs(s[:, column]) < MAX_VALUE, s[:, column], np.nan) for s in sides)
     if np.isnan(low + high).all():
         return []
     steps = np.diff(times)
-    usual = float(np.median(steps)) if len(steps) > 3 else 0.0
-    gaps = 1 + np.flatnonzero(steps > GAP * max(usual, REPORT_PERIOD / 1e9, times[-1] / trace.bins))
+    typical = float(np.median(steps)) if len(steps) > 3 else 0.0
+    spacing = max(typical, REPORT_PERIOD / 1e9, times[-1] / trace.bins)
+    gaps = 1 + np.flatnonzero(steps > MAX_GAP * spacing)
     times, low, high = (np.insert(a, gaps, np.nan) for a in (times, scale * low, scale * high))
     return [Curve(label, colour, times, low, high, dashed, faint)]
 
 
-def level(like: Sequence[Curve], value: float, label: str, colour: str) -> list[Curve]:
-    """Return a dashed line at one value, at the times of the first of these curves."""
+def horizontal_line(like: Sequence[Curve], value: float, label: str, colour: str) -> list[Curve]:
+    """Return a dashed horizontal line over the times of the first of these curves."""
     return [
         Curve(label, colour, curve.times, flat, flat, dashed=True)
         for curve in like[:1]
@@ -99,17 +103,17 @@ def level(like: Sequence[Curve], value: float, label: str, colour: str) -> list[
     ]
 
 
-def thinned(curve: Curve, most: int) -> Curve:
-    """Return a curve with neighbours merged, down to about this many points. Extremes survive."""
+def decimated(curve: Curve, most: int) -> Curve:
+    """Return a curve decimated to about `most` points. Minima and maxima are preserved."""
     count = len(curve.times)
     if count <= most:
         return curve
     broken = np.isnan(curve.times + curve.low + curve.high)
-    turns = np.diff(broken, prepend=broken[0])
-    if turns.sum() > most / 2:  # the gaps are too many to show
+    gap_edges = np.diff(broken, prepend=broken[0])
+    if gap_edges.sum() > most / 2:  # the gaps are too many to show
         kept = {name: getattr(curve, name)[~broken] for name in ("times", "low", "high")}
-        return thinned(replace(curve, **kept), most)
-    starts = np.flatnonzero(turns | (np.arange(count) % -(-count // most) == 0))
+        return decimated(replace(curve, **kept), most)
+    starts = np.flatnonzero(gap_edges | (np.arange(count) % -(-count // most) == 0))
     return replace(
         curve,
         times=np.add.reduceat(curve.times, starts) / np.diff(starts, append=count),

@@ -1,4 +1,4 @@
-"""The end of every run, live or not: write its files, and print its result."""
+"""Write the summary and the report of a finished run, and print its result."""
 
 from __future__ import annotations
 
@@ -23,10 +23,10 @@ def deliver(
     notes: Sequence[str] = (),
     summary: dict[str, Any] | None = None,
 ) -> int:
-    """Return the exit status: 1 for a run that diverged.
+    """Write the requested files, print the result, and return the exit status: 1 if diverged.
 
     Raises:
-        UserError: It names the outputs that could not be written. All the others have been.
+        UserError: Some outputs could not be written. It names them; the others have been written.
     """
     summary = summary or evaluation.summary()
     written = []
@@ -43,7 +43,7 @@ def deliver(
                 written.append(f"Report: {Path(report_path).expanduser().absolute()}")
         with batch.attempt():
             lines = [verdict.as_text(summary | {"course": verdict.course(evaluation)}).rstrip(), ""]
-            if heating := facts.heating(settings):
+            if heating := facts.heating_note(settings):
                 lines += [text.paragraph(heating), ""]
             outputs.show("\n".join([*lines, *written]).rstrip())
     return int(summary["diverged_at"] is not None)

@@ -1,4 +1,4 @@
-"""How to plot: panels onto matplotlib's axes, and figures into SVG or PNG."""
+"""Draw panels with matplotlib, and render figures as SVG or PNG."""
 
 from __future__ import annotations
 
@@ -19,11 +19,14 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 from mrarl_ros import outputs
 from mrarl_ros.dfim.model import Array
 from mrarl_ros.errors import UserError
-from mrarl_ros.report.curves import GREY, INK, RED, TIME, TRIM, Curve, Panel, thinned
+from mrarl_ros.report.colours import GREY, INK, RED
+from mrarl_ros.report.curves import BAND_TRIM, TIME, Curve, Panel, decimated
 
-IMAGES = (".png", ".svg")
-POINTS = 700  # of a curve; more would not show
-DECADES = 14  # the most that a logarithmic axis spans
+IMAGE_SUFFIXES = (".png", ".svg")
+MAX_POINTS = 700  # of a curve: about the width of a plot in pixels
+MAX_DECADES = 14  # the most that a logarithmic axis spans; below that lie rounding errors
+Y_MARGIN = 0.06  # share of the values' range that is added above and below
+MIN_Y_MARGIN = 1e-4  # share of the largest value, so that rounding errors are not magnified
 
 _STYLE: dict[str, Any] = {
     "font.size": 9,
@@ -49,22 +52,22 @@ _STYLE: dict[str, Any] = {
 
 
 def style() -> AbstractContextManager[None]:
-    """Return the context to draw in. It shuts out the user's matplotlibrc, and then restores it."""
+    """Return a context that applies the report's style in place of the user's matplotlibrc."""
     return matplotlib.style.context(["default", _STYLE])
 
 
 def draw(axes: Axes, panel: Panel, end: float) -> None:
     """Draw a panel's curves from time zero to `end`."""
-    curves = [thinned(curve, POINTS) for curve in panel.curves]
+    curves = [decimated(curve, MAX_POINTS) for curve in panel.curves]
     values = np.concatenate([[], *map(_in_view, curves)])
     floor = -np.inf
     if panel.log and len(positive := values[values > 0]):
-        _log_axis(axes, max(positive.min(), positive.max() / 10**DECADES), positive.max())
+        _log_axis(axes, max(positive.min(), positive.max() / 10**MAX_DECADES), positive.max())
         floor = axes.get_ylim()[0]  # where zero is drawn
     else:
         axes.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], min_n_ticks=3))
-        if len(values):  # a curve that is flat but for rounding is drawn flat
-            margin = max(0.06 * np.ptp(values), 1e-4 * abs(values.max())) or 1.0
+        if len(values):
+            margin = max(Y_MARGIN * np.ptp(values), MIN_Y_MARGIN * abs(values.max())) or 1.0
             axes.set_ylim(values.min() - margin, values.max() + margin)
     for curve in curves:
         _envelope(axes, curve, floor)
@@ -72,8 +75,8 @@ def draw(axes: Axes, panel: Panel, end: float) -> None:
         axes.axvline(time, color=RED, linewidth=1, linestyle=":")
     if panel.twin:
         factor = panel.twin.factor
-        there_and_back: Any = (lambda y: y * factor, lambda y: y / factor)
-        twin = axes.secondary_yaxis("right", functions=there_and_back)
+        conversions: Any = (lambda y: y * factor, lambda y: y / factor)
+        twin = axes.secondary_yaxis("right", functions=conversions)
         twin.yaxis.set_major_formatter(FuncFormatter(_tick))
     axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     for axis in (axes.xaxis, axes.yaxis):
@@ -83,10 +86,9 @@ def draw(axes: Axes, panel: Panel, end: float) -> None:
 
 
 def draw_titled(axes: Axes, panel: Panel, end: float) -> None:
-    """Draw a panel with its title and unit, for an image that stands alone."""
+    """Draw a panel with its title and unit, for an image file."""
     draw(axes, panel, end)
-    twin = f"; {panel.twin.unit} at the right" if panel.twin else ""
-    axes.set_title(f"{panel.title} ({panel.unit}{twin})")
+    axes.set_title(f"{panel.title} ({panel.units})")
 
 
 def legend(panel: Panel) -> list[Line2D]:
@@ -115,7 +117,7 @@ def last_time(panels: Sequence[Panel]) -> float:
 
 
 def inline_svg(figure: Figure, name: str) -> str:
-    """Return a figure as an element of a page. `name` keeps its ids apart from other figures'."""
+    """Return a figure as inline SVG. `name` prefixes its ids, to make them unique in the page."""
     text = _render(figure, "svg").decode()
     text = re.sub(r"<(metadata|style).*?</\1>", "", text[text.index("<svg") :], flags=re.DOTALL)
     text = re.sub(r'( id="|url\(#|href="#)', rf"\1{name}-", text)
@@ -126,8 +128,8 @@ def save(figure: Figure, given: str | Path) -> None:
     """Write a figure as PNG or SVG, by the suffix of the path."""
     path = Path(given).expanduser()
     suffix = path.suffix.lower()
-    if suffix not in IMAGES:
-        raise UserError(f"the plot {given} must end in {' or '.join(IMAGES)}")
+    if suffix not in IMAGE_SUFFIXES:
+        raise UserError(f"the plot {given} must end in {' or '.join(IMAGE_SUFFIXES)}")
     outputs.write(given, _render(figure, suffix[1:]))
 
 
@@ -142,10 +144,10 @@ def _tick(value: float, _position: int) -> str:
 
 
 def _in_view(curve: Curve) -> Array:
-    """Return the values of a curve that the axis must reach."""
+    """Return the values of a curve that must lie within the axis limits."""
     values = np.sort(np.concatenate([curve.low, curve.high]))
     values = values[np.isfinite(values)]
-    cut = int(TRIM * len(values)) if curve.faint else 0
+    cut = int(BAND_TRIM * len(values)) if curve.faint else 0
     return values[cut : len(values) - cut]
 
 
@@ -169,6 +171,6 @@ def _envelope(axes: Axes, curve: Curve, floor: float) -> None:
     else:
         axes.fill_between(times, low, high, facecolor=(colour + "55"), edgecolor=colour, lw=1.1)
     present = np.pad(np.isfinite(low + high), 1)
-    if (alone := present[1:-1] & ~present[:-2] & ~present[2:]).any():
+    if (isolated := present[1:-1] & ~present[:-2] & ~present[2:]).any():
         for side in (low, high):
-            axes.plot(times[alone], side[alone], ".", color=colour, clip_on=False)
+            axes.plot(times[isolated], side[isolated], ".", color=colour, clip_on=False)

@@ -1,4 +1,4 @@
-"""What ran, from the settings: the machine, the rate, the law, and the plant's imperfections."""
+"""Describe a run's setup from its settings: machine, controller and non-ideal effects."""
 
 from __future__ import annotations
 
@@ -7,30 +7,31 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from mrarl_ros.control import registry
-from mrarl_ros.report.quantities import rpm
+from mrarl_ros.report.quantities import rpm_per_rad_s
 from mrarl_ros.report.text import number, percent
 from mrarl_ros.settings.tables import CONTROLLER, PLANT, TABLES
 
 NodeSettings = Mapping[str, Mapping[str, Any]]
 
-PER_KELVIN = 4.041e-3  # ohm in the paper, and a share for copper
+PER_KELVIN = 4.041e-3  # rise of resistance: ohm/K in the paper's rule, and 1/K for copper
 _IDENTIFIERS = {
     "least_squares": ", with least squares",
     "gradient": ", with its gradient identifier",
 }
+_CONTINUOUS = "MR-ARL, in continuous time"
 _SOURCES = {  # with a simulated plant, and with none
     "simulated": ("Simulated", "Simulated"),
     "live": ("Simulated, in live nodes", "Measured, live"),
     "recorded": ("A recording of a simulation", "Measured, from a recording"),
-    "replayed": ("A recording of a simulation, learned anew", "Measured, and learned offline"),
+    "replayed": ("A recording of a simulation, replayed", "Measured, and identified offline"),
 }
-# The plant's parameters that say what it is and how it is run. All others are imperfections.
+# Prefixes of the plant's parameters that define machine and test. All others are non-ideal effects.
 _SETUP = (
     "sample_period", "delay_steps", "motor.", "drift.", "initial_state", "seed", "watchdog",
     "duration", "mode", "speed", "wait_for", "profile.", "hardware.", "voltage_limit", "stop_at",
     "grid.magnetised", "grid.dip", "inverter.dead_band",
 )  # fmt: skip
-# The common ones in words. Any other is shown as its parameter.
+# Descriptions of the common non-ideal effects. Any other is shown as its parameter and value.
 _IMPERFECTIONS: dict[str, Callable[[Any], str]] = {
     "motor.saturation": lambda share: f"{percent(share)} saturation",
     "inverter.dead_time": lambda volts: f"{number(volts, 'V')} of dead time",
@@ -40,9 +41,9 @@ _IMPERFECTIONS: dict[str, Callable[[Any], str]] = {
     "sensors.rotor_gain": lambda gain: f"rotor current gain off by {percent(gain - 1)}",
     "sensors.speed_noise": lambda speed: f"{number(speed, 'rad/s')} of speed noise",
     "sensors.speed": lambda _: "no measured speed",
-    "sensors.echo": lambda _: "no echo of the voltages",
+    "sensors.echo": lambda _: "no feedback of the applied voltages",
     "faults.late_commands": lambda share: f"{percent(share)} of commands late",
-    "faults.dropped_states": lambda share: f"{percent(share)} of states lost",
+    "faults.dropped_states": lambda share: f"{percent(share)} of measurements lost",
     "faults.reversed_rotor": lambda _: "two rotor leads swapped",
     "timing": lambda source: (
         "a real controller_manager's timing" if source == "measured" else f"timing from {source}"
@@ -53,20 +54,20 @@ _IMPERFECTIONS: dict[str, Callable[[Any], str]] = {
 def describe(
     settings: NodeSettings, source: str = "simulated", *, continuous: bool = False
 ) -> list[tuple[str, str]]:
-    """Return what the settings tell, as label and words."""
+    """Return the setup as pairs of a label and a description."""
     controller, plant = settings.get(CONTROLLER) or {}, settings.get(PLANT) or {}
     found = {"Data": _SOURCES[source][not plant]}
     if controller.keys() >= TABLES[CONTROLLER].keys():
         found["Machine"] = _machine(controller)
-        found["Law"] = "The paper's law, in continuous time" if continuous else _law(controller)
+        found["Controller"] = _CONTINUOUS if continuous else _controller(controller)
     if plant.keys() >= TABLES[PLANT].keys():
         found["Operation"] = _operation(plant)
         found["Imperfections"] = _imperfections(plant)
-    return [(label, words) for label, words in found.items() if words]
+    return [(label, description) for label, description in found.items() if description]
 
 
-def heating(settings: NodeSettings) -> str:
-    """Return why the true resistances rise so far, if they follow the paper's rule."""
+def heating_note(settings: NodeSettings) -> str:
+    """Return a note on the large rise of the resistances under the paper's heating rule."""
     plant = settings.get(PLANT) or {}
     kelvins, cold = plant.get("drift.heating"), plant.get("motor.R1")
     if plant.get("drift.resistance_law") != "paper" or not kelvins or not cold:
@@ -92,7 +93,7 @@ def _machine(values: Mapping[str, Any]) -> str:
     return ", ".join(parts + ["as printed in the paper"] * (values["motor.model"] == "printed"))
 
 
-def _law(values: Mapping[str, Any]) -> str:
+def _controller(values: Mapping[str, Any]) -> str:
     delay, selected = values["delay_steps"], registry.selected(values)
     title = selected.title
     if selected.solves_papers_problem:
@@ -116,20 +117,20 @@ def _operation(plant: Mapping[str, Any]) -> str:
     ends = sorted({min(speeds) + min(change, 0), max(speeds) + max(change, 0)})
     electrical, shaft = (
         " to ".join(number(factor * speed) for speed in ends)
-        for factor in (1.0, rpm(plant["motor.pole_pairs"]))
+        for factor in (1.0, rpm_per_rad_s(plant["motor.pole_pairs"]))
     )
     heats = f", and heats by {number(plant['drift.heating'], 'K')}" * bool(plant["drift.heating"])
-    return f"It turns at {electrical} rad/s electrical ({shaft} rpm){heats}"
+    return f"The machine turns at {electrical} rad/s electrical ({shaft} rpm){heats}"
 
 
 def _imperfections(plant: Mapping[str, Any]) -> str:
     found = [
         _IMPERFECTIONS[name](plant[name])
         if name in _IMPERFECTIONS
-        else f"{name} = {shown(plant[name], 3)} {parameter.unit}".rstrip()
+        else f"{name} = {format_setting(plant[name], 3)} {parameter.unit}".rstrip()
         for name, parameter in TABLES[PLANT].items()
         if (name in _IMPERFECTIONS or not name.startswith(_SETUP))
-        and shown(plant[name]) != shown(parameter.default)
+        and format_setting(plant[name]) != format_setting(parameter.default)
     ]
     if plant["grid.dip"] and plant["motor.stator"] == "grid":
         length, time = number(1e3 * plant["grid.dip_length"], "ms"), plant["grid.dip_time"]
@@ -137,10 +138,10 @@ def _imperfections(plant: Mapping[str, Any]) -> str:
     return ", ".join(found) or "None: the plant is ideal"
 
 
-def shown(value: Any, digits: int = 10) -> str:
-    """Return a setting as a parameter file would have it."""
+def format_setting(value: Any, digits: int = 10) -> str:
+    """Return a setting as it is written in a parameter file."""
     if isinstance(value, list | tuple):
-        return f"[{', '.join(shown(entry, digits) for entry in value)}]"
+        return f"[{', '.join(format_setting(entry, digits) for entry in value)}]"
     if isinstance(value, bool):
         return str(value).lower()
     return f"{value:.{digits}g}" if isinstance(value, float) else str(value) or '""'

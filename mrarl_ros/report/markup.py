@@ -1,4 +1,4 @@
-"""The pieces of an HTML page. Every text is escaped here; only finished markup passes as it is."""
+"""The elements of an HTML page. Plain text is escaped here; `markup` arguments are not."""
 
 from __future__ import annotations
 
@@ -12,8 +12,7 @@ from matplotlib.figure import Figure
 
 from mrarl_ros.report import drawing, interactive
 from mrarl_ros.report.curves import Curve, Panel
-from mrarl_ros.report.facts import NodeSettings as NodeSettings  # noqa: PLC0414
-from mrarl_ros.report.facts import shown
+from mrarl_ros.report.facts import NodeSettings, format_setting
 from mrarl_ros.settings.parameter import Parameter
 from mrarl_ros.settings.tables import TABLES
 
@@ -34,7 +33,7 @@ def document(title: str, body: Iterable[str]) -> str:
     css = resources.files("mrarl_ros.report").joinpath("page.css").read_text("utf-8")
     heading = [element("p", "MR-ARL current control", "kicker"), element("h1", title)]
     main = group("main", [*heading, *body])
-    scripts = interactive.scripts() if interactive.CURVES in main else ""
+    scripts = interactive.scripts() if interactive.CURVES_TAG in main else ""
     return (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
@@ -53,25 +52,25 @@ def bullets(sentences: Sequence[str], css_class: str = "") -> str:
     return group("ul", (element("li", s) for s in sentences), css_class) if sentences else ""
 
 
-def facts(rows: Sequence[tuple[str, str]]) -> str:
-    """Return what ran, from labels and words."""
-    pairs = (element("dt", label) + element("dd", words) for label, words in rows)
+def setup_list(rows: Sequence[tuple[str, str]]) -> str:
+    """Return the description of the setup, from pairs of a label and a text."""
+    pairs = (element("dt", label) + element("dd", text) for label, text in rows)
     return group("dl", pairs, "facts") if rows else ""
 
 
-def verdict(outcome: str, words: str) -> str:
+def verdict(outcome: str, text: str) -> str:
     """Return the verdict, in the colour of its outcome: good, poor, failed or unknown."""
-    return element("p", words, f"card verdict {outcome}")
+    return element("p", text, f"card verdict {outcome}")
 
 
-def findings(rows: Sequence[tuple[str, str]]) -> str:
-    """Return a list of findings, each from its outcome and its words."""
-    items = (element("li", words, outcome) for outcome, words in rows)
+def diagnostics(rows: Sequence[tuple[str, str]]) -> str:
+    """Return a list of diagnostics, from pairs of an outcome and a text."""
+    items = (element("li", text, outcome) for outcome, text in rows)
     return group("ul", items, "card findings") if rows else ""
 
 
 def tiles(rows: Sequence[tuple[str, str]]) -> str:
-    """Return headline figures, from labels and values. A value may end in "(an aside)"."""
+    """Return the main figures, from labels and values. A value may end in "(a remark)"."""
     return group("dl", (_tile(*row) for row in rows), "figures") if rows else ""
 
 
@@ -83,10 +82,10 @@ def table(
     hint: str = "",
     prose: bool = False,
 ) -> str:
-    """Return a table whose first row is its head.
+    """Return a table whose first row is the header.
 
-    For each other row, `marks` may give an outcome that colours it, and `spans` the stretch of
-    time that its first cell zooms the plots to. A table of `prose` wraps its cells.
+    For each other row, `marks` may give an outcome that colours it, and `spans` the time
+    range to which its first cell zooms the plots. A table of `prose` wraps its cells.
     """
     lines = [group("tr", (element("th", cell) for cell in rows[0]))]
     for row, mark, span in itertools.zip_longest(rows[1:], marks, spans):
@@ -102,33 +101,29 @@ def table(
 
 def plot_hint() -> str:
     """Return how to read and zoom the plots, or why they do not zoom."""
-    band = "A thick curve spans the lowest and highest value in each slice of time. "
+    band = "A thick curve spans the lowest and highest value in each time interval. "
     zooming = "Drag across a plot to zoom them all, and double-click to go back."
-    how = (
-        element("span", zooming, "if-live")
-        if interactive.library()
-        else escape(interactive.MISSING)
-    )
-    return group("p", [escape(band), how], "hint")
+    if not interactive.library():
+        return element("p", band + interactive.NO_PLOTLY, "hint")
+    return group("p", [escape(band), element("span", zooming, "if-live")], "hint")
 
 
 def plot_grid(name: str, panels: Sequence[Panel], end: float) -> str:
-    """Return panels, two in a row. `name` must be the only one of its kind in the page."""
+    """Return the panels, two in a row. `name` must be unique in the page."""
     cards = []
     halves = sum(not panel.wide for panel in panels)
     with drawing.style():
         for k, panel in enumerate(panels):
-            wide = panel.wide or (k == len(panels) - 1 > 0 and halves % 2 == 1)  # left over
+            wide = panel.wide or (k == len(panels) - 1 > 0 and halves % 2 == 1)  # the odd one
             width, height = (9.0, 2.1) if wide else (4.3, 2.3)
             figure = Figure(figsize=(width, height))
             left, right, bottom = 0.6 / width, (0.6 if panel.twin else 0.15) / width, 0.42 / height
             drawing.draw(
                 figure.add_axes((left, bottom, 1 - left - right, 0.96 - bottom)), panel, end
             )
-            still = group("div", [drawing.inline_svg(figure, f"{name}{k}")], "still")
-            unit = panel.unit + (f"; {panel.twin.unit} at the right" if panel.twin else "")
-            plot = _legend(panel) + still + interactive.curves(panel, end)
-            cards.append(plot_card(panel.title, unit, plot, panel.caption, wide=wide))
+            static = group("div", [drawing.inline_svg(figure, f"{name}{k}")], "still")
+            plot = _legend(panel) + static + interactive.curves(panel, end)
+            cards.append(plot_card(panel.title, panel.units, plot, panel.caption, wide=wide))
     return group("div", cards, "plots" if len(cards) > 1 else "stack") if cards else ""
 
 
@@ -140,25 +135,25 @@ def plot_card(title: str, unit: str, markup: str, caption: str = "", *, wide: bo
 
 
 def settings_section(settings: NodeSettings) -> str:
-    """Return each node's settings: those off their default, and the rest folded away."""
+    """Return each node's settings. Those at their default are in a collapsed list."""
     cards = [_node(node, values) for node, values in settings.items() if values]
-    hint = element("p", "Values off their default are marked, with the default beneath.", "hint")
+    hint = element("p", "Changed values are marked, with the default beneath.", "hint")
     return section("Settings", hint, group("div", cards, "plots")) if cards else ""
 
 
 def _tile(label: str, value: str) -> str:
-    main, bracket, aside = value.partition(" (")
-    parts = [element("b", main), element("small", aside.removesuffix(")")) if bracket else ""]
+    main, bracket, remark = value.partition(" (")
+    parts = [element("b", main), element("small", remark.removesuffix(")")) if bracket else ""]
     return group("div", [element("dt", label), group("dd", parts)], "card")
 
 
 def _legend(panel: Panel) -> str:
     ordered = sorted(panel.curves, key=lambda curve: (curve.dashed, curve.faint))
-    keys = {curve.label: _key(curve) for curve in ordered if curve.label}
+    keys = {curve.label: _legend_entry(curve) for curve in ordered if curve.label}
     return group("div", keys.values(), "legend")
 
 
-def _key(curve: Curve) -> str:
+def _legend_entry(curve: Curve) -> str:
     line = f"2px {'dashed' if curve.dashed else 'solid'} {curve.colour}"
     line = f"10px solid {curve.colour}33" if curve.faint else line
     return f'<span><i style="border-top:{line}"></i>{escape(curve.label)}</span>'
@@ -168,7 +163,8 @@ def _node(node: str, values: Mapping[str, Any]) -> str:
     rows: dict[bool, list[str]] = {True: [], False: []}
     for name, value in values.items():
         parameter = TABLES.get(node, {}).get(name)
-        at_default = parameter is not None and shown(value) == shown(parameter.default)
+        default = format_setting(parameter.default) if parameter else None
+        at_default = format_setting(value) == default
         rows[at_default].append(_setting(name, value, parameter, at_default))
     parts = [element("h3", node), group("table", rows[False], "settings")]
     if rows[True]:
@@ -179,8 +175,8 @@ def _node(node: str, values: Mapping[str, Any]) -> str:
 
 def _setting(name: str, value: Any, parameter: Parameter | None, at_default: bool) -> str:
     if parameter is None:
-        return group("tr", [element("td", name), element("td", shown(value))])
-    given = f"{shown(value)} {parameter.unit}".rstrip()
-    default = element("small", f"default {shown(parameter.default)}")
+        return group("tr", [element("td", name), element("td", format_setting(value))])
+    given = f"{format_setting(value)} {parameter.unit}".rstrip()
+    default = element("small", f"default {format_setting(parameter.default)}")
     cell = escape(given) if at_default else element("mark", given) + default
     return f'<tr title="{escape(parameter.description)}">{element("td", name)}<td>{cell}</td></tr>'

@@ -6,15 +6,16 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from mrarl_ros import outputs
-from mrarl_ros.analysis.evaluation import DEVIATIONS, Evaluation
-from mrarl_ros.analysis.journal import ERROR, WARNING
+from mrarl_ros.analysis.evaluation import BAND_DEVIATIONS, Evaluation
+from mrarl_ros.analysis.event_log import ERROR, WARNING
 from mrarl_ros.report import drawing, facts, markup, panels, tables
-from mrarl_ros.report.markup import NodeSettings
+from mrarl_ros.report.facts import NodeSettings
+from mrarl_ros.report.tables import Summary
 from mrarl_ros.report.text import listing, number, seconds, sentence
-from mrarl_ros.report.verdict import Summary, judge
+from mrarl_ros.report.verdict import judge
 from mrarl_ros.sim.tracking import TRANSIENT
 
-_MARKS = {WARNING: "poor", ERROR: "failed"}
+_OUTCOME_OF_LEVEL = {WARNING: "poor", ERROR: "failed"}
 
 
 def write(
@@ -25,40 +26,40 @@ def write(
     notes: Sequence[str] = (),
     summary: Summary | None = None,
 ) -> None:
-    """Write what ran, the verdict, the findings, the figures, the plots and the settings.
+    """Write the setup, the verdict, the diagnostics, the figures, the plots and the settings.
 
     `settings` holds each node's values by name. `summary` replaces the evaluation's own.
     """
     summary = evaluation.summary() if summary is None else summary
     continuous = evaluation.OPTIMUM == "continuous"
-    findings = tables.findings(summary)
-    told = set((summary.get("findings") or {}).values())
+    diagnostics = tables.diagnostics(summary)
+    diagnostic_texts = set((summary.get("findings") or {}).values())
     (label, source), *setup = facts.describe(settings, evaluation.source, continuous=continuous)
     if summary.get("samples"):
         source += f"; {number(summary.get('time'), 's', 4)}, {summary['samples']} samples"
     figures = [row for row in tables.performance(summary) if not row[0].startswith(tables.DURATION)]
     body = [
-        markup.facts([(label, source), *setup]),
+        markup.setup_list([(label, source), *setup]),
         markup.verdict(*judge(summary)),
-        markup.findings([(_mark(level), sentence(text)) for level, text in findings]),
+        markup.diagnostics([(_outcome(level), sentence(text)) for level, text in diagnostics]),
         markup.tiles(figures),
-        markup.bullets([note for note in notes if note not in told], "card notes"),
+        markup.bullets([note for note in notes if note not in diagnostic_texts], "card notes"),
     ]
     sections = panels.sections(
-        evaluation, summary.get("undetermined") or (), facts.heating(settings)
+        evaluation, summary.get("undetermined") or (), facts.heating_note(settings)
     )
     end = max(map(drawing.last_time, sections.values()), default=0.0)
     texts = {
-        panels.STEPS: _steps(summary),
-        panels.LEARNED_SECTION: _learned(summary),
-        panels.TIMING: _timing(summary, evaluation),
+        panels.STEPS_SECTION: _steps(summary),
+        panels.ESTIMATES_SECTION: _estimates(summary),
+        panels.TIMING_SECTION: _timing(summary, evaluation),
     }
     if sections:
         body.append(markup.plot_hint())
     for k, heading in enumerate(_headings(sections)):
         plots = markup.plot_grid(f"plot{k}-", sections.get(heading, []), end)
         if text := texts.get(heading, ""):
-            beside = heading != panels.LEARNED_SECTION and plots
+            beside = heading != panels.ESTIMATES_SECTION and plots
             plots = markup.group("div", [text, plots], "plots" if beside else "stack")
         body.append(markup.section(heading, plots) if plots else "")
     outputs.write(path, markup.document(title, [*body, markup.settings_section(settings)]))
@@ -66,8 +67,8 @@ def write(
 
 def _headings(sections: Collection[str]) -> list[str]:
     """Return the order of the sections, with those that may have a table and no plot."""
-    first = [panels.LOAD, panels.STEPS] if panels.LOAD in sections else []
-    return list(dict.fromkeys([*first, *sections, panels.LEARNED_SECTION, panels.TIMING]))
+    first = [panels.LOAD_SECTION, panels.STEPS_SECTION] if panels.LOAD_SECTION in sections else []
+    return list(dict.fromkeys([*first, *sections, panels.ESTIMATES_SECTION, panels.TIMING_SECTION]))
 
 
 def _steps(summary: Summary) -> str:
@@ -81,7 +82,7 @@ def _steps(summary: Summary) -> str:
     hints = ["Rise time is from 10 to 90 % of the step. Overshoot includes the ripple."]
     if resolution := summary.get("step_resolution"):
         hints.append(
-            f"This run has the torque only every {number(1e3 * resolution, 'ms')}, with its "
+            f"This run reports the torque only every {number(1e3 * resolution, 'ms')}, with its "
             "extremes. `mrarl report` on a recording resolves every sample."
         )
     if summary["step_count"] > len(steps):
@@ -90,12 +91,12 @@ def _steps(summary: Summary) -> str:
     return markup.table(rows, marks, spans=spans, hint=" ".join(hints))
 
 
-def _learned(summary: Summary) -> str:
+def _estimates(summary: Summary) -> str:
     rows = tables.parameters(summary)
     hint = ""
     if any((summary.get("uncertainty") or {}).values()):
-        hint = f"± is one standard deviation, σ. The bands below are {DEVIATIONS}σ to either side."
-    marks = ["poor" if tables.OPEN in row else "" for row in rows[1:]]
+        hint = f"± is one standard deviation, σ. The bands below are ±{BAND_DEVIATIONS}σ."
+    marks = ["poor" if tables.UNDETERMINED in row else "" for row in rows[1:]]
     return markup.table(rows, marks, hint=hint) if rows else ""
 
 
@@ -104,7 +105,7 @@ def _timing(summary: Summary, evaluation: Evaluation) -> str:
     if events := tables.events(summary):
         rows = [[seconds(round(time, 3)), sentence(text)] for time, _, text in events]
         spans = [(time - 2 * TRANSIENT, time + 6 * TRANSIENT) for time, _, _ in events]
-        marks = [_mark(level) for _, level, _ in events]
+        marks = [_outcome(level) for _, level, _ in events]
         parts.append(markup.table([["At", "Event"], *rows], marks, spans=spans, prose=True))
     if summary.get("samples"):
         rows, absent = tables.timing(summary, evaluation.timing)
@@ -115,5 +116,5 @@ def _timing(summary: Summary, evaluation: Evaluation) -> str:
     return markup.group("div", parts, "stack") if parts else ""
 
 
-def _mark(level: int) -> str:
-    return _MARKS.get(min(level, ERROR), "")
+def _outcome(level: int) -> str:
+    return _OUTCOME_OF_LEVEL.get(min(level, ERROR), "")

@@ -1,4 +1,4 @@
-"""What to plot: the traces of a run, sorted into titled panels."""
+"""Arrange the traces of a run into titled panels."""
 
 from __future__ import annotations
 
@@ -8,89 +8,72 @@ from dataclasses import replace
 
 import numpy as np
 
-from mrarl_ros.analysis.evaluation import DEVIATIONS, Evaluation
-from mrarl_ros.analysis.history import Trace
-from mrarl_ros.analysis.load import WINDINGS
+from mrarl_ros.analysis.evaluation import BAND_DEVIATIONS, Evaluation
+from mrarl_ros.analysis.history import TIME_TOLERANCE, Trace
+from mrarl_ros.analysis.load_evaluation import WINDINGS
 from mrarl_ros.dfim.records import ERRORS
 from mrarl_ros.dfim.signals import AXES, CURRENTS, LEARNED, N_STATES, PARAMETERS, SPEED, VOLTAGES
-from mrarl_ros.report.curves import (
-    BLUE,
-    GAP,
-    GREEN,
-    GREY,
-    INK,
-    ORANGE,
-    PURPLE,
-    RED,
-    Curve,
-    Panel,
-    Twin,
-    curves,
-    level,
-)
-from mrarl_ros.report.quantities import QUANTITIES, rpm
+from mrarl_ros.report.colours import BLUE, GREEN, GREY, INK, ORANGE, PALETTE, PURPLE, RED
+from mrarl_ros.report.curves import Curve, Panel, SecondaryAxis, curves, horizontal_line
+from mrarl_ros.report.quantities import QUANTITIES, rpm_per_rad_s
 from mrarl_ros.report.text import seconds
 from mrarl_ros.sim.tracking import TRANSIENT, Step
 
-__all__ = [
-    "BLUE", "GAP", "GREEN", "GREY", "INK", "ORANGE", "PURPLE", "RED", "Curve", "Panel", "curves",
-    "drift", "gain_error", "sections", "setpoint", "step_curve", "torque_panel",
-]  # fmt: skip
-
-LOAD, STEPS, LEARNED_SECTION, TIMING = (
-    "Torque and currents", "Steps of torque", "What was learned", "Timing and events",
-)  # fmt: skip
+LOAD_SECTION = "Torque and currents"
+STEPS_SECTION = "Torque steps"
+ESTIMATES_SECTION = "Parameter estimates"
+TIMING_SECTION = "Timing and events"
 WINDING_CURRENTS = "Current of each winding"
 AFTER_STEP = "time after the step (ms)"
 _CAPTIONS = {
     "Lm": "At the present flux, so it falls as the iron saturates.",
-    "leakage": "L1 + L2 − 2 Lm, which sets how fast the currents move.",
+    "leakage": "L1 + L2 − 2 Lm, which sets the currents' rate of change.",
     **dict.fromkeys(
         ("dead_time1", "dead_time2"),
-        "The volts that the inverter loses, as a vector: 4/π times those of a phase.",
+        "The inverter's voltage error as a space vector: 4/π times that of one phase.",
     ),
 }
-PALETTE = (BLUE, ORANGE, GREEN, PURPLE, RED, "#1aa3b8", "#9a7b2d", GREY)
+MAX_MARKERS = 40  # a step response with fewer samples has a marker at each
 
 
 def sections(
     evaluation: Evaluation, undetermined: Collection[str] = (), heating: str = ""
 ) -> dict[str, list[Panel]]:
-    """Return, by heading, every panel that has something to show.
+    """Return the panels that have data, by the heading of their section.
 
-    A run under load leads with its torque, and any other with the paper's errors. `heating` is a
+    A run under load begins with the torque, and any other with the paper's errors. `heating` is a
     caption for the resistances.
     """
     summary = evaluation.summary()
     learning = [gain_error(evaluation), *_other_errors(evaluation)]
-    learned = _parameters(evaluation, undetermined, heating)
+    estimates = _parameters(evaluation, undetermined, heating)
     torque = [torque_panel(evaluation), _reactive_power(evaluation)]
     currents, voltages = _currents(evaluation), _voltages(evaluation)
     motor = drift(evaluation)
     if not learning[0].curves:  # with no optimum to compare with, the parameters matter most
-        learned, learning = [*learned, *learning], []
+        estimates, learning = [*estimates, *learning], []
     if evaluation.whole_machine:
         motor.pop()  # the true speed is already beside the one in use
     if summary["loaded"]:
         leading = [*torque, *currents, _windings(evaluation)]
         everything = {
-            LOAD: [replace(panel, wide=True) for panel in leading],
-            STEPS: [_steps(evaluation)],
-            LEARNED_SECTION: learned,
+            LOAD_SECTION: [replace(panel, wide=True) for panel in leading],
+            STEPS_SECTION: [_steps(evaluation)],
+            ESTIMATES_SECTION: estimates,
             "Learning": learning,
-            "The motor": [*motor, *voltages],
+            "The machine": [*motor, *voltages],
         }
     else:
         everything = {
             "Learning": learning,
-            LEARNED_SECTION: learned,
-            "The motor": [*motor, *torque],
+            ESTIMATES_SECTION: estimates,
+            "The machine": [*motor, *torque],
             "Currents and voltages": [*currents, *voltages],
         }
-    everything[TIMING] = [_counts(evaluation)]
+    everything[TIMING_SECTION] = [_counts(evaluation)]
     trip = [] if summary["tripped_at"] is None else [summary["tripped_at"]]
     filled = {
-        name: [p if name == STEPS else replace(p, marks=trip) for p in panels if p.curves]
+        name: [p if name == STEPS_SECTION else replace(p, marks=trip) for p in panels if p.curves]
         for name, panels in everything.items()
     }
     return {name: panels for name, panels in filled.items() if panels}
@@ -104,7 +87,7 @@ def gain_error(evaluation: Evaluation) -> Panel:
         _error(evaluation, "gain_error", "learned gain", BLUE, 100)
         + _error(evaluation, "fixed_gain_error", "fixed nominal LQR", ORANGE, 100),
         f"‖K − K*‖ / ‖K*‖. K* is the optimum of the {evaluation.OPTIMUM} problem, for the true "
-        "motor at that time.",
+        "machine at that time.",
         log=True,
     )
 
@@ -115,7 +98,7 @@ def drift(evaluation: Evaluation) -> list[Panel]:
     speed = curves(traces.get("truth"), LEARNED.index(SPEED), "", GREEN)
     return [
         Panel("Temperature", "°C", curves(traces.get("temperature"), 0, "", RED)),
-        Panel("Electrical speed", "rad/s", speed, twin=_rpm(evaluation)),
+        Panel("Electrical speed", "rad/s", speed, twin=_rpm_axis(evaluation)),
     ]
 
 
@@ -123,24 +106,30 @@ def torque_panel(evaluation: Evaluation) -> Panel:
     """Return the torque against its setpoint."""
     traces, true = evaluation.traces, evaluation.summary()["torque_is_true"]
     actual = curves(traces.get("torque"), 0, "true torque" if true else "estimated torque", BLUE)
-    caption = "" if true else "No torque is measured: this is from the currents and the model."
+    caption = "" if true else "The torque is not measured, but computed from currents and model."
     return Panel("Torque", "N m", actual + setpoint(traces.get("torque_setpoint")), caption)
 
 
 def setpoint(trace: Trace | None, column: int = 0) -> list[Curve]:
     """Return a setpoint, unless it is zero throughout."""
-    return _moving(curves(trace, column, "setpoint", INK, dashed=True))
+    return _nonzero(curves(trace, column, "setpoint", INK, dashed=True))
+
+
+def reactive_setpoint(evaluation: Evaluation) -> list[Curve]:
+    """Return the setpoint of the reactive power, in kvar."""
+    trace = evaluation.traces.get("reactive_setpoint")
+    return curves(trace, 0, "setpoint", INK, scale=1e-3, dashed=True)
 
 
 def step_curve(step: Step, label: str, colour: str, until: float = TRANSIENT) -> Curve:
-    """Return the answer to a step, in percent of the step over milliseconds."""
-    shown = step.delays <= until + 1e-9
-    shares = 100 * step.shares[shown]
-    return Curve(label, colour, 1e3 * step.delays[shown], shares, shares, dotted=len(shares) < 40)
+    """Return a step response, in percent of the step over the time in ms."""
+    shown = step.delays <= until + TIME_TOLERANCE
+    times, response = 1e3 * step.delays[shown], 100 * step.shares[shown]
+    return Curve(label, colour, times, response, response, dotted=len(times) < MAX_MARKERS)
 
 
 def _steps(evaluation: Evaluation) -> Panel:
-    """Return the first steps on top of each other. Rows alone are too coarse for that."""
+    """Return the first step responses overlaid, unless only coarse report rows are available."""
     steps = () if evaluation.summary()["step_resolution"] else evaluation.steps[: len(PALETTE)]
     until = max([0.6 * TRANSIENT, *(3 * (step.rise_time or TRANSIENT) for step in steps)])
     found = [
@@ -148,19 +137,14 @@ def _steps(evaluation: Evaluation) -> Panel:
         for step, colour in zip(steps, PALETTE, strict=False)
     ]
     longest = sorted(found, key=lambda curve: -len(curve.times))
-    return Panel(
-        "Step response",
-        "% of the step",
-        found + level(longest, 100, "setpoint", INK),
-        axis=AFTER_STEP,
-    )
+    found += horizontal_line(longest, 100, "setpoint", INK)
+    return Panel("Step response", "% of the step", found, axis=AFTER_STEP)
 
 
 def _reactive_power(evaluation: Evaluation) -> Panel:
-    traces = evaluation.traces
-    actual = curves(traces.get("reactive_power"), 0, "drawn by the stator", PURPLE, scale=1e-3)
-    asked = curves(traces.get("reactive_setpoint"), 0, "setpoint", INK, scale=1e-3, dashed=True)
-    return Panel("Reactive power", "kvar", actual + asked)
+    trace = evaluation.traces.get("reactive_power")
+    actual = curves(trace, 0, "drawn by the stator", PURPLE, scale=1e-3)
+    return Panel("Reactive power", "kvar", actual + reactive_setpoint(evaluation))
 
 
 def _currents(evaluation: Evaluation) -> list[Panel]:
@@ -182,7 +166,7 @@ def _voltages(evaluation: Evaluation) -> list[Panel]:
         for column, axis, colour in zip(itertools.count(AXES * k), "dq", (BLUE, ORANGE)):
             label = f"{winding} {axis} ({VOLTAGES[column]})"
             found += curves(trace, N_STATES + column, label, colour)
-        commanded = not (evaluation.design.grid and winding == "stator") or _moving(found)
+        commanded = not (evaluation.design.grid and winding == "stator") or _nonzero(found)
         panels.append(Panel(f"{winding.capitalize()} voltages", "V", found if commanded else []))
     return panels
 
@@ -191,21 +175,21 @@ def _windings(evaluation: Evaluation) -> Panel:
     trace, values = evaluation.traces.get("windings"), evaluation.design.values
     found = curves(trace, 0, WINDINGS[0], GREEN) + curves(trace, 1, WINDINGS[1], PURPLE)
     limit, peak = values["current_limit"], max((np.nanmax(c.high) for c in found), default=0)
-    near = level(found, limit, "current_limit", RED) if peak > limit / 2 else []
-    caption = f"The length of each current vector, which trips at current_limit = {limit:g} A."
-    return Panel(WINDING_CURRENTS, "A", found + near, caption)
+    limit_line = horizontal_line(found, limit, "current_limit", RED) if peak > limit / 2 else []
+    caption = f"The magnitude of each current vector, with a trip at current_limit = {limit:g} A."
+    return Panel(WINDING_CURRENTS, "A", found + limit_line, caption)
 
 
 def _parameters(evaluation: Evaluation, undetermined: Collection[str], heating: str) -> list[Panel]:
     traces, nameplate, panels = evaluation.traces, evaluation.summary()["nameplate"], []
     for name, (title, unit, scale, signed) in QUANTITIES.items():
         if name in ("L1", "L2") or not (evaluation.whole_machine or name in PARAMETERS):
-            continue  # L1 and L2 move with Lm, and the leakage is what tells them apart
-        column, is_open = LEARNED.index(name), name in undetermined
-        label, colour = ("undetermined", GREY) if is_open else ("estimated", BLUE)
+            continue  # L1 and L2 follow from Lm and the leakage, which are plotted
+        column, is_undetermined = LEARNED.index(name), name in undetermined
+        label, colour = ("undetermined", GREY) if is_undetermined else ("estimated", BLUE)
         estimate = curves(traces.get("estimates"), column, label, colour, scale=scale)
         band = curves(
-            traces.get("bands"), column, f"±{DEVIATIONS}σ", colour, scale=scale, faint=True
+            traces.get("bands"), column, f"±{BAND_DEVIATIONS}σ", colour, scale=scale, faint=True
         )
         found = [
             b if signed else replace(b, low=np.maximum(b.low, 0.0))
@@ -216,13 +200,13 @@ def _parameters(evaluation: Evaluation, undetermined: Collection[str], heating: 
             traces.get("truth"), column, "true", INK, scale=scale, dashed=True
         )
         if name in nameplate and name != SPEED:
-            found += level(estimate, scale * nameplate[name], "nameplate", ORANGE)
+            found += horizontal_line(estimate, scale * nameplate[name], "nameplate", ORANGE)
         captions = [
-            "The data excited it too little: this is no learned value." * is_open,
+            "The excitation was too low to identify it: this is no estimate." * is_undetermined,
             heating * (name in ("R1", "R2")),
             _CAPTIONS.get(name, ""),
         ]
-        twin = _rpm(evaluation) if name == SPEED else None
+        twin = _rpm_axis(evaluation) if name == SPEED else None
         if estimate and not (name == "dead_time1" and evaluation.design.grid):
             panels.append(Panel(title, unit, found, " ".join(filter(None, captions)), twin=twin))
     return panels
@@ -239,11 +223,11 @@ def _other_errors(evaluation: Evaluation) -> list[Panel]:
         "prediction_error": (
             "Prediction error",
             "V",
-            "The voltage that the estimate leaves unexplained. It needs no true motor.",
+            "The voltage residual of the estimated model. It needs no true parameters.",
         ),
     }
     if evaluation.whole_machine or not evaluation.setpoints_acted:
-        del described["tracking_error"]  # it has no reference model, or one that never acted
+        del described["tracking_error"]  # there is no reference model, or it was not in control
     return [
         Panel(title, unit, _error(evaluation, name), caption, log=True)
         for name, (title, unit, caption) in described.items()
@@ -253,8 +237,8 @@ def _other_errors(evaluation: Evaluation) -> list[Panel]:
 def _counts(evaluation: Evaluation) -> Panel:
     trace = evaluation.traces.get("counts")
     late = curves(trace, 0, "late commands", ORANGE) if evaluation.source != "replayed" else []
-    found = _moving(late + curves(trace, 1, "irregular intervals", PURPLE))
-    return Panel("Timing faults so far", "samples", found, "A steep stretch is a burst of them.")
+    found = _nonzero(late + curves(trace, 1, "irregular intervals", PURPLE))
+    return Panel("Cumulative timing faults", "samples", found, "A steep rise is a burst of faults.")
 
 
 def _error(
@@ -264,10 +248,10 @@ def _error(
     return curves(evaluation.traces.get("errors"), column, label, colour, scale=scale)
 
 
-def _moving(found: list[Curve]) -> list[Curve]:
+def _nonzero(found: list[Curve]) -> list[Curve]:
     """Return the curves that are not zero throughout."""
     return [curve for curve in found if np.nan_to_num([curve.low, curve.high]).any()]
 
 
-def _rpm(evaluation: Evaluation) -> Twin:
-    return Twin("rpm", rpm(evaluation.design.motor.pole_pairs))
+def _rpm_axis(evaluation: Evaluation) -> SecondaryAxis:
+    return SecondaryAxis("rpm", rpm_per_rad_s(evaluation.design.motor.pole_pairs))

@@ -1,12 +1,15 @@
-// Turns the page's still plots into plotly.js ones, which zoom together along time.
-// `interactive.py` packs the library and the curves; if anything here fails, the still plots stay.
+// Replaces the page's static plots by plotly.js ones, which zoom together along time.
+// `interactive.py` packs the library and the curves; if anything here fails, the static plots stay.
 "use strict";
 
 (async () => {
   const INK = "#1d2733", GREY = "#667385", GRID = "#e8ecf1", RED = "#c4372f";
   const DECADES = 14; // the most that a logarithmic axis spans
+  const Y_MARGIN = 0.06, MIN_Y_MARGIN = 1e-4; // as in drawing.py
+  const LOG_MARGIN = 0.1; // decades, the least margin of a logarithmic axis
+  const NARROW = 420; // px, below which a plot has fewer ticks
   const plots = [];
-  let span = null; // the stretch of time that is shown; null for the whole run
+  let span = null; // the time range that is shown; null for the whole run
 
   async function inflate(base64) {
     const text = atob(base64), bytes = new Uint8Array(text.length);
@@ -23,15 +26,16 @@
     return Object.assign(plot, { still: holder.parentElement.querySelector(".still") });
   }
 
-  // The points within a range and one beyond each end, merged to about `most`. Extremes survive.
+  // Return the points within a range and one beyond each end, decimated to about `most` points.
+  // Minima and maxima are preserved. Each gap in the data starts a new segment.
   function visible({ times, low, high }, [from, to], most) {
     let first = 0, last = times.length - 1;
     for (let k = 0; k < times.length && !(times[k] > from); k++) if (times[k] <= from) first = k;
     for (let k = last; k >= 0 && !(times[k] < to); k--) if (times[k] >= to) last = k;
-    const size = Math.ceil((last - first + 1) / most), runs = [[]];
+    const size = Math.ceil((last - first + 1) / most), segments = [[]];
     for (let k = first, point = null; k <= last; k++) {
       if (Number.isNaN(times[k] + low[k] + high[k])) {
-        if (point) runs.push([]);
+        if (point) segments.push([]);
         point = null;
       } else if (point && point.count < size) {
         point.count += 1;
@@ -40,10 +44,10 @@
         point.high = Math.max(point.high, high[k]);
       } else {
         point = { time: times[k], low: low[k], high: high[k], count: 1 };
-        runs.at(-1).push(point);
+        segments.at(-1).push(point);
       }
     }
-    return runs.filter((run) => run.length);
+    return segments.filter((segment) => segment.length);
   }
 
   const number = (value) => String(Number(value.toPrecision(4))).replace("-", "−");
@@ -56,8 +60,8 @@
 
   function yRange(plot, shown) {
     let least = Infinity, most = -Infinity;
-    for (const { curve, runs } of shown) {
-      const values = runs.flat().flatMap((point) => [point.low, point.high]);
+    for (const { curve, segments } of shown) {
+      const values = segments.flat().flatMap((point) => [point.low, point.high]);
       const sorted = Float64Array.from(values.filter((v) => !plot.log || v > 0)).sort();
       const cut = curve.faint ? Math.floor(plot.trim * sorted.length) : 0;
       if (sorted.length) {
@@ -70,22 +74,23 @@
       most = Math.log10(most);
       least = Math.max(Math.log10(least), most - DECADES);
     }
-    const margin = Math.max(0.06 * (most - least), plot.log ? 0.1 : 1e-4 * Math.abs(most)) || 1;
+    const minMargin = plot.log ? LOG_MARGIN : MIN_Y_MARGIN * Math.abs(most);
+    const margin = Math.max(Y_MARGIN * (most - least), minMargin) || 1;
     return [least - margin, most + margin];
   }
 
-  // A curve is the outline of its envelope, and an unseen line that carries the readings.
-  function traces(plot, { curve, runs }, floor) {
-    const x = [], y = [], sizes = [], points = runs.flat();
+  // Return a curve as two traces: the outline of its envelope, and an invisible line for hovering.
+  function traces(plot, { curve, segments }, floor) {
+    const x = [], y = [], sizes = [], points = segments.flat();
     const thick = !curve.dashed && points.some((point) => point.low < point.high);
-    for (const run of runs) {
+    for (const segment of segments) {
       const add = (point, value) => {
         x.push(point.time);
         y.push(Math.max(value, floor));
-        sizes.push(run.length > 1 && !curve.dotted ? 0 : 5);
+        sizes.push(segment.length > 1 && !curve.dotted ? 0 : 5);
       };
-      for (const point of run) add(point, thick ? point.high : (point.low + point.high) / 2);
-      if (thick) for (const point of [...run].reverse()) add(point, point.low);
+      for (const point of segment) add(point, thick ? point.high : (point.low + point.high) / 2);
+      if (thick) for (const point of [...segment].reverse()) add(point, point.low);
       for (const list of [x, y, sizes]) list.push(null);
     }
     const width = curve.faint ? 0 : thick || curve.dashed ? 1.2 : 1.6;
@@ -108,9 +113,9 @@
   }
 
   function draw(plot) {
-    const width = plot.div.clientWidth, narrow = width < 420;
+    const width = plot.div.clientWidth, narrow = width < NARROW;
     const range = (plot.linked ? span : plot.span) ?? plot.whole;
-    const shown = plot.curves.map((curve) => ({ curve, runs: visible(curve, range, width) }));
+    const shown = plot.curves.map((curve) => ({ curve, segments: visible(curve, range, width) }));
     const limits = yRange(plot, shown), floor = plot.log ? 10 ** limits[0] : -Infinity;
     const axis = { gridcolor: GRID, linecolor: "#c3cbd6", zeroline: false, exponentformat: "e" };
     const decades = limits[1] - limits[0];
@@ -161,7 +166,7 @@
     return draw(plot);
   }
 
-  async function replaceStill(plot) {
+  async function replaceStaticPlot(plot) {
     plot.div = Object.assign(document.createElement("div"), { className: "live" });
     plot.still.after(plot.div);
     try {
@@ -184,7 +189,7 @@
   const library = await (await inflate(document.getElementById("plotly").textContent)).text();
   document.head.append(Object.assign(document.createElement("script"), { textContent: library }));
   for (const holder of document.querySelectorAll("script.curves")) {
-    await replaceStill(await unpack(holder));
+    await replaceStaticPlot(await unpack(holder));
   }
   document.querySelector(".zoom button").addEventListener("click", () => show(null));
   for (const link of document.querySelectorAll("button[data-span]")) {

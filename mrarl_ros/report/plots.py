@@ -13,7 +13,7 @@ from mrarl_ros.report import drawing, panels
 
 def save(path: str | Path, evaluation: Evaluation) -> None:
     """Write the image as PNG or SVG, by the suffix of the path."""
-    if loaded := panels.sections(evaluation).get(panels.LOAD):
+    if loaded := panels.sections(evaluation).get(panels.LOAD_SECTION):
         shown = [panel for panel in loaded if panel.title != panels.WINDING_CURRENTS]
         size, heights = (8.0, 1.0 + 1.6 * len(shown)), [1.6] + [1.0] * (len(shown) - 1)
     elif (gain := panels.gain_error(evaluation)).curves:

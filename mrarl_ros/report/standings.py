@@ -1,67 +1,77 @@
-"""A comparison in words: its table, and who wins what. The first result is the one on trial."""
+"""The table and the conclusions of a comparison. The first result is the controller under test."""
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 
-from mrarl_ros.analysis.comparison import MR_ARL, QUIET_FIXED, QUIET_TOLD, TOLD, Result
-from mrarl_ros.analysis.evaluation import SETTLING
+from mrarl_ros.analysis import comparison
+from mrarl_ros.analysis.comparison import CONFIGURED_PI, Result
+from mrarl_ros.analysis.evaluation import SETTLING_TIME
 from mrarl_ros.report.text import listing, number, percent, seconds
 from mrarl_ros.report.verdict import Outcome, judge
 
-Measure = Callable[[Result], "float | None"]
+Metric = Callable[[Result], "float | None"]
 
-TIE = 1.005  # figures within this factor of each other are equal
-ROUNDING = 1e-8  # and so are shares below this
+TIE_RATIO = 1.005  # figures within this factor rank as equal, as the table shows three digits
+NEGLIGIBLE = 1e-8  # relative errors below this are rounding errors, and rank as equal
 
-KEY = (
-    "Cost is the measured integral of x'Qx + u'Ru. Excess cost is what the gain alone costs over "
-    "the sampled optimum, with no dither. Excess cost and gain error are medians from "
-    f"{seconds(SETTLING)} on. Winners are picked among those that share the dither and are not "
-    "told the truth."
+GAIN_LEGEND = (
+    "Cost is the measured integral of x'Qx + u'Ru. Excess cost is the cost of the gain alone, with "
+    "no dither, above that of the sampled optimum. Excess cost and gain error are medians from "
+    f"{seconds(SETTLING_TIME)} on. An LQR is ranked only if it has the scenario's dither and is "
+    "not given the true machine."
 )
-TORQUE_KEY = (
-    "Torque error is the rms of the true torque's, from the first load on, without the 50 ms after "
-    "each step; step error is over those 50 ms. Peak current is that of either winding."
-)
-PI_KEY = (
-    "A PI is told the true machine and has the best of several tunings. It competes all the same."
+TORQUE_LEGEND = (
+    "Torque error is the rms error of the true torque from the first load on, without the 50 ms "
+    "after each step; step error is that over those 50 ms. Peak current is the larger of the "
+    "stator's and the rotor's."
 )
 
 
 def failure(result: Result) -> str:
-    """Return how and when a run failed, or nothing if it did not."""
+    """Return how and when a run failed, or an empty string if it did not."""
     summary = result.evaluation.summary()
     times = {"tripped": summary["tripped_at"], "diverged": summary["diverged_at"]}
     return listing([f"{what} at {seconds(t)}" for what, t in times.items() if t is not None])
 
 
-def pi(results: Sequence[Result]) -> Result | None:
-    """Return the result of the PI with the least torque error, if any ran."""
-    error = unless_failed("torque_error")
+def best_reference_pi(results: Sequence[Result]) -> Result | None:
+    """Return the result of the reference PI with the least torque error, if any ran."""
+    error = summary_metric("torque_error")
     return min(
-        _pis(results), key=lambda r: math.inf if error(r) is None else error(r) or 0.0, default=None
+        _reference_pis(results),
+        key=lambda r: math.inf if (e := error(r)) is None else e,
+        default=None,
     )
 
 
-def loaded(results: Sequence[Result]) -> bool:
-    """Tell whether any torque was asked for."""
+def under_load(results: Sequence[Result]) -> bool:
+    """Return whether any run had a torque setpoint other than zero."""
     return any(result.evaluation.summary()["largest_torque"] for result in results)
 
 
-def key(results: Sequence[Result]) -> str:
-    """Return what the columns of the table mean."""
-    parts = {TORQUE_KEY: loaded(results), KEY: "cost" in _measures(results), PI_KEY: pi(results)}
-    return " ".join(words for words, applies in parts.items() if applies)
+def legend(results: Sequence[Result]) -> str:
+    """Return the explanation of the table's columns and of the PIs in it."""
+    parts = [TORQUE_LEGEND * under_load(results), GAIN_LEGEND * ("cost" in _columns(results))]
+    if names := [result.contender.name for result in _reference_pis(results)]:
+        role = "is the reference: it is" if len(names) == 1 else "are the references: each is"
+        parts.append(
+            f"{listing(names)} {role} given the true machine and the best of several tunings, and "
+            "is ranked nevertheless."
+        )
+    if results[0].contender.name == CONFIGURED_PI:
+        parts.append(f"{CONFIGURED_PI} has the machine data and the tuning of your parameters.")
+    return " ".join(filter(None, parts))
 
 
 def table(results: Sequence[Result]) -> list[list[str]]:
-    """Return a head, and a row for each result."""
-    names = _measures(results)
+    """Return the header, and a row for each result."""
+    names = _columns(results)
     rows = [["Controller", *map(str.capitalize, names)]]
     for result in results:
-        cells = [show(measure(result)) for measure, show in map(_MEASURES.__getitem__, names)]
+        cells = [_format(name, _METRICS[name](result)) for name in names]
         if failure(result):
             cells[0] = "diverged" if "diverged" in failure(result) else "tripped"
         rows.append([result.contender.name, *cells])
@@ -69,104 +79,114 @@ def table(results: Sequence[Result]) -> list[list[str]]:
 
 
 def verdict(results: Sequence[Result]) -> tuple[Outcome, str] | None:
-    """Return how the first result stands beside the PI, if both ran under load."""
-    ours, theirs = results[0], pi(results)
-    if theirs is None or not loaded(results):
+    """Return how the controller under test compares with the best reference PI, under load."""
+    tested, reference = results[0], best_reference_pi(results)
+    if reference is None or not under_load(results):
         return None
-    if failure(ours) or failure(theirs):
-        fates = [f"{r.contender.name} {failure(r) or 'held'}" for r in (ours, theirs)]
-        return "failed" if failure(ours) else "unknown", f"{'; '.join(fates)}."
+    if any(map(failure, pair := (tested, reference))):
+        endings = [f"{r.contender.name} {failure(r) or 'ran to the end'}" for r in pair]
+        return "failed" if failure(tested) else "unknown", f"{'; '.join(endings)}."
     ratios = {
-        name: mine / other
+        name: value / baseline
         for name in ("torque error", "step error", "peak current")
-        if (mine := _MEASURES[name][0](ours)) is not None and (other := _MEASURES[name][0](theirs))
+        if (value := _METRICS[name](tested)) is not None and (baseline := _METRICS[name](reference))
     }
     if "torque error" not in ratios:
         return None
-    shares = listing([f"{number(ratio)} times the {name}" for name, ratio in ratios.items()])
-    which = "better PI" if len(_pis(results)) > 1 else "PI"
-    words = f"Beside the {which}, {ours.contender.name} has {shares}."
-    outcome, own = judge(ours.evaluation.summary())
+    factors = listing([f"{number(ratio)} times the {name}" for name, ratio in ratios.items()])
+    which = "better reference" if len(_reference_pis(results)) > 1 else "reference"
+    sentence = f"{tested.contender.name} has {factors} of the {which}, {reference.contender.name}."
+    outcome, own_verdict = judge(tested.evaluation.summary())
     if outcome != "good":
-        return "poor", f"{words} {own}"
-    return "good" if ratios["torque error"] <= 1 else "poor", words
+        return "poor", f"{sentence} {own_verdict}"
+    return "good" if ratios["torque error"] <= 1 else "poor", sentence
 
 
 def findings(results: Sequence[Result]) -> list[str]:
-    """Return sentences on who failed, who won each measure, and what the dither costs."""
+    """Return sentences on the failures, the best controller by each metric, and the dither."""
     failures = [f"{r.contender.name}: {failure(r)}." for r in results if failure(r)]
-    rivals = [r for r in results if (r.contender.rival or r.contender.tuned_pi) and not failure(r)]
-    wins = [_winner(rivals, name, results[0]) for name in _measures(results)]
-    return [*failures, *filter(None, wins), *_dither(results)]
+    eligible = (r for r in results if r.contender.rival or r.contender.is_reference_pi)
+    ranked = [r for r in eligible if not failure(r)]
+    best_by_metric = [_best_by(ranked, name, results[0]) for name in _columns(results)]
+    return [*failures, *filter(None, best_by_metric), *_dither_cost(results)]
 
 
 def peak_current(result: Result) -> float | None:
-    """Return the largest length of either winding's current."""
+    """Return the peak magnitude of the stator or the rotor current, in A."""
     peak: float | None = result.evaluation.summary()["peak_current"]
     return peak
 
 
-def unless_failed(name: str) -> Measure:
-    """Return the measure that is this figure of the summary, for a run that held."""
+def summary_metric(name: str) -> Metric:
+    """Return the metric that reads this entry of the summary. It is None for a failed run."""
     return lambda result: None if failure(result) else result.evaluation.summary()[name]
 
 
-def _pis(results: Sequence[Result]) -> list[Result]:
-    return [result for result in results if result.contender.tuned_pi]
+def _reference_pis(results: Sequence[Result]) -> list[Result]:
+    return [result for result in results if result.contender.is_reference_pi]
 
 
-def _share(value: float | None) -> str:
+_METRICS: dict[str, Metric] = {
+    "torque error": summary_metric("torque_error"),
+    "step error": summary_metric("step_error"),
+    "peak current": peak_current,
+    "cost": lambda result: result.cost,
+    "excess cost": lambda result: result.excess_cost,
+    "gain error": summary_metric("median_gain_error"),
+}
+_UNITS = {"torque error": "N m", "step error": "N m", "peak current": "A"}
+
+
+def _format(name: str, value: float | None) -> str:
+    """Return the value of a metric with its unit. Relative errors are in percent."""
+    if name in _UNITS:
+        return number(value, _UNITS[name])
+    if name == "cost":
+        return number(value, digits=4)
     if value == math.inf:
         return "unstable"
-    return f"< {percent(ROUNDING)}" if value is not None and value < ROUNDING else percent(value)
+    negligible = value is not None and value < NEGLIGIBLE
+    return f"< {percent(NEGLIGIBLE)}" if negligible else percent(value)
 
 
-_MEASURES: dict[str, tuple[Measure, Callable[[float | None], str]]] = {
-    "torque error": (unless_failed("torque_error"), lambda value: number(value, "N m")),
-    "step error": (unless_failed("step_error"), lambda value: number(value, "N m")),
-    "peak current": (peak_current, lambda value: number(value, "A")),
-    "cost": (lambda result: result.cost, lambda value: number(value, digits=4)),
-    "excess cost": (lambda result: result.excess_cost, _share),
-    "gain error": (unless_failed("median_gain_error"), _share),
-}
-
-
-def _measures(results: Sequence[Result]) -> list[str]:
-    """Return the columns: the torque's first under load, and the gain's under the paper's law."""
+def _columns(results: Sequence[Result]) -> list[str]:
+    """Return the table's columns: those of torque under load, and those of an LQR gain."""
     of_gain = [] if results[0].evaluation.whole_machine else ["cost", "excess cost", "gain error"]
-    if loaded(results) or not of_gain:
+    if under_load(results) or not of_gain:
         return ["torque error", "step error", "peak current", *of_gain]
     return [*of_gain, "peak current"]
 
 
-def _winner(rivals: Sequence[Result], name: str, ours: Result) -> str:
-    measure, show = _MEASURES[name]
-    scores = {r.contender: score for r in rivals if (score := measure(r)) is not None}
+def _best_by(ranked: Sequence[Result], name: str, tested: Result) -> str:
+    metric, show = _METRICS[name], functools.partial(_format, name)
+    scores = {r.contender: score for r in ranked if (score := metric(r)) is not None}
     best = min(scores.values(), default=math.inf)
     if best == math.inf:
         return ""
-    winners = [who for who, score in scores.items() if score <= max(best * TIE, ROUNDING)]
-    names, us = " = ".join(who.name for who in winners), ours.contender
-    behind = us in scores and us not in winners
-    beaten = f" {us.name} is behind, with {show(scores[us])}." if behind else ""
-    return f"Lowest {name}: {names} ({show(best)}).{beaten}"
+    leaders = [c for c, score in scores.items() if score <= max(best * TIE_RATIO, NEGLIGIBLE)]
+    names, candidate = " = ".join(contender.name for contender in leaders), tested.contender
+    behind = candidate in scores and candidate not in leaders
+    remark = f" {candidate.name} has {show(scores[candidate])}." if behind else ""
+    return f"Lowest {name}: {names} ({show(best)}).{remark}"
 
 
-def _dither(results: Sequence[Result]) -> list[str]:
-    costs = {r.contender: r.cost for r in results if r.cost is not None}
-    show, sentences = _MEASURES["cost"][1], []
-    if TOLD in costs and QUIET_TOLD in costs:
+def _dither_cost(results: Sequence[Result]) -> list[str]:
+    costs = {r.contender: r.cost for r in results}
+    adaptive, fixed = costs.get(comparison.MR_ARL), costs.get(comparison.FIXED_NO_DITHER)
+    dithered, optimum = costs.get(comparison.TRUE_MODEL), costs.get(comparison.TRUE_MODEL_NO_DITHER)
+    show, sentences = functools.partial(_format, "cost"), []
+    if dithered is not None and optimum is not None:
         sentences.append(
-            f"The dither adds {show(costs[TOLD] - costs[QUIET_TOLD])} to the cost of the LQR that "
-            "is told the truth. It is a disturbance that no gain here is designed for, so with it "
-            "the optimal gain need not cost least."
+            f"The dither adds {show(dithered - optimum)} to the cost of the LQR that "
+            "is given the true machine. None of the gains is designed for this disturbance, so "
+            "with dither the optimal gain need not have the lowest cost."
         )
-    if QUIET_FIXED in costs and MR_ARL in costs:
-        outcome = "less" if costs[QUIET_FIXED] < costs[MR_ARL] else "no less"
+    if fixed is not None and adaptive is not None:
+        outcome = "less" if fixed < adaptive else "no less"
         sentences.append(
-            f"A fixed LQR needs no dither. Without it, it costs {outcome} than MR-ARL: "
-            f"{show(costs[QUIET_FIXED])} against {show(costs[MR_ARL])}."
+            f"A fixed LQR needs no dither. Without dither it costs {outcome} than MR-ARL: "
+            f"{show(fixed)} against {show(adaptive)}."
         )
-    if costs.get(QUIET_TOLD) == 0:
-        sentences.append("Nothing but the dither moves the currents in this run.")
+    if optimum == 0:
+        sentences.append("The dither is the only excitation in this run.")
     return sentences

@@ -1,4 +1,4 @@
-"""A run's summary as rows of text, for the terminal and the page alike. A table's head is first."""
+"""A run's summary as rows of text, for the terminal and the page. A table's header comes first."""
 
 from __future__ import annotations
 
@@ -6,34 +6,34 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from mrarl_ros.analysis.evaluation import SETTLING
-from mrarl_ros.analysis.journal import ERROR, WARNING
+from mrarl_ros.analysis.evaluation import SETTLING_TIME
+from mrarl_ros.analysis.event_log import ERROR, WARNING
 from mrarl_ros.dfim.signals import SPEED
-from mrarl_ros.report.quantities import QUANTITIES, rpm
+from mrarl_ros.report.quantities import QUANTITIES, rpm_per_rad_s
 from mrarl_ros.report.text import UNKNOWN, number, percent, seconds, with_deviation
 
 Summary = Mapping[str, Any]
 Table = list[list[str]]
 
-OPEN = "undetermined"
+UNDETERMINED = "undetermined"
 LEVELS = {ERROR: "error", WARNING: "warning"}
 DURATION = "Duration"
-TRIP = "trip"  # the key of that finding
-_COUNTED = {  # keys of `Drive.figures` that do not speak for themselves
+TRIP = "trip"  # the key of that diagnostic
+_COUNTER_LABELS = {  # for the keys of `Drive.figures` that are not self-explanatory
     "gaps": "irregular intervals",
-    "unechoed": "states with no echo",
-    "saturated": "commands cut by voltage_limit",
+    "unechoed": "measurements without the applied voltage",
+    "saturated": "commands limited by voltage_limit",
     "faults": "numerical faults",
-    "delay_steps_seen": "delay seen, in samples",
+    "delay_steps_seen": "measured delay, in samples",
 }
-_TOLD_ELSEWHERE = ("expected_rate", "estimate_on_bound", "learning", "tripped")
+_SHOWN_ELSEWHERE = ("expected_rate", "estimate_on_bound", "learning", "tripped")
 
 
 def performance(summary: Summary) -> list[tuple[str, str]]:
-    """Return the run's figures as label and value. What follows a value in brackets is an aside."""
+    """Return the run's figures as label and value. A value may end in a remark in brackets."""
     if not summary.get("samples"):
         return []
-    settled = f"from {seconds(SETTLING)}"
+    settled = f"from {seconds(SETTLING_TIME)}"
     shares = {
         "median_gain_error": f"Median gain error, {settled}",
         "median_fixed_gain_error": "The same for the fixed LQR",
@@ -49,20 +49,21 @@ def performance(summary: Summary) -> list[tuple[str, str]]:
 
 
 def parameters(summary: Summary) -> Table:
-    """Return what was learned, beside the nameplate and any truth.
+    """Return the parameter estimates beside the nameplate values and any true values.
 
-    Learning ends with control, so after a stop or a trip the truth is that of the moment before.
+    Identification ends when control does, so after a stop or a trip the true values are those of
+    the last instant under control.
     """
-    names, stop = learned_names(summary), summary.get("before_stop")
+    names, stop = parameter_names(summary), summary.get("before_stop")
     nameplate, truths = (
         summary.get("nameplate") or {},
         (stop or summary).get("true_parameters") or {},
     )
     table = [["When control ended" if stop else "At the end", "Nameplate", "Estimated", "True"]]
     for name in names:
-        shown, truth = QUANTITIES[name].shown, truths.get(name)
+        display, truth = QUANTITIES[name].format, truths.get(name)
         digits = _digits(truth, (summary.get("uncertainty") or {}).get(name))
-        given, true = shown(nameplate.get(name)), shown(truth, digits)
+        given, true = display(nameplate.get(name)), display(truth, digits)
         table.append([QUANTITIES[name].title, given, estimate(summary, name), true])
     if SPEED in names and summary.get("pole_pairs"):
         speeds = (nameplate.get(SPEED), value(summary, SPEED), truths.get(SPEED))
@@ -85,7 +86,7 @@ def steps(summary: Summary) -> Table:
 
 
 def events(summary: Summary) -> list[tuple[float, int, str]]:
-    """Return the time, level and words of the findings and of the changes of state."""
+    """Return the time, level and text of each diagnostic event and each change of state."""
     found = [(e["time"], e["level"], e["text"]) for e in summary.get("events") or ()]
     changes = summary.get("state_changes") or ()
     found += [(change["time"], 0, f"the drive is {change['state']}") for change in changes]
@@ -93,12 +94,15 @@ def events(summary: Summary) -> list[tuple[float, int, str]]:
 
 
 def timing(summary: Summary, figures: Mapping[str, object]) -> tuple[Table, list[str]]:
-    """Return the rate and the counts, with those of `Drive.figures`; and what never occurred."""
+    """Return the table of the rate and the counters, and the labels of the counters at zero.
+
+    `figures` are those of `Drive.figures`.
+    """
     counts = {name: summary[name] for name in ("late_commands", "gaps") if _has(summary, name)}
     samples, rows, absent = summary["samples"], [], []
     for name, count in ({"samples": samples} | counts | dict(figures) | counts).items():
-        label = _COUNTED.get(name, name.replace("_", " "))
-        if name in _TOLD_ELSEWHERE or count == "unknown":
+        label = _COUNTER_LABELS.get(name, name.replace("_", " "))
+        if name in _SHOWN_ELSEWHERE or count == "unknown":
             continue
         if name == "rate":
             shown = f"{count} Hz, of {figures.get('expected_rate', UNKNOWN)}"
@@ -113,19 +117,19 @@ def timing(summary: Summary, figures: Mapping[str, object]) -> tuple[Table, list
     return [["Figure", "Value"], *rows], absent
 
 
-def findings(summary: Summary) -> list[tuple[int, str]]:
-    """Return the level and the words of each finding, with when it began; the worst first."""
+def diagnostics(summary: Summary) -> list[tuple[int, str]]:
+    """Return the level and text of each diagnostic, with its onset time; the most severe first."""
     found = []
     for key, text in (summary.get("findings") or {}).items():
         own = [event for event in summary.get("events") or () if event["key"] == key]
-        dated = own and own[0]["time"] > 0 and key != TRIP  # which tells its own time
+        dated = own and own[0]["time"] > 0 and key != TRIP  # a trip's text has its time
         since = f"From {seconds(round(own[0]['time'], 3))}: " if dated else ""
         found.append((max((event["level"] for event in own), default=WARNING), since + text))
-    return sorted(found, key=lambda finding: -finding[0])
+    return sorted(found, key=lambda diagnostic: -diagnostic[0])
 
 
-def learned_names(summary: Summary) -> list[str]:
-    """Return the parameters on which the summary has anything to say."""
+def parameter_names(summary: Summary) -> list[str]:
+    """Return the names of the parameters that appear in the summary."""
     parts = (summary.get(key) or () for key in ("parameters", "true_parameters", "undetermined"))
     mentioned = {name for part in parts for name in part}
     if summary.get("stator") == "grid":
@@ -134,35 +138,38 @@ def learned_names(summary: Summary) -> list[str]:
 
 
 def value(summary: Summary, name: str) -> float | None:
-    """Return an estimate, unless the data leave it open."""
-    is_open = name in (summary.get("undetermined") or ())
-    return None if is_open else (summary.get("parameters") or {}).get(name)
+    """Return an estimate, or None if the parameter was not identifiable."""
+    undetermined = name in (summary.get("undetermined") or ())
+    return None if undetermined else (summary.get("parameters") or {}).get(name)
 
 
 def estimate(summary: Summary, name: str) -> str:
     """Return an estimate with its standard deviation and its unit."""
     if name in (summary.get("undetermined") or ()):
-        return OPEN
+        return UNDETERMINED
     quantity, found = QUANTITIES[name], value(summary, name)
-    if found is not None and told(summary, name):
-        return f"{quantity.shown(found)}, {'measured' if name == SPEED else 'assumed'}"
+    if found is not None and is_given(summary, name):
+        return f"{quantity.format(found)}, {'measured' if name == SPEED else 'assumed'}"
     if found is None or not (deviation := (summary.get("uncertainty") or {}).get(name)):
-        return quantity.shown(found)
+        return quantity.format(found)
     return with_deviation(quantity.scale * found, quantity.scale * deviation, quantity.unit)
 
 
-def told(summary: Summary, name: str) -> bool:
-    """Tell whether the machine law takes a parameter as given. The paper's learns all it shows."""
+def is_given(summary: Summary, name: str) -> bool:
+    """Return whether a parameter was measured or assumed rather than estimated.
+
+    Its standard deviation is then zero. The paper's controller estimates all that it reports.
+    """
     return not summary.get("optimum") and (summary.get("uncertainty") or {}).get(name) == 0
 
 
 def shaft_speed(summary: Summary, speed: float | None) -> str:
     """Return an electrical speed in rpm."""
-    return UNKNOWN if speed is None else number(speed * rpm(summary["pole_pairs"]), "rpm", 4)
+    return number(None if speed is None else speed * rpm_per_rad_s(summary["pole_pairs"]), "rpm", 4)
 
 
 def rise_time(summary: Summary, time: float | None) -> str:
-    """Return a rise time, which from rows alone is a bound."""
+    """Return a rise time. From report rows alone it is only an upper bound."""
     if time is None:
         return "not reached"
     return "under " * _has(summary, "step_resolution") + number(1e3 * time, "ms", 2)
@@ -204,17 +211,17 @@ def _reactive(summary: Summary) -> list[tuple[str, str]]:
 def _peak(summary: Summary) -> list[tuple[str, str]]:
     if peaks := summary.get("peak_currents"):
         higher, lower = sorted(peaks, key=peaks.get, reverse=True)
-        aside = f" ({lower} {number(peaks[lower], 'A')})"
-        return [(f"Peak current, {higher}", number(peaks[higher], "A") + aside)]
+        remark = f" ({lower} {number(peaks[lower], 'A')})"
+        return [(f"Peak current, {higher}", number(peaks[higher], "A") + remark)]
     if _has(summary, "peak_current"):
         return [("Peak current of a winding", number(summary["peak_current"], "A"))]
-    if _has(summary, "peak_state"):  # all that rows of the first release tell
+    if _has(summary, "peak_state"):  # rows of the first release have only this
         return [("Peak current, both windings together", number(summary["peak_state"], "A"))]
     return []
 
 
 def _digits(truth: float | None, deviation: float | None) -> int:
-    """Return the digits with which a truth can be set against an estimate of this deviation."""
+    """Return the digits needed to compare a true value with an estimate of this deviation."""
     ratio = abs(truth) / deviation if truth and deviation else 1.0
     return min(7, max(4, 2 + math.floor(math.log10(ratio))))
 

@@ -1,4 +1,4 @@
-"""Numbers and tables as people read them."""
+"""Format numbers, sentences and tables as text."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ from collections.abc import Sequence
 
 UNKNOWN = "-"
 WIDTH = 80  # columns of a terminal
-UNITS = {"R1": "ohm", "R2": "ohm", "omega_r": "rad/s"}
 
 
 def number(value: float | None, unit: str = "", digits: int = 3) -> str:
@@ -33,7 +32,7 @@ def percent(share: float | None) -> str:
 
 
 def seconds(time: float | None) -> str:
-    """Return an instant of a run."""
+    """Return a time in seconds."""
     return number(time, "s", 6)
 
 
@@ -43,14 +42,14 @@ def listing(names: Sequence[str], last: str = "and") -> str:
 
 
 def sentence(words: str) -> str:
-    """Return a finding with a capital and a full stop. A parameter's name keeps its case."""
+    """Return a message with a capital and a full stop. A parameter's name keeps its case."""
     first = words.partition(" ")[0].rstrip(":,")
     opening = words[:1].upper() if first.replace("-", "").isalpha() else words[:1]
     return opening + words[1:].rstrip(".") + "."
 
 
 def paragraph(words: str, bullet: str = "") -> str:
-    """Wrap a text for a terminal, and keep each percentage whole."""
+    """Wrap a text for a terminal, without a line break between a number and its percent sign."""
     glued = bullet + words.replace(" %", "\0%")
     lines = textwrap.wrap(glued, WIDTH, subsequent_indent=" " * len(bullet), break_on_hyphens=False)
     return "\n".join(lines).replace("\0", " ")

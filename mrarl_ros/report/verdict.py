@@ -1,4 +1,4 @@
-"""What a run's summary comes to, in a sentence and a few figures."""
+"""The verdict on a run, and its main figures, from its summary."""
 
 from __future__ import annotations
 
@@ -8,14 +8,14 @@ from typing import Literal
 
 import numpy as np
 
-from mrarl_ros.analysis.evaluation import SETTLING, Evaluation, known
-from mrarl_ros.analysis.journal import ERROR
+from mrarl_ros.analysis.evaluation import SETTLING_TIME, Evaluation, known
+from mrarl_ros.analysis.event_log import ERROR
 from mrarl_ros.dfim.records import ERRORS
+from mrarl_ros.dfim.signals import LEARNED, SPEED
 from mrarl_ros.report import tables
 from mrarl_ros.report.quantities import QUANTITIES
-from mrarl_ros.report.tables import Summary as Summary  # noqa: PLC0414
+from mrarl_ros.report.tables import Summary
 from mrarl_ros.report.text import (
-    UNITS,
     columns,
     listing,
     number,
@@ -27,14 +27,22 @@ from mrarl_ros.report.text import (
 
 Outcome = Literal["good", "poor", "failed", "unknown"]
 
-CLOSE = 0.01  # a gain error up to this counts as being on the optimum
-MARGIN = 0.95  # to beat the fixed LQR is to have less than this share of its error
-SHORTFALL = 0.05  # share of the torque that may be missing, or too much
-RIPPLE = 0.1  # rms error that may remain, as a share of the largest setpoint
-REACTIVE = 0.03  # mean error of the reactive power that may remain, as a share of the rated power
-SURGE = 2.0  # rated currents
-INSTANTS = 5  # in the course of a run
-STEPS = 8  # that a terminal lists
+# The limits of a good run. They affect only the verdict, never the control.
+# Relative gain error up to which the gain counts as converged to the optimum.
+MAX_GAIN_ERROR = 0.01
+# The learned gain is better than the fixed LQR only if its error is below this share of the LQR's.
+IMPROVEMENT_RATIO = 0.95
+# Share by which the delivered torque may fall short of its setpoint, or exceed it.
+MAX_TORQUE_SCALE_ERROR = 0.05
+# Settled rms torque error, as a share of the largest setpoint. It includes the ripple.
+MAX_TORQUE_ERROR = 0.1
+# Mean error of the reactive power, as a share of the rated apparent power.
+MAX_REACTIVE_POWER_ERROR = 0.03
+# Peak current in pu of the rated current: about the short-time overload of a converter.
+MAX_PEAK_CURRENT = 2.0
+
+HISTORY_INSTANTS = 5  # columns of the time history, as many as fit a terminal
+MAX_LISTED_STEPS = 8  # torque steps that are listed in a terminal
 
 
 def verdict(summary: Summary) -> str:
@@ -43,51 +51,50 @@ def verdict(summary: Summary) -> str:
 
 
 def judge(summary: Summary) -> tuple[Outcome, str]:
-    """Return the kind of outcome, and the words for it. No run with a finding is good."""
+    """Return the outcome and the verdict's text. A run with a diagnostic is never rated good."""
     if failure := _failure(summary):
         return "failed", failure
-    findings = tables.findings(summary)
-    if errors := _errors(summary):
+    diagnostics = tables.diagnostics(summary)
+    if errors := _error_events(summary):
         fault = f"The run had a fault: {errors[0]['text'].partition(': ')[0].rstrip('.')}."
-        torque = _torque(summary)
+        torque = _assess_torque(summary)
         return "failed", f"{fault} {torque[1]}" if torque else fault
     if not summary.get("samples"):
-        return "unknown", "There is no data from a controller to judge."
-    outcome, words = _control(summary)
-    if not findings:
-        return outcome, words
-    stand = "is a finding" if len(findings) == 1 else f"are {len(findings)} findings"
-    return "poor", f"{words} There {stand} to look at."
+        return "unknown", "There is no data from a controller to evaluate."
+    outcome, message = _assess_control(summary)
+    if not diagnostics:
+        return outcome, message
+    count = "is a diagnostic" if len(diagnostics) == 1 else f"are {len(diagnostics)} diagnostics"
+    return "poor", f"{message} There {count} to review."
 
 
 def figures(summary: Summary) -> list[tuple[str, str]]:
-    """Return the headline figures that the run knows, as label and value with unit."""
+    """Return the main figures that are available, each as a label and a value with its unit."""
     rows = tables.performance(summary)
-    for name in tables.learned_names(summary):
+    for name in tables.parameter_names(summary):
         truth = (summary.get("true_parameters") or {}).get(name)
-        beside = "" if truth is None else f" (true {QUANTITIES[name].shown(truth)})"
+        beside = "" if truth is None else f" (true {QUANTITIES[name].format(truth)})"
         rows.append((name, tables.estimate(summary, name) + beside))
     return rows
 
 
 def course(evaluation: Evaluation) -> list[dict[str, float | None]]:
-    """Return the drift and the gain errors at a few instants, ready for JSON.
+    """Return the time history of temperature, speed and gain errors at a few instants, for JSON.
 
-    `as_text` shows this where a summary holds it as "course". A run has none if it has no truth,
-    ends before it has settled, or is not under the paper's law.
+    `as_text` shows it if the summary holds it as "course". It is empty if the true machine is
+    unknown, if the run ends before `SETTLING_TIME`, or for any controller but the paper's.
     """
     end = evaluation.summary()["time"] or 0.0
-    if evaluation.whole_machine:
-        return []
-    if end <= SETTLING or not {"errors", "truth", "temperature"} <= evaluation.traces.keys():
+    has_truth = {"errors", "truth", "temperature"} <= evaluation.traces.keys()
+    if evaluation.whole_machine or end <= SETTLING_TIME or not has_truth:
         return []
     errors = ERRORS.groups["errors"]
     sources = {
         "temperature": ("temperature", 0),
-        "omega_r": ("truth", list(UNITS).index("omega_r")),
+        "omega_r": ("truth", LEARNED.index(SPEED)),
         **{name: ("errors", errors.index(name)) for name in ("gain_error", "fixed_gain_error")},
     }
-    rows = [{"time": known(instant)} for instant in np.linspace(SETTLING, end, INSTANTS)]
+    rows = [{"time": known(t)} for t in np.linspace(SETTLING_TIME, end, HISTORY_INSTANTS)]
     for name, (trace, column) in sources.items():
         times, low, high = evaluation.traces[trace].envelope()
         for row in rows:
@@ -97,34 +104,34 @@ def course(evaluation: Evaluation) -> list[dict[str, float | None]]:
 
 
 def as_text(summary: Summary) -> str:
-    """Return the verdict, the findings, the figures and what was learned, for a terminal."""
-    findings = "\n".join(
+    """Return the verdict, the diagnostics, the figures and the estimates, for a terminal."""
+    diagnostics = "\n".join(
         paragraph(sentence(text), f"{tables.LEVELS[min(level, ERROR)]}: ")
-        for level, text in tables.findings(summary)
+        for level, text in tables.diagnostics(summary)
     )
-    performance = [(label, *_parts(value)) for label, value in tables.performance(summary)]
+    performance = [(label, *_split_remark(value)) for label, value in tables.performance(summary)]
     learned = tables.parameters(summary)
     shown: Sequence[Sequence[Sequence[str]]]
     if summary.get("torque_error") is None:
-        shown = (_course_table(summary), learned, performance)
+        shown = (_history_table(summary), learned, performance)
     else:
         shown = (performance, _step_table(summary), learned)
     laid_out = (columns(rows) for rows in shown if rows)
-    return "\n\n".join(filter(None, [paragraph(verdict(summary)), findings, *laid_out]))
+    return "\n\n".join(filter(None, [paragraph(verdict(summary)), diagnostics, *laid_out]))
 
 
-def _errors(summary: Summary) -> list[Summary]:
+def _error_events(summary: Summary) -> list[Summary]:
     return [event for event in summary.get("events") or () if event["level"] >= ERROR]
 
 
 def _failure(summary: Summary) -> str:
-    """Return the words for a run that tripped or diverged."""
+    """Return the verdict on a run that tripped or diverged, or else an empty string."""
     diverged, tripped = summary.get("diverged_at"), summary.get("tripped_at")
     if tripped is None:
         return "" if diverged is None else f"The currents diverged at {seconds(diverged)}."
     when = seconds(round(tripped, 3))
     errors = sorted(
-        _errors(summary), key=lambda e: (e["key"] != tables.TRIP, abs(e["time"] - tripped))
+        _error_events(summary), key=lambda e: (e["key"] != tables.TRIP, abs(e["time"] - tripped))
     )
     if errors:
         cause = re.sub(r" at [\d.]+ s;.*", "", errors[0]["text"])
@@ -138,20 +145,20 @@ def _failure(summary: Summary) -> str:
     return f"The currents diverged at {seconds(diverged)}, after the controller {trip}"
 
 
-def _control(summary: Summary) -> tuple[Outcome, str]:
-    """Judge what was asked for and the peak current; if those are good, the gain as well."""
-    parts = list(filter(None, (_torque(summary), _reactive_power(summary))))
-    if parts and (surge := _surge(summary)):
-        parts.append(("poor", surge))
+def _assess_control(summary: Summary) -> tuple[Outcome, str]:
+    """Assess setpoint tracking and the peak current, and if those are good, the gain too."""
+    parts = list(filter(None, (_assess_torque(summary), _assess_reactive_power(summary))))
+    if parts and (excessive := _excessive_peak(summary)):
+        parts.append(("poor", excessive))
     if summary.get("gain_error") is not None and all(kind == "good" for kind, _ in parts):
-        parts.append(_against_optimum(summary))
+        parts.append(_assess_gain(summary))
     if not parts:
-        return "unknown", _identified(summary)
+        return "unknown", _identification_result(summary)
     good = all(kind == "good" for kind, _ in parts)
-    return "good" if good else "poor", " ".join(words for _, words in parts)
+    return "good" if good else "poor", " ".join(message for _, message in parts)
 
 
-def _torque(summary: Summary) -> tuple[Outcome, str] | None:
+def _assess_torque(summary: Summary) -> tuple[Outcome, str] | None:
     error, largest = summary.get("torque_error"), summary.get("largest_torque")
     if error is None or not largest:
         return None
@@ -161,38 +168,38 @@ def _torque(summary: Summary) -> tuple[Outcome, str] | None:
         "largest setpoint"
     )
     delivered = summary.get("torque_delivered")
-    if delivered is not None and abs(delivered - 1) > SHORTFALL:
-        share = f"the machine gave {percent(round(delivered, 3))} of what was asked"
+    if delivered is not None and abs(delivered - 1) > MAX_TORQUE_SCALE_ERROR:
+        share = f"the machine delivered {percent(round(delivered, 3))} of it"
         return "poor", f"{subject} missed its setpoint: {share}, and {evidence}."
-    if error > RIPPLE * largest:
-        return "poor", f"{subject} strayed from its setpoint: {evidence}."
-    if (peak := summary.get("peak_current")) is not None and not _surge(summary):
+    if error > MAX_TORQUE_ERROR * largest:
+        return "poor", f"{subject} deviated from its setpoint: {evidence}."
+    if (peak := summary.get("peak_current")) is not None and not _excessive_peak(summary):
         evidence += f", and the current peaked at {number(peak, 'A')}"
     return "good", f"{subject} followed its setpoint: {evidence}."
 
 
-def _reactive_power(summary: Summary) -> tuple[Outcome, str] | None:
+def _assess_reactive_power(summary: Summary) -> tuple[Outcome, str] | None:
     error, rated = summary.get("reactive_power_error"), summary.get("rated")
     if error is None or not rated:
         return None
     share = abs(error) / rated["power"]
-    if share <= REACTIVE:
+    if share <= MAX_REACTIVE_POWER_ERROR:
         return "good", "Reactive power followed its setpoint."
     miss = f"{number(abs(error), 'var')} in the mean, {percent(share)} of the rated power"
     return "poor", f"Reactive power missed its setpoint by {miss}."
 
 
-def _surge(summary: Summary) -> str:
-    """Return the words for a peak far above the rated current."""
+def _excessive_peak(summary: Summary) -> str:
+    """Return a sentence on a peak current far above the rated one, or else an empty string."""
     peak, rated, time = (summary.get(key) for key in ("peak_current", "rated", "peak_at"))
-    if not (peak and rated and peak > SURGE * rated["current"]):
+    if not (peak and rated and peak > MAX_PEAK_CURRENT * rated["current"]):
         return ""
     size = f"{number(peak, 'A')}, {number(peak / rated['current'], digits=2)} times the rated"
     when = "" if time is None else f", at {seconds(round(time, 2))}"
-    return f"The current surged to {size}{when}."
+    return f"The current peaked at {size} current{when}."
 
 
-def _against_optimum(summary: Summary) -> tuple[Outcome, str]:
+def _assess_gain(summary: Summary) -> tuple[Outcome, str]:
     last, median = summary["gain_error"], summary.get("median_gain_error")
     if median is None:  # the run ended before the median begins
         which, error, fixed = "last", last, summary.get("fixed_gain_error")
@@ -202,45 +209,47 @@ def _against_optimum(summary: Summary) -> tuple[Outcome, str]:
     if fixed is not None:
         evidence += f", against {percent(fixed)} for the fixed nominal LQR"
 
-    if fixed is not None and error >= MARGIN * fixed:
-        if max(error, last) <= CLOSE:
+    if fixed is not None and error >= IMPROVEMENT_RATIO * fixed:
+        if max(error, last) <= MAX_GAIN_ERROR:
             return "poor", f"The gain was near the optimum, but learning added nothing: {evidence}."
-        return "poor", f"The gain did not beat the fixed design: {evidence}."
-    if max(error, last) <= CLOSE:
+        return "poor", f"The gain was no better than the fixed design: {evidence}."
+    if max(error, last) <= MAX_GAIN_ERROR:
         verb = "reached" if median is None else "followed"
         return "good", f"The gain {verb} the optimum: {evidence}."
-    if last <= CLOSE:
+    if last <= MAX_GAIN_ERROR:
         return "poor", f"The gain came within {percent(last)} of the optimum, but late: {evidence}."
-    if error <= CLOSE:
+    if error <= MAX_GAIN_ERROR:
         return "poor", f"The gain left the optimum, and ended {percent(last)} from it: {evidence}."
-    return "poor", f"The gain did not converge to within {percent(CLOSE)}: {evidence}."
+    return "poor", f"The gain did not converge to within {percent(MAX_GAIN_ERROR)}: {evidence}."
 
 
-def _identified(summary: Summary) -> str:
+def _identification_result(summary: Summary) -> str:
     found = [
-        f"{name} = {QUANTITIES[name].shown(estimate)}"
+        f"{name} = {QUANTITIES[name].format(estimate)}"
         for name in ("R1", "R2", "leakage", "Lm", "omega_r")
-        if (estimate := tables.value(summary, name)) is not None and not tables.told(summary, name)
+        if (estimate := tables.value(summary, name)) is not None
+        and not tables.is_given(summary, name)
     ]
-    words = f"The run gives {listing(found)}" if found else "The run identified no parameter"
+    message = f"The run gives {listing(found)}" if found else "The run identified no parameter"
     if undetermined := summary.get("undetermined"):
-        words += f"; the data excited {listing(undetermined)} too little"
-    return f"{words}. Control is not judged, as there is no torque setpoint and no known optimum."
+        message += f"; the data excited {listing(undetermined)} too little"
+    return f"{message}. Control is not rated, as there is no torque setpoint and no known optimum."
 
 
-def _parts(value: str) -> tuple[str, str]:
-    main, bracket, aside = value.partition(" (")
-    return main, bracket.lstrip() + aside
+def _split_remark(value: str) -> tuple[str, str]:
+    """Split "value (remark)" into two cells."""
+    main, bracket, remark = value.partition(" (")
+    return main, bracket.lstrip() + remark
 
 
 def _step_table(summary: Summary) -> list[list[str]]:
-    table = tables.steps(summary)[: 1 + STEPS]
-    if (more := summary.get("step_count", 0) - STEPS) > 0:
+    table = tables.steps(summary)[: 1 + MAX_LISTED_STEPS]
+    if (more := summary.get("step_count", 0) - MAX_LISTED_STEPS) > 0:
         table.append([f"{more} more", "", "", ""])
     return table
 
 
-def _course_table(summary: Summary) -> list[list[str]]:
+def _history_table(summary: Summary) -> list[list[str]]:
     rows = summary.get("course") or []
     table = [
         ["Time", *(number(row["time"], "s") for row in rows)],

@@ -1,7 +1,7 @@
 import pytest
 
 from mrarl_ros.analysis.evaluation import Evaluation
-from mrarl_ros.compat.control_loop import ControlLoop
+from mrarl_ros.drive.drive import Drive
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
 from mrarl_ros.sim.plant import Plant
@@ -26,9 +26,9 @@ def evaluate(scenario):
 
     def run(name, controller=(), plant=(), *, truth=True):
         controller, plant = scenario(name, controller, plant)
-        loop = ControlLoop(controller)
-        evaluation = Evaluation(loop.design)
-        for rows in simulate(loop, Plant(plant)):
+        drive = Drive(controller)
+        evaluation = Evaluation(drive.design)
+        for rows in simulate(drive, Plant(plant)):
             evaluation.add(rows if truth else rows._replace(truths=None))
         return evaluation
 

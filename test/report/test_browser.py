@@ -20,7 +20,7 @@ RANGES = """() => [...document.querySelectorAll('.live')]
 
 @pytest.fixture(scope="module")
 def visit(tmp_path_factory):
-    """Give a function that opens a run's report. No visit may ask for more, or log anything."""
+    """Give a function that opens a run's report. It may make no request and log nothing."""
     if not (program := next(filter(None, map(shutil.which, NAMES)), None)):
         pytest.skip("no Chromium on the PATH")
     requests, messages = [], []

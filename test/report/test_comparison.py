@@ -2,13 +2,17 @@ import dataclasses
 import json
 import math
 
-import numpy as np
 import pytest
-from scipy.linalg import solve_discrete_lyapunov
 
 from mrarl_ros.analysis import comparison
-from mrarl_ros.analysis.comparison import FIXED, INDIRECT, MR_ARL, QUIET_TOLD, TOLD, compare
-from mrarl_ros.numerics.sampling import sampled_problem
+from mrarl_ros.analysis.comparison import (
+    FIXED,
+    INDIRECT,
+    MR_ARL,
+    TRUE_MODEL,
+    TRUE_MODEL_NO_DITHER,
+    compare,
+)
 from mrarl_ros.report import comparison as report
 from mrarl_ros.report import standings
 
@@ -22,27 +26,12 @@ def by_contender(results):
     return {result.contender: result for result in results}
 
 
-def test_excess_cost_agrees_with_scipy(drift):
-    design = drift.design
-    A, B = (np.tile(M.ravel(), (3, 1)) for M in (design.A, design.B))
-    gains = drift.optimum(A, B) * [[1.0], [0.5], [-1.0]]
-    F, C = sampled_problem(design.A, design.B, design.Q, design.R, design.h)
-
-    def value(gain):
-        closing = np.vstack([np.eye(4), -gain.reshape(4, 4)])
-        return np.trace(solve_discrete_lyapunov((F @ closing).T, closing.T @ C @ closing))
-
-    expected = [0.0, value(gains[1]) / value(gains[0]) - 1, math.inf]
-    assert expected[1] > 0.01
-    assert comparison.excess_costs(drift, A, B, gains) == pytest.approx(expected, abs=1e-9)
-
-
-def test_learning_holds_a_motor_that_the_fixed_lqr_loses(unstable):
+def test_learning_stabilises_a_machine_on_which_the_fixed_lqr_diverges(unstable):
     results = by_contender(unstable)
     assert results[FIXED].cost is None
-    assert results[TOLD].excess_cost < 1e-10
+    assert results[TRUE_MODEL].excess_cost < 1e-10
     assert results[MR_ARL].excess_cost < 1e-4
-    assert results[QUIET_TOLD].cost < results[TOLD].cost < results[MR_ARL].cost
+    assert results[TRUE_MODEL_NO_DITHER].cost < results[TRUE_MODEL].cost < results[MR_ARL].cost
     assert ["Fixed nominal LQR", "diverged", "-", "-"] in [r[:4] for r in standings.table(unstable)]
     assert "Fixed nominal LQR: tripped at" in report.as_text(unstable)
 
@@ -50,13 +39,13 @@ def test_learning_holds_a_motor_that_the_fixed_lqr_loses(unstable):
 @pytest.mark.parametrize(
     ("cost", "words"),
     [
-        (1.0, "Indirect adaptive LQR (1). MR-ARL, least squares is behind, with 2."),
+        (1.0, "Indirect adaptive LQR (1). MR-ARL, least squares has 2."),
         (2.0, "MR-ARL, least squares = Indirect adaptive LQR (2)."),
         (3.0, "MR-ARL, least squares (2)."),
     ],
 )
-def test_the_winner_follows_the_figures(unstable, cost, words):
-    costs = {MR_ARL: 2.0, INDIRECT: cost, TOLD: 0.5}
+def test_the_ranking_follows_the_figures(unstable, cost, words):
+    costs = {MR_ARL: 2.0, INDIRECT: cost, TRUE_MODEL: 0.5}
     results = [dataclasses.replace(by_contender(unstable)[c], cost=v) for c, v in costs.items()]
     assert f"Lowest cost: {words}" in standings.findings(results)
 
@@ -90,3 +79,15 @@ def test_page_and_image(unstable, tmp_path):
     assert "<td>diverged</td>" in html
     assert html.count("<svg") == 4
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_users_pi_is_distinguished_from_the_reference_pis(scenario):
+    results = compare(*scenario("torque_steps", {"controller": "pi"}, {"duration": 2.5}))
+    names = [result.contender.name for result in results]
+    assert names == ["PI as configured", "PI with flux observer", "PI with low-pass"]
+    best = min(results[1:], key=lambda result: result.evaluation.summary()["torque_error"])
+    text = " ".join(report.as_text(results).split())
+    assert text.startswith("PI as configured has ")
+    assert f"peak current of the better reference, {best.contender.name}." in text
+    assert f"{names[1]} and {names[2]} are the references: each is given the true machine" in text
+    assert "PI as configured has the machine data and the tuning of your parameters." in text

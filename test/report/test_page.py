@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from mrarl_ros import UserError
 from mrarl_ros.analysis.evaluation import Evaluation
 from mrarl_ros.analysis.history import Trace
-from mrarl_ros.report import drawing, page, panels, plots
+from mrarl_ros.report import colours, drawing, page, panels, plots
 from mrarl_ros.report.verdict import verdict
 
 
@@ -29,10 +29,10 @@ def titles(html):
 def curve_of(times, values):
     trace = Trace(1)
     trace.add(times, values)
-    return panels.curves(trace, 0, "", panels.BLUE)[0]
+    return panels.curves(trace, 0, "", colours.BLUE)[0]
 
 
-def test_a_full_report_stands_alone(written, drift):
+def test_a_full_report_needs_no_other_file(written, drift):
     with mpl.rc_context({"text.usetex": True}):
         html = written(drift)
         assert mpl.rcParams["text.usetex"]
@@ -44,7 +44,7 @@ def test_a_full_report_stands_alone(written, drift):
     assert set(re.findall(r"url\(#([^)]*)\)", html)) <= set(ids)
 
 
-def test_what_users_supply_stays_text(written, drift):
+def test_user_supplied_text_is_escaped(written, drift):
     odd = r'<b onclick="x">$\frac{$ & é'
     html = written(Evaluation(drift.design), odd, {odd: {odd: odd}}, notes=[odd])
     assert "<b onclick" not in html
@@ -59,14 +59,14 @@ def test_settings_have_units_and_changes_are_marked(written, drift):
     assert "<td>other</td><td>[1]</td>" in html
 
 
-def test_a_run_with_no_truth_plots_none(written, evaluate, tmp_path):
-    blind = evaluate("constant", truth=False)
-    html = written(blind, summary=blind.summary() | {"undetermined": ["R1"]})
+def test_a_run_without_true_values_plots_none(written, evaluate, tmp_path):
+    without_truth = evaluate("constant", truth=False)
+    html = written(without_truth, summary=without_truth.summary() | {"undetermined": ["R1"]})
     assert "Prediction error" in titles(html)
     assert not {"Gain error", "Temperature"} & set(titles(html))
-    assert html.count("no learned value") == 1
+    assert html.count("this is no estimate") == 1
     with pytest.raises(UserError, match="no gain error"):
-        plots.save(tmp_path / "plot.png", blind)
+        plots.save(tmp_path / "plot.png", without_truth)
 
 
 def test_a_diverged_run_says_when(written, evaluate):

@@ -16,7 +16,7 @@ GOOD = {
     "median_fixed_gain_error": 0.05,
     "parameters": {"R1": 0.1234, "R2": 0.5678, "omega_r": 400.0},
 }
-BLIND = {"gain_error": None, "median_gain_error": None, "median_fixed_gain_error": None}
+NO_TRUTH = {"gain_error": None, "median_gain_error": None, "median_fixed_gain_error": None}
 LOADED = {
     "torque_error": 0.5,
     "largest_torque": 20.0,
@@ -26,7 +26,7 @@ LOADED = {
 }
 
 
-def found(level, text, time=1.0, key="some"):
+def diagnostic(level, text, time=1.0, key="some"):
     event = {"time": time, "level": level, "key": key, "text": text}
     return {"findings": {key: text}, "events": [event]}
 
@@ -39,26 +39,30 @@ def found(level, text, time=1.0, key="some"):
         ({"median_gain_error": 0.02}, "poor", "but late"),
         ({"gain_error": 0.3}, "poor", "left the optimum, and ended 30 %"),
         ({"gain_error": 0.02, "median_gain_error": 0.02}, "poor", "did not converge"),
-        ({"median_gain_error": 0.05}, "poor", "did not beat"),
+        ({"median_gain_error": 0.05}, "poor", "was no better than"),
         ({"median_fixed_gain_error": 0.0}, "poor", "learning added nothing"),
         ({"tripped_at": 0.0}, "failed", "tripped on over-current at 0 s"),
         ({"diverged_at": 1.5, "tripped_at": 1.25}, "failed", "diverged at 1.5 s, after"),
-        (BLIND, "unknown", "R1 = 0.1234 ohm, R2 = 0.5678 ohm and omega_r = 400 rad/s"),
-        (BLIND | {"parameters": None}, "unknown", "identified no parameter"),
+        (NO_TRUTH, "unknown", "R1 = 0.1234 ohm, R2 = 0.5678 ohm and omega_r = 400 rad/s"),
+        (NO_TRUTH | {"parameters": None}, "unknown", "identified no parameter"),
         ({"samples": 0}, "unknown", "no data"),
         (
             LOADED,
             "good",
             "0.5 N m rms, 2.5 % of the largest setpoint, and the current peaked at 14",
         ),
-        (LOADED | BLIND | {"torque_is_true": False}, "good", "as the drive estimates it"),
-        (LOADED | {"torque_delivered": 0.5}, "poor", "missed its setpoint: the machine gave 50 %"),
-        (LOADED | {"torque_delivered": 1.2}, "poor", "the machine gave 120 %"),
-        (LOADED | {"torque_error": 14.0}, "poor", "strayed from its setpoint"),
+        (LOADED | NO_TRUTH | {"torque_is_true": False}, "good", "as the drive estimates it"),
+        (
+            LOADED | {"torque_delivered": 0.5},
+            "poor",
+            "missed its setpoint: the machine delivered 50 %",
+        ),
+        (LOADED | {"torque_delivered": 1.2}, "poor", "the machine delivered 120 %"),
+        (LOADED | {"torque_error": 14.0}, "poor", "deviated from its setpoint"),
         (LOADED | {"gain_error": 0.3}, "poor", "left the optimum"),
-        (LOADED | found(1, "voltage_limit cuts"), "poor", "There is a finding"),
-        (found(2, "the data do not fit"), "failed", "had a fault: the data do not fit."),
-        (found(2, "i1u is frozen") | {"tripped_at": 1.0}, "failed", "at 1 s. i1u is frozen."),
+        (LOADED | diagnostic(1, "voltage_limit cuts"), "poor", "There is a diagnostic"),
+        (diagnostic(2, "the data do not fit"), "failed", "had a fault: the data do not fit."),
+        (diagnostic(2, "i1u is frozen") | {"tripped_at": 1.0}, "failed", "at 1 s. i1u is frozen."),
     ],
 )
 def test_each_outcome_has_its_sentence(changes, outcome, words):
@@ -68,19 +72,22 @@ def test_each_outcome_has_its_sentence(changes, outcome, words):
 
 
 @pytest.mark.parametrize("changes", [{"torque_delivered": 0.17}, {"torque_error": 9.0}])
-def test_a_good_gain_is_no_comfort_for_a_missed_torque(changes):
+def test_the_gain_is_not_rated_when_the_torque_misses_its_setpoint(changes):
     assert "optimum" not in verdict(GOOD | LOADED | changes)
 
 
-def test_a_trip_is_blamed_on_the_error_of_its_moment():
-    early, cause = found(2, "the rate is off", 0.2, "rate"), found(2, "over-current", 3.0, "trip")
+def test_a_trip_is_attributed_to_the_error_at_the_same_time():
+    early, cause = (
+        diagnostic(2, "the rate is off", 0.2, "rate"),
+        diagnostic(2, "over-current", 3.0, "trip"),
+    )
     summary = GOOD | {"tripped_at": 3.0, "events": early["events"] + cause["events"]}
     assert verdict(summary) == "The controller tripped at 3 s. Over-current."
 
 
 @pytest.mark.parametrize("value", [None, 0.5678])
 def test_an_undetermined_parameter_shows_no_value(value):
-    summary = GOOD | BLIND | {"undetermined": ["R2"], "excitation": 0.25}
+    summary = GOOD | NO_TRUTH | {"undetermined": ["R2"], "excitation": 0.25}
     summary["parameters"] = GOOD["parameters"] | {"R2": value}
     assert "excited R2 too little" in verdict(summary)
     assert {("R2", "undetermined"), ("Excitation", "25 %")} <= set(figures(summary))

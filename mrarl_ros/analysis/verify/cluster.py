@@ -1,4 +1,4 @@
-"""Hand numbered jobs to Dask's workers, on this computer or on a cluster, and lose none."""
+"""Run numbered jobs on Dask workers, locally or on a cluster, and resubmit any that are lost."""
 
 from __future__ import annotations
 
@@ -26,11 +26,11 @@ Shared = TypeVar("Shared")
 Result = TypeVar("Result")
 
 LOOPBACK = "127.0.0.1"
-CONNECT = 5.0  # s to reach a scheduler
-PATIENCE = 2.0  # s with no result, after which we look at the cluster
-AHEAD = 3  # jobs in flight for each thread; no more, so that memory stays flat
-ATTEMPTS = 3  # of a job that Dask gave up on, as several workers died with it
-_LOCAL = {  # Dask's own logs would grow with the jobs, and its profiler takes their time
+CONNECT_TIMEOUT = 5.0  # s to reach a scheduler
+POLL_INTERVAL = 2.0  # s between checks of the cluster
+JOBS_PER_THREAD = 3  # jobs submitted ahead, which keeps threads busy and bounds the memory
+MAX_ATTEMPTS = 3  # submissions of a job that Dask abandons because its workers die
+_LOCAL_CONFIG = {  # Dask's logs would grow with the number of jobs, and its profiler costs CPU
     "distributed.admin.low-level-log-length": 20,
     "distributed.scheduler.dashboard.tasks.task-stream-length": 20,
     "distributed.worker.profile.enabled": False,
@@ -53,21 +53,21 @@ def require_dask() -> Any:
 
 @contextlib.contextmanager
 def connected(scheduler: str | None, workers: int | None, jobs: int) -> Iterator[Any]:
-    """Give a client of this scheduler, or else of our own workers: by default one for each core."""
+    """Yield a client of this scheduler, or else of local workers: by default one for each core."""
     distributed = require_dask()
     with contextlib.ExitStack() as stack:
-        stack.enter_context(_quiet())
+        stack.enter_context(_dask_log_suppressed())
         if scheduler:
-            client = stack.enter_context(_reach(distributed, scheduler))
+            client = stack.enter_context(_connect(distributed, scheduler))
             _check_versions(client)
         else:
             import dask.system
 
             workers = min(jobs, workers or dask.system.CPU_COUNT)
-            stack.enter_context(dask.config.set(_LOCAL))
+            stack.enter_context(dask.config.set(_LOCAL_CONFIG))
             folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="mrarl-"))
-            with _deaf_children():
-                cluster = stack.enter_context(_start(distributed, workers, folder))
+            with _terminal_signals_blocked():
+                cluster = stack.enter_context(_start_local_cluster(distributed, workers, folder))
                 client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
         if found := len(client.nthreads()):
             log.info("running on %d worker%s", found, "s" * (found != 1))
@@ -81,68 +81,69 @@ def results(
     count: int,
     skip: Container[int] = (),
 ) -> Iterator[Result]:
-    """Yield `job(shared, n)` for each n below `count` and not in `skip`, as they end.
+    """Yield `job(shared, n)` for each n below `count` and not in `skip`, as the jobs finish.
 
     Raises:
-        UserError: A job's own; or the cluster is gone, or unfit.
+        UserError: A job raised it, the scheduler is gone, or a worker has another version.
     """
     # As a task and not as scattered data, so that the scheduler can make it again.
     name = f"mrarl-{uuid.uuid4().hex}"
-    common = client.submit(_same, _Sealed(shared), key=f"{name}-shared")
-    ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    flying: dict[Any, int] = {}
+    common = client.submit(_identity, _Opaque(shared), key=f"{name}-shared")
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    in_flight: dict[Any, int] = {}
     waiting = (number for number in range(count) if number not in skip)
     losses, serial = Counter[int](), itertools.count()
-    watch = _Watch(client)
+    monitor = _ClusterMonitor(client)
 
     def submit(number: int) -> None:
         arguments = (fingerprint.FINGERPRINT, job, common, number)
-        future = client.submit(_work, *arguments, key=(name, next(serial)), priority=-number)
-        flying[future] = number
-        future.add_done_callback(ended.put)
+        future = client.submit(_run_job, *arguments, key=(name, next(serial)), priority=-number)
+        in_flight[future] = number
+        future.add_done_callback(finished.put)
 
     while True:
-        watch.check()
-        for number in itertools.islice(waiting, max(0, AHEAD * watch.threads - len(flying))):
+        monitor.check()
+        free = max(0, JOBS_PER_THREAD * monitor.threads - len(in_flight))
+        for number in itertools.islice(waiting, free):
             submit(number)
-        if not flying:
+        if not in_flight:
             return
         try:
-            future = ended.get(timeout=PATIENCE)
+            future = finished.get(timeout=POLL_INTERVAL)
         except queue.Empty:
             continue
-        number = flying.pop(future)
+        number = in_flight.pop(future)
         try:
             yield _collect(future)
-        except _LostError as error:
-            watch.check(now=True)
+        except _JobLostError as error:
+            monitor.check(now=True)
             losses[number] += 1
-            if losses[number] >= ATTEMPTS:
-                raise UserError(f"run {number} was lost {ATTEMPTS} times: {error}") from None
+            if losses[number] >= MAX_ATTEMPTS:
+                raise UserError(f"run {number} was lost {MAX_ATTEMPTS} times: {error}") from None
             submit(number)
 
 
-class _LostError(Exception):
-    """A job has no result, through no fault of its own."""
+class _JobLostError(Exception):
+    """A job has no result because its worker died or its connection was lost."""
 
 
-class _Sealed:
-    """Keeps Dask from looking into a value, and from taking it apart."""
+class _Opaque:
+    """Wraps a value, so that Dask does not traverse it or interpret it as a task graph."""
 
     def __init__(self, value: Any) -> None:
         self.value = value
 
 
-class _Watch:
-    """Follows how many threads the cluster has, and notices when it is gone."""
+class _ClusterMonitor:
+    """Polls the number of threads in the cluster, and detects the loss of the scheduler."""
 
     def __init__(self, client: Any) -> None:
-        self._client, self._looked, self._idle = client, -PATIENCE, False
+        self._client, self._last_poll, self._idle = client, -POLL_INTERVAL, False
         self._address = client.scheduler.address
         self.threads = 1
 
     def check(self, *, now: bool = False) -> None:
-        if not now and time.monotonic() < self._looked + PATIENCE:
+        if not now and time.monotonic() < self._last_poll + POLL_INTERVAL:
             return
         try:
             if self._client.status != "running":
@@ -152,19 +153,19 @@ class _Watch:
             raise UserError(f"the scheduler at {self._address} is gone") from None
         if not threads and not self._idle:
             log.warning("waiting for a worker: start one with `dask worker %s`", self._address)
-        self.threads, self._idle, self._looked = max(1, threads), not threads, time.monotonic()
+        self.threads, self._idle, self._last_poll = max(1, threads), not threads, time.monotonic()
 
 
-def _same(value: _Sealed) -> _Sealed:
+def _identity(value: _Opaque) -> _Opaque:
     return value
 
 
-def _work(expected: str, job: Callable[[Any, int], Any], shared: _Sealed, number: int) -> Any:
-    """Do a job on a worker, which may have joined since the versions were checked."""
+def _run_job(expected: str, job: Callable[[Any, int], Any], shared: _Opaque, number: int) -> Any:
+    """Run a job on a worker. Check the version again, as the worker may have joined later."""
     if expected != fingerprint.FINGERPRINT:
-        return _other_version("a worker")
+        return _version_error("a worker")
     try:
-        return _Sealed(job(shared.value, number))
+        return _Opaque(job(shared.value, number))
     except UserError as error:  # returned, or the worker would log it as a crash
         return error
 
@@ -173,9 +174,9 @@ def _collect(future: Any) -> Any:
     try:
         answer = future.result()
     except (require_dask().KilledWorker, CancelledError, OSError) as error:
-        raise _LostError(error) from None
+        raise _JobLostError(error) from None
     except ImportError as error:
-        raise _other_version(f"a worker ({error})") from None
+        raise _version_error(f"a worker ({error})") from None
     finally:
         future.release()
     if isinstance(answer, UserError):
@@ -183,9 +184,9 @@ def _collect(future: Any) -> Any:
     return answer.value
 
 
-def _reach(distributed: Any, address: str) -> Any:
+def _connect(distributed: Any, address: str) -> Any:
     try:
-        return distributed.Client(address, timeout=CONNECT, set_as_default=False)
+        return distributed.Client(address, timeout=CONNECT_TIMEOUT, set_as_default=False)
     except OSError:
         raise UserError(
             f"--scheduler {address}: no Dask scheduler answers there. Start one with `dask "
@@ -196,29 +197,32 @@ def _reach(distributed: Any, address: str) -> Any:
 
 
 def _check_versions(client: Any) -> None:
-    """Ask through the standard library, which a computer without our package has too."""
-    question = (pkgutil.resolve_name, f"{fingerprint.__name__}:FINGERPRINT")
+    """Compare the fingerprints of the scheduler and the workers with the local one.
+
+    The query uses only the standard library, so it also runs where the package is not installed.
+    """
+    query = (pkgutil.resolve_name, f"{fingerprint.__name__}:FINGERPRINT")
     try:
-        answers = {"the scheduler": client.run_on_scheduler(*question)}
+        answers = {"the scheduler": client.run_on_scheduler(*query)}
     except (ImportError, AttributeError):
-        raise _other_version("the scheduler") from None
-    for address, answer in client.run(*question, on_error="return").items():
-        if not isinstance(answer, OSError):  # one that has just died does no harm
+        raise _version_error("the scheduler") from None
+    for address, answer in client.run(*query, on_error="return").items():
+        if not isinstance(answer, OSError):  # OSError: the worker has just died
             answers[f"the worker {address}"] = answer
     for who, answer in answers.items():
         if answer != fingerprint.FINGERPRINT:
-            raise _other_version(who)
+            raise _version_error(who)
 
 
-def _other_version(who: str) -> UserError:
+def _version_error(who: str) -> UserError:
     return UserError(
         f"{who} has another version of mrarl_ros, or none, so it would not run your controller: "
         "install this one on the scheduler and on every worker, and restart them"
     )
 
 
-def _start(distributed: Any, workers: int, folder: str) -> Any:
-    """Start a scheduler and its workers. Each also serves HTTP, unless told, on every interface."""
+def _start_local_cluster(distributed: Any, workers: int, folder: str) -> Any:
+    """Start a local scheduler and workers, with their HTTP servers bound to loopback only."""
     http = {"dashboard_address": f"{LOOPBACK}:0", "dashboard": False}
     return distributed.LocalCluster(
         n_workers=workers,
@@ -234,10 +238,11 @@ def _start(distributed: Any, workers: int, folder: str) -> Any:
 
 
 @contextlib.contextmanager
-def _deaf_children() -> Iterator[None]:
-    """Block the terminal's signals. Threads and processes that start meanwhile keep them blocked.
+def _terminal_signals_blocked() -> Iterator[None]:
+    """Block SIGINT and SIGHUP, so that threads and processes started meanwhile inherit the block.
 
-    They are ours to end. SIGTERM stays open, as Dask ends its workers with it.
+    The main process then shuts them down in order. SIGTERM is not blocked, because Dask ends its
+    workers with it.
     """
     if sys.platform == "win32":
         yield
@@ -252,8 +257,8 @@ def _deaf_children() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _quiet() -> Iterator[None]:
-    """Keep Dask's tracebacks from the user: what matters of them becomes a `UserError`."""
+def _dask_log_suppressed() -> Iterator[None]:
+    """Suppress Dask's log and tracebacks. Failures that matter are raised as `UserError`."""
     logger = logging.getLogger("distributed")
     level = logger.level
     logger.setLevel(logging.CRITICAL + 1)

@@ -1,9 +1,9 @@
-"""What tells one version of this package from another, also between releases."""
+"""A hash of the package's sources, which distinguishes versions even between releases."""
 
 import hashlib
 from pathlib import Path
 
-_SOURCES = (".py", ".c", ".h", ".gz")  # the last is the measured timing that we ship
+_SOURCES = (".py", ".c", ".h", ".gz")  # the last is the packaged record of measured timing
 _GENERATED = {"__pycache__", "_compiled"}  # folders that differ from computer to computer
 
 

@@ -1,8 +1,9 @@
-"""Keep each run of a verification on disk as it ends, so that a killed command can resume.
+"""Store each run of a verification as it ends, so that a killed command can resume.
 
-The file is named by a digest of all that decides a run: the study, our code and the numerical
-libraries. So runs of other settings or code are never found. Each line holds one run as JSON,
-after a checksum that covers the digest too. A damaged line costs only its own run.
+The file's name is a digest of everything that determines a run: the study, the package's code and
+the numerical libraries. Runs with other settings or code are therefore never reused. Each line
+holds a checksum, which also covers the digest, and one run as JSON. A damaged line loses only that
+run.
 """
 
 from __future__ import annotations
@@ -25,7 +26,7 @@ from mrarl_ros.analysis.verify.trial import Trial
 from mrarl_ros.codegen import jit
 
 KEPT_FOR = 30 * 86_400.0  # s, after which the runs of a command that nobody resumed are removed
-MAX_RECORD = 1_000_000  # bytes that are read as one line; a run takes about a thousand
+MAX_LINE_LENGTH = 1_000_000  # bytes that are read as one line; a run takes about a thousand
 
 log = logging.getLogger("mrarl_ros")
 
@@ -34,17 +35,17 @@ class FinishedRuns:
     """The finished runs among a study's first `planned`, those of earlier commands included.
 
     Attributes:
-        trials: By their numbers.
-        path: The file.
+        trials: The results, by run number.
+        path: The file that stores them.
         saved: False once a run could not be added to the file.
     """
 
     def __init__(self, study: Study, planned: int) -> None:
         compiled = jit.trouble() is None  # C and NumPy round differently
         code = (fingerprint.FINGERPRINT, compiled, np.__version__, scipy.__version__)
-        # A rig's values also depend on our scenario files, which the fingerprint does not cover.
-        decisive = (study, study.rig(0), code)
-        self._digest = hashlib.sha256(repr(decisive).encode()).digest()
+        # A run's parameters also depend on the scenario files, which the fingerprint leaves out.
+        inputs = (study, study.rig(0), code)
+        self._digest = hashlib.sha256(repr(inputs).encode()).digest()
         self.path = _folder() / f"{self._digest.hex()[:32]}.runs"
         self.saved = True
         stored = list(self._read())
@@ -52,7 +53,7 @@ class FinishedRuns:
         self._has_later_runs = any(trial.number >= planned for trial in stored)
 
     def add(self, trial: Trial) -> None:
-        """Take a run that has ended. A file that cannot be written costs only the resuming."""
+        """Add a finished run. If the file cannot be written, warn once and continue."""
         self.trials[trial.number] = trial
         record = json.dumps(trial._asdict()).encode()
         try:
@@ -80,7 +81,7 @@ class FinishedRuns:
 
     def _read(self) -> Iterator[Trial]:
         with contextlib.suppress(OSError), self.path.open("rb") as file:
-            while line := file.readline(MAX_RECORD):
+            while line := file.readline(MAX_LINE_LENGTH):
                 checksum, _, record = line.rstrip(b"\n\0").partition(b" ")
                 if checksum == self._checksum(record):
                     trial = Trial(**json.loads(record))
@@ -91,6 +92,6 @@ class FinishedRuns:
 
 
 def _folder() -> Path:
-    """Return our folder among the user's state files, by the XDG Base Directory Specification."""
+    """Return the folder of these files, by the XDG Base Directory Specification."""
     base = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")  # noqa: PTH111
     return Path(base, "mrarl_ros", "verify")

@@ -1,4 +1,4 @@
-"""What the runs of a study add up to."""
+"""The statistics of a Monte Carlo study."""
 
 from __future__ import annotations
 
@@ -13,17 +13,17 @@ from mrarl_ros.analysis.verify import causes
 from mrarl_ros.analysis.verify.study import PEAK, Study
 from mrarl_ros.analysis.verify.trial import FIGURES, RULES, Trial
 
-CONFIDENCE = 0.95
+CONFIDENCE = 0.95  # level of the bound on the probability of failure
 
 
 class Tally:
-    """The runs that finished, of which there is at least one. Their order does not matter."""
+    """The finished runs of a study, in any order. There must be at least one."""
 
     def __init__(self, study: Study, trials: Iterable[Trial], planned: int) -> None:
         self.study, self.planned = study, planned
         self.trials = sorted(trials, key=lambda trial: trial.number)
         self.failed = [trial for trial in self.trials if trial.failures]
-        self.ranked = sorted(self.trials, key=_gravity, reverse=True)  # the worst first
+        self.ranked = sorted(self.trials, key=_severity, reverse=True)  # the worst first
 
     def values(self, figure: str) -> list[float]:
         """Return a figure of each run that has it, the worst first."""
@@ -31,7 +31,7 @@ class Tally:
         return sorted((value for value in known if value is not None), reverse=FIGURES[figure])
 
     def limits(self) -> dict[str, float]:
-        """Return the figures beyond which a run fails."""
+        """Return the torque error in N m and the peak current in A above which a run fails."""
         rated = self.study.nameplate
         return {
             "torque_error": self.study.torque_tolerance * rated.torque,
@@ -39,22 +39,22 @@ class Tally:
         }
 
     def failures(self) -> dict[str, int]:
-        """Return how many runs broke each rule."""
+        """Return the number of runs that failed each criterion."""
         return {rule: sum(rule in trial.failures for trial in self.failed) for rule in RULES}
 
     def findings(self) -> dict[str, tuple[int, str]]:
-        """Return in how many runs the drive found each thing, and its words in the worst."""
+        """Return for each diagnostic the number of runs with it, and its text in the worst run."""
         counts = Counter(key for trial in self.ranked for key in trial.findings)
-        words = {key: text for trial in self.ranked[::-1] for key, text in trial.findings.items()}
-        return {key: (count, words[key]) for key, count in counts.most_common()}
+        texts = {key: text for trial in self.ranked[::-1] for key, text in trial.findings.items()}
+        return {key: (count, texts[key]) for key, count in counts.most_common()}
 
     def failure_bound(self) -> float:
-        """Return Clopper and Pearson's upper bound on the share of such rigs that fail."""
+        """Return the one-sided Clopper-Pearson upper bound on the probability of failure."""
         failed, passed = len(self.failed), len(self.trials) - len(self.failed)
         return float(scipy.special.betaincinv(failed + 1, passed, CONFIDENCE)) if passed else 1.0
 
     def cause(self, figure: str | None = None) -> causes.Cause | None:
-        """Return the quantity that drives a figure to the worse, or else the failures."""
+        """Return the random quantity that worsens a figure most; by default, the failure rate."""
         if figure is None:
             failing = [bool(trial.failures) for trial in self.trials]
             return causes.cause(self.trials, self.study.ranges, failing)
@@ -64,9 +64,9 @@ class Tally:
 
     def summary(self) -> dict[str, Any]:
         """Return the result for JSON. Nothing in it depends on when or where the runs were made."""
-        found, driver = self.cause(), None
+        found, cause = self.cause(), None
         if found:
-            driver = found._asdict() | causes.split(self.trials, self.study.ranges, found)._asdict()
+            cause = found._asdict() | causes.split(self.trials, self.study.ranges, found)._asdict()
         return {
             "runs": len(self.trials),
             "failed": len(self.failed),
@@ -74,8 +74,8 @@ class Tally:
             "limits": self.limits(),
             "failures": self.failures(),
             "failure_bound": self.failure_bound(),
-            "cause": driver,
-            "findings": {key: words for key, (_, words) in self.findings().items()},
+            "cause": cause,
+            "findings": {key: texts for key, (_, texts) in self.findings().items()},
             "worst_run": _row(self.ranked[0]),
             "planned": self.planned,
             "seed": self.study.seed,
@@ -84,7 +84,7 @@ class Tally:
         }
 
 
-def _gravity(trial: Trial) -> tuple[bool, bool, float]:
+def _severity(trial: Trial) -> tuple[bool, bool, float]:
     strain = trial.strain if math.isfinite(trial.strain) else math.inf
     return "trip" in trial.failures, bool(trial.failures), strain
 

@@ -1,4 +1,4 @@
-"""What a run comes to does not depend on when its messages happen to be sent, or to arrive."""
+"""A run's summary does not depend on the timing or the order of its messages."""
 
 import itertools
 import json
@@ -6,27 +6,27 @@ import json
 import numpy as np
 import pytest
 
-from mrarl_ros.analysis.journal import Journal
+from mrarl_ros.analysis.event_log import EventLog
 from mrarl_ros.dfim.records import ESTIMATE, TRUTH
 from mrarl_ros.drive.findings import ERROR, WARN, Event
 from mrarl_ros.io.messages.pairing import Clock, Pairing
 
 
-def test_events_of_one_instant_are_listed_the_worst_first_however_they_arrive():
+def test_simultaneous_events_are_sorted_by_severity_in_any_order_of_arrival():
     events = [
         Event(0.0, WARN, "motor.omega_0", "the files disagree"),
         Event(0.0, WARN, "motor.pole_pairs", "the files disagree again"),
         Event(2.9, ERROR, "trip", "tripped"),
-        Event(2.9, ERROR, "silence", "no good states"),
-        Event(2.9, WARN, "invalid", "states with NaN"),
+        Event(2.9, ERROR, "silence", "no valid measurements"),
+        Event(2.9, WARN, "invalid", "measurements with NaN"),
     ]
     summaries = set()
     for order in itertools.permutations(events):
-        journal = Journal()
+        log = EventLog()
         for event in order:
-            journal.note([event])
-        assert journal.summary()["events"] == [event._asdict() for event in events]
-        summaries.add(json.dumps(journal.summary()))
+            log.add_events([event])
+        assert log.summary()["events"] == [event._asdict() for event in events]
+        summaries.add(json.dumps(log.summary()))
     assert len(summaries) == 1
 
 
@@ -44,10 +44,10 @@ def estimate(samples, peak):
     "sent",
     [
         [(0, 1), (13, 90), (20, 2), (40, 3)],  # a stall ends a row early, where no truth is due
-        [(0, 1), (20, 90), (20, 2), (40, 3)],  # a listener comes late, and a row is repeated
+        [(0, 1), (20, 90), (20, 2), (40, 3)],  # a subscriber joins late, and a row is repeated
     ],
 )
-def test_an_extra_estimate_takes_no_peak_away(sent):
+def test_an_extra_estimate_row_loses_no_peak(sent):
     pairing = Pairing(Clock())
     for stamp in (0, 20, 40):
         pairing.add_truth(stamp, np.zeros(len(TRUTH)))

@@ -9,11 +9,11 @@ from mrarl_ros.sim.tracking import LISTED, Course, Tracking
 
 H = 2e-4
 TIMES = H * np.arange(10_000)
-AGE = np.maximum(TIMES - 1.0, 0.0)
+SINCE_STEP = np.maximum(TIMES - 1.0, 0.0)
 
 
-def score(times, actual, asked, piece=1000, **options):
-    tracking, course = Tracking(**options), Course.of_samples(times, actual, asked)
+def score(times, actual, setpoint, piece=1000, **options):
+    tracking, course = Tracking(**options), Course.of_samples(times, actual, setpoint)
     for start in range(0, len(times), piece):
         tracking.add(course.part(slice(start, start + piece)))
     return tracking.score()
@@ -27,7 +27,7 @@ def step(before, after):
 @pytest.mark.parametrize(("before", "after"), [(0.0, 20.0), (60.0, -30.0)])
 def test_a_first_order_lag(before, after, piece):
     tau, size = 0.004, after - before
-    found = score(TIMES, after - size * np.exp(-AGE / tau), step(before, after), piece)
+    found = score(TIMES, after - size * np.exp(-SINCE_STEP / tau), step(before, after), piece)
     (only,) = found.steps
     assert (only.time, only.before, only.after, only.overshoot) == (1.0, before, after, 0.0)
     assert only.rise_time == pytest.approx(tau * math.log(9), rel=1e-3)
@@ -38,48 +38,54 @@ def test_a_first_order_lag(before, after, piece):
 def test_the_overshoot_of_a_second_order_loop():
     damping, ringing = 0.4, 600.0
     decay = damping * ringing / math.sqrt(1 - damping**2)
-    left = np.exp(-decay * AGE) * (np.cos(ringing * AGE) + decay / ringing * np.sin(ringing * AGE))
+    left = np.exp(-decay * SINCE_STEP) * (
+        np.cos(ringing * SINCE_STEP) + decay / ringing * np.sin(ringing * SINCE_STEP)
+    )
     (only,) = score(TIMES, -10 * (1 - left), step(0.0, -10.0)).steps
     assert only.overshoot == pytest.approx(math.exp(-math.pi * decay / ringing), rel=2e-3)
 
 
 def test_errors_count_from_the_first_load_on():
-    asked = step(0.0, 20.0)
-    ripple = np.where(asked, 3.0, 100.0) * np.sin(2 * np.pi * 100 * TIMES)
-    found = score(TIMES, asked / 2 + ripple, asked)
+    setpoint = step(0.0, 20.0)
+    ripple = np.where(setpoint, 3.0, 100.0) * np.sin(2 * np.pi * 100 * TIMES)
+    found = score(TIMES, setpoint / 2 + ripple, setpoint)
     assert found.error == pytest.approx(math.sqrt(10**2 + 3**2 / 2), rel=1e-3)
     assert (found.mean_error, found.delivered) == pytest.approx((-10, 0.5), rel=1e-3)
     assert found.steps[0].rise_time is None
 
 
 @pytest.mark.parametrize(
-    "asked",
-    [np.clip(10 * AGE, 0, 1), np.clip(np.floor(50 * AGE) / 5, 0, 1), np.sin(6 * TIMES)],
+    "setpoint",
+    [
+        np.clip(10 * SINCE_STEP, 0, 1),
+        np.clip(np.floor(50 * SINCE_STEP) / 5, 0, 1),
+        np.sin(6 * TIMES),
+    ],
     ids=["ramp", "stairs", "sine"],
 )
-def test_a_setpoint_on_the_move_makes_no_step(asked):
-    found = score(TIMES, asked + 0.25, asked)
+def test_a_continuously_changing_setpoint_is_no_step(setpoint):
+    found = score(TIMES, setpoint + 0.25, setpoint)
     assert (found.steps, found.step_error) == ((), None)
     assert found.error == pytest.approx(0.25)
 
 
 def test_reports_give_a_bound_on_the_rise_time():
-    actual, asked = 1 - np.exp(-AGE / 0.004), step(0.0, 1.0)
+    actual, setpoint = 1 - np.exp(-SINCE_STEP / 0.004), step(0.0, 1.0)
     for phase in range(0, 100, 10):
         rows = slice(phase, None, 100)
-        (only,) = score(TIMES[rows], actual[rows], asked[rows], coarse=True).steps
+        (only,) = score(TIMES[rows], actual[rows], setpoint[rows], coarse=True).steps
         assert 0.004 * math.log(9) < only.rise_time < 0.0401
 
 
-def test_what_is_missing_is_left_out():
-    asked = step(5.0, np.nan)
-    assert score(TIMES, np.where(AGE > 0, 99.0, 6.0), asked).error == pytest.approx(1.0)
-    assert score(0 * TIMES, asked, asked).error == 0.0
+def test_missing_values_are_left_out():
+    setpoint = step(5.0, np.nan)
+    assert score(TIMES, np.where(SINCE_STEP > 0, 99.0, 6.0), setpoint).error == pytest.approx(1.0)
+    assert score(0 * TIMES, setpoint, setpoint).error == 0.0
     assert Tracking().score().error is None
 
 
 def test_endless_steps_are_counted_and_only_the_first_are_kept():
     times = 0.01 * np.arange(30_000)
-    asked = np.arange(30_000) // 20 % 2 * 1.0
-    found = score(times, asked, asked)
+    setpoint = np.arange(30_000) // 20 % 2 * 1.0
+    found = score(times, setpoint, setpoint)
     assert (len(found.steps), found.step_count) == (LISTED, 1499)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-EXAMPLE = Path(__file__).parents[2] / "examples" / "cart_pole.py"
+EXAMPLE = Path(__file__).parents[1] / "examples" / "cart_pole.py"
 
 
 def test_the_cart_pole_reaches_its_optimum(capsys):

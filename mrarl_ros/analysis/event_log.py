@@ -1,4 +1,4 @@
-"""What happened in a run: the drive's findings, its changes of state, and its trip."""
+"""The events of a run: the drive's diagnostics, its changes of state, and its trip."""
 
 from __future__ import annotations
 
@@ -12,15 +12,16 @@ from mrarl_ros.dfim.records import ESTIMATE
 from mrarl_ros.drive import findings
 from mrarl_ros.drive.step import STATES
 
-WARNING, ERROR = findings.WARN, findings.ERROR  # the report knows no drive, and takes them here
-KEPT = 200  # changes of state, and repeats of findings; the first of each key is always kept
+WARNING, ERROR = findings.WARN, findings.ERROR  # for `report`, which does not import `drive`
+# The most changes of state, and diagnostic events, to store. The first of each key always is.
+MAX_EVENTS = 200
 
 _FIELDS = {"time": float, "level": int, "key": str, "text": str}
 _RANKS = {key: rank for rank, key in enumerate(findings.KINDS)}
 
 
-class Journal:
-    """Keeps the events of a run, up to a fixed number."""
+class EventLog:
+    """Stores the events of a run, in bounded memory."""
 
     def __init__(self) -> None:
         self._events: dict[tuple[float, str], dict[str, Any]] = {}
@@ -30,45 +31,48 @@ class Journal:
         self._tripped_at: float | None = None
 
     def add(self, times: Array, estimates: Array) -> None:
-        """Take rows of `records.ESTIMATE`."""
+        """Record the changes of state and the time of a trip from rows of `records.ESTIMATE`."""
         trips = ESTIMATE.column(estimates, "run", "tripped_at")
         if self._tripped_at is None and (trips >= 0).any():
             self._tripped_at = float(trips[trips >= 0][0])
         states = ESTIMATE.column(estimates, "drive", "state")
-        told = np.isin(states, range(len(STATES)))
-        times, states = times[told], states[told]
+        valid = np.isin(states, range(len(STATES)))
+        times, states = times[valid], states[valid]
         for k in np.flatnonzero(np.diff(states, prepend=self._state)):
             self._state = states[k]
-            if len(self._changes) < KEPT:
+            if len(self._changes) < MAX_EVENTS:
                 self._changes.append({"time": float(times[k]), "state": STATES[int(states[k])]})
 
-    def note(self, events: Iterable[Any]) -> None:
-        """Take events, as objects or mappings with a time, a level, a key and a text."""
+    def add_events(self, events: Iterable[Any]) -> None:
+        """Record diagnostic events: objects or mappings with a time, a level, a key and a text."""
         for given in events:
             event = {
                 name: kind(given[name] if isinstance(given, Mapping) else getattr(given, name))
                 for name, kind in _FIELDS.items()
             }
-            if event["key"] not in self._keys or len(self._events) < KEPT:
+            if event["key"] not in self._keys or len(self._events) < MAX_EVENTS:
                 self._keys.add(event["key"])
                 self._events[event["time"], event["key"]] = event
 
     def summary(self) -> dict[str, Any]:
-        """Return the journal's part of the summary. A finding has the words of its first event."""
-        events = sorted(map(dict, self._events.values()), key=_place)
-        words: dict[str, str] = {}
+        """Return the events for the summary.
+
+        Under "findings", each key has the text of its first event of the highest level.
+        """
+        events = sorted(map(dict, self._events.values()), key=_sort_key)
+        texts: dict[str, str] = {}
         for event in sorted(events, key=lambda event: -event["level"]):
             if event["level"] >= WARNING:
-                words.setdefault(event["key"], event["text"])
+                texts.setdefault(event["key"], event["text"])
         return {
             "tripped_at": self._tripped_at,
-            "findings": words,
+            "findings": texts,
             "events": events,
             "state_changes": list(self._changes),
         }
 
 
-def _place(event: Mapping[str, Any]) -> tuple[float, int, int, str]:
-    """Order the events of one instant as the drive does, whichever message told of them first."""
+def _sort_key(event: Mapping[str, Any]) -> tuple[float, int, int, str]:
+    """Sort by time, and simultaneous events as the drive does, whatever their order of arrival."""
     key = event["key"]
     return event["time"], -event["level"], _RANKS.get(key, len(_RANKS)), key

@@ -1,4 +1,4 @@
-"""Thinning keeps peaks, in fixed memory."""
+"""Decimation preserves peaks, in fixed memory."""
 
 import numpy as np
 
