@@ -124,7 +124,7 @@ class ControlLoop:
 
         core, r = self.drive.core, self.drive.core.reference
         core.watching = self.law.kernel.checks_speed = False
-        r.flux_step = r.ceiling = math.inf
+        r.flux_step = r.ceiling = r.voltage_limit = math.inf
         if not r.schedule_by_currents:
             r.schedule[:, 1:] = [self.design.motor.currents(*row[1:3]) for row in r.schedule]
         r.by_currents = r.schedule_by_currents = True

@@ -162,7 +162,7 @@ def _note_diagnostics(core: Core, answer: ControllerOutputs) -> None:
     note(core, findings.SPEED, answer.wrong_speed)
     note(core, findings.CRITIC, answer.no_gain)
     note(core, findings.BOUND, answer.on_bound and time > thresholds.CONVERGENCE_TIME)
-    note(core, findings.VOLTAGE, answer.starved)
+    note(core, findings.VOLTAGE, answer.starved or r.voltage_limited)
     note(core, findings.WEAKENED, answer.weakened)
     note(core, findings.SATURATED, answer.saturated and not core.sample.passive)
     findings.note(core.log, time, findings.SETPOINT, r.limited, r.ceiling)

@@ -12,6 +12,7 @@ from mrarl_ros.control.interface import ControllerInputs, ControllerOutputs
 from mrarl_ros.dfim.design import Design
 from mrarl_ros.dfim.setpoints import magnetising, smallest_currents, stator_flux, torque_of
 from mrarl_ros.dfim.signals import AXES, N_STATES
+from mrarl_ros.numerics import limit
 from mrarl_ros.numerics.limit import longest
 from mrarl_ros.numerics.linalg import squared
 
@@ -31,6 +32,7 @@ class Reference(Struct):
     rated_flux: float
     flux_step: float  # per sample
     ceiling: float  # A
+    voltage_limit: float  # V
 
     schedule: Matrix  # rows of a time and an `asked`
     schedule_by_currents: bool
@@ -44,6 +46,7 @@ class Reference(Struct):
     flux_v: float
     size: float  # the last setpoint's longest current
     limited: bool  # by the ceiling
+    voltage_limited: bool  # a setpoint in currents is scaled down for lack of voltage
 
     torque: float  # these three as asked, after the soft start
     flux: float
@@ -55,6 +58,7 @@ class Reference(Struct):
         self.pole_pairs, self.omega_0 = design.motor.pole_pairs, design.motor.omega_0
         self.rated_flux, self.ceiling = design.rated_flux, HEADROOM * design.values["current_limit"]
         self.flux_step = design.rated_flux * design.h / FLUX_TIME
+        self.voltage_limit = design.values["voltage_limit"]
         self.schedule, self.schedule_by_currents = schedule, by_currents
         self.asked = np.zeros(N_STATES)
 
@@ -69,6 +73,7 @@ def request(r: Reference, by_currents: bool, asked: Vector) -> None:
 def restart(r: Reference) -> None:
     """Rearm the soft start."""
     r.ramp = r.onset = r.flux_u = r.flux_v = r.size = 0.0
+    r.voltage_limited = False
 
 
 @kernel
@@ -95,8 +100,9 @@ def aim(r: Reference, time: float, law: ControllerOutputs, sample: ControllerInp
     if r.grid:
         _on_the_grid(r, share, law.L, sample)
     elif r.by_currents:
-        _by_currents(r, share, law.L, sample)
+        _by_currents(r, share, law.L, law.Z, sample)
     else:
+        r.voltage_limited = False
         _by_torque(r, share, law.L, sample)
 
 
@@ -111,10 +117,13 @@ def _soft_start(r: Reference, law: ControllerOutputs) -> float:
 
 
 @kernel
-def _by_currents(r: Reference, share: float, L: Matrix, sample: ControllerInputs) -> None:
+def _by_currents(
+    r: Reference, share: float, L: Matrix, Z: Matrix, sample: ControllerInputs
+) -> None:
     x = share * r.asked
     flux_u, flux_v = stator_flux(L, x)
     r.torque, r.flux = torque_of(L, r.pole_pairs, x), math.hypot(flux_u, flux_v)
+    x = _within_voltage_limit(r, Z, x) * x
     x = _within_ceiling(r, np.zeros(N_STATES), x) * x
     flux_u, flux_v = stator_flux(L, x)
     if not _move_flux(r, flux_u, flux_v):
@@ -153,6 +162,18 @@ def _on_the_grid(r: Reference, share: float, L: Matrix, sample: ControllerInputs
     share = _within_ceiling(r, idle, load)
     sample.by_currents, sample.flux = False, r.flux
     sample.torque, sample.reactive_power = share * r.torque, share * r.reactive_power
+
+
+@kernel
+def _within_voltage_limit(r: Reference, Z: Matrix, currents: Vector) -> float:
+    """Return the factor, up to 1, by which the currents are scaled to suit their voltage Z i.
+
+    The controllers limit their reference too, but only after the flux ramp, which would wind up.
+    Scaling begins above voltage_limit, and ends below the share that leaves room for feedback.
+    """
+    needed, available = longest(Z @ currents, AXES), limit.HEADROOM * r.voltage_limit
+    r.voltage_limited = needed > (available if r.voltage_limited else r.voltage_limit)
+    return available / needed if r.voltage_limited else 1.0
 
 
 @kernel

@@ -98,11 +98,6 @@ def test_a_converter_or_model_error_biases_the_estimate_but_not_the_current(faul
     assert np.abs(estimate(result) / TRUE - 1).max() > 0.1
 
 
-@pytest.mark.xfail(
-    strict=True,
-    reason="the flux ramp runs on beyond what the voltage can hold: the currents reach 224 A, and "
-    "are still off 0.5 s after the setpoint has returned",
-)
 def test_a_setpoint_beyond_the_voltage_is_scaled_down():
     drive, plant = build(controller=LOADED)
     x, u = [], []
@@ -111,6 +106,7 @@ def test_a_setpoint_beyond_the_voltage_is_scaled_down():
             drive.set_reference(currents=LOAD * (5 if k == 3000 else 1))
         drive.sample(plant.rig.stamp, plant.rig.signals)
         plant.receive(plant.rig.stamp, drive.command)
+        assert k != 3999 or "voltage" in drive.findings
         x.append(plant.rig.x.copy()), u.append(drive.command)
         plant.advance()
     assert 70 < np.linalg.norm(x, axis=1).max() < 120
