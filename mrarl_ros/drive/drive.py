@@ -171,8 +171,15 @@ class Drive:
 
     @property
     def enable(self) -> bool:
-        """False when the pulses must be blocked, as they are until the first command."""
-        return self.core.enable
+        """False when the pulses must be blocked. Pass it on with the voltages of each `step`.
+
+        Between two inverters it is also True from construction or `reset` until the first period,
+        so that `while drive.enable:` can start. There is no command yet at that time: a caller
+        that sends between periods must read `core.enable`, which is False then.
+        """
+        p = self.core.protection
+        no_period_yet = p.mode == protection.STARTING and p.periods == self.core.clock.repeats == 0
+        return self.core.enable or (no_period_yet and not p.grid)
 
     @property
     def tripped(self) -> bool:

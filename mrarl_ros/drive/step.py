@@ -152,7 +152,7 @@ def reset(core: Core, law: ControllerKernel) -> None:
     if protection.handle(core.protection, protection.RESET):
         restart(core)
         law.restart(core.command)
-        core.clock.stamp = -1  # the time in between is no part of the run
+        core.clock.stamp, core.clock.repeats = -1, 0  # the time in between is no part of the run
         write_outputs(core)
 
 

@@ -219,13 +219,28 @@ def test_a_numerical_fault_is_bridged_once_and_trips_if_it_stays(controller, har
 @pytest.mark.parametrize("grid", [False, True])
 def test_the_pulses_are_never_on_before_the_first_command(grid):
     rig, _ = loaded("machine", grid=grid)
-    assert not Drive(rig.drive.values).enable
+    assert not Drive(rig.drive.values).core.enable
     rig.drive.stop()
     rig.run(0.3)
     rig.drive.reset()
-    assert (rig.drive.state, rig.drive.enable) == ("running", False)
+    assert (rig.drive.state, rig.drive.core.enable) == ("running", False)
     rig.run(H)
     assert rig.drive.enable
+
+
+@pytest.mark.parametrize("grid", [False, True])
+@pytest.mark.parametrize("first", [None, [np.nan] * 4], ids=["no measurement", "an invalid one"])
+def test_off_the_grid_enable_reads_true_until_the_first_period(grid, first):
+    drive = Rig("machine", grid=grid).drive
+    for _ in ("new", "reset"):
+        assert drive.enable == (not grid)
+        drive.step(first)
+        assert not drive.enable
+        drive.reset()  # it does nothing while running
+        assert not drive.enable
+        drive.stop()
+        assert not drive.enable
+        drive.reset()
 
 
 @pytest.mark.parametrize("controller", ["paper", "machine"])
