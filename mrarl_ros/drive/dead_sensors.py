@@ -15,28 +15,8 @@ from mrarl_ros.codegen.struct import Matrix, Struct, Vector
 from mrarl_ros.control.interface import Interval
 from mrarl_ros.dfim.design import Design
 from mrarl_ros.dfim.signals import N_STATES
+from mrarl_ros.drive import sensor_thresholds as thresholds
 from mrarl_ros.numerics.linalg import squared
-
-# A reading that stays near zero against its setpoint.
-NEAR_ZERO = 0.25  # of the setpoint: a smaller reading does not follow it
-NEAR_ZERO_TIME = 0.02  # s for which it must stay so at least, as a healthy step takes less
-LEAST_SHORTFALL = 0.002  # s times the rated current: a small setpoint must be missed for longer
-
-# A reading that repeats exactly.
-COARSEST_RESOLUTION = 0.04  # of the rated current: a larger smallest step is not rounding
-MISSED_MEMORY = 1.0  # s, the time constant with which missed movement is forgotten
-FINE_STEP = 1e-5  # of the rated current: a smaller step shows that readings are not rounded
-ABRUPT_STEP = 3e-5  # of the rated current: a current that settles ends with smaller steps
-ROUND_OFF = 1e-9  # of the rated current: a smaller step is only floating-point error
-FROZEN_TIME = 0.05  # s of changing in every sample, and then of repeating
-
-# Readings that are only noise.
-MEAN_SQUARE_TIME = 0.2  # s, the time constant of the mean squares
-SMALL_CURRENT = 0.25  # of the rated current, rms: larger readings are more than noise
-WHITENESS = 1.2  # mean square of the readings' steps over their own: 2 for white noise
-LEAST_EXCITATION = 0.004  # of the rated voltage, rms: a variation that must show in the currents
-UNEXPLAINED = 0.5  # of that variation's mean square: a larger residual means that it did not show
-ONLY_NOISE_TIME = 0.3  # s, which is longer than self-commissioning takes to build up its currents
 
 
 class DeadSensorChecks(Struct):
@@ -89,9 +69,11 @@ def stays_near_zero(checks: DeadSensorChecks, x: Vector, setpoint: Vector) -> bo
     found = False
     for i in range(N_STATES):
         wanted = abs(setpoint[i])
-        near_zero = abs(x[i]) < NEAR_ZERO * wanted
+        near_zero = abs(x[i]) < thresholds.NEAR_ZERO * wanted
         checks.shortfall[i] = checks.shortfall[i] + wanted * checks.time_step if near_zero else 0.0
-        enough = max(LEAST_SHORTFALL * checks.rated_current, NEAR_ZERO_TIME * wanted)
+        enough = max(
+            thresholds.LEAST_SHORTFALL * checks.rated_current, thresholds.NEAR_ZERO_TIME * wanted
+        )
         found = found or checks.shortfall[i] > enough
     return found
 
@@ -110,10 +92,12 @@ def missed_movement(checks: DeadSensorChecks, interval: Interval, residual: Vect
         movement = 0.0
         for j in range(N_STATES):
             movement += checks.current_per_volt[i, j] * residual[j]
-        if checks.resolution < COARSEST_RESOLUTION * checks.rated_current:
+        if checks.resolution < thresholds.COARSEST_RESOLUTION * checks.rated_current:
             rounding = checks.error_gain * checks.resolution / 2
             movement = math.copysign(max(0.0, abs(movement) - rounding), movement)
-        checks.missed[i] = (1 - checks.time_step / MISSED_MEMORY) * checks.missed[i] + movement
+        checks.missed[i] = (1 - checks.time_step / thresholds.MISSED_MEMORY) * checks.missed[
+            i
+        ] + movement
         checks.repeats[i] += 1
         if checks.repeats[i] > 1:
             most = max(most, abs(checks.missed[i]))
@@ -122,7 +106,7 @@ def missed_movement(checks: DeadSensorChecks, interval: Interval, residual: Vect
 
 @kernel
 def _note_change(checks: DeadSensorChecks, axis: int, step: float) -> None:
-    unbroken = checks.repeats[axis] == 0.0 and step > ROUND_OFF * checks.rated_current
+    unbroken = checks.repeats[axis] == 0.0 and step > thresholds.ROUND_OFF * checks.rated_current
     checks.changes[axis] = checks.changes[axis] + 1 if unbroken else 0.0
     checks.repeats[axis] = checks.missed[axis] = 0.0
     checks.last_step[axis], checks.resolution = step, min(checks.resolution, step)
@@ -135,11 +119,13 @@ def has_frozen(checks: DeadSensorChecks, x: Vector) -> bool:
     Healthy readings may rest too. But one without noise comes to rest by ever smaller steps, and a
     rounded one repeats now and then beforehand. This reads what `missed_movement` has counted.
     """
-    rated, samples = checks.rated_current, FROZEN_TIME / checks.time_step
-    if not checks.resolution < FINE_STEP * rated:
+    rated, samples = checks.rated_current, thresholds.FROZEN_TIME / checks.time_step
+    if not checks.resolution < thresholds.FINE_STEP * rated:
         return False
     for i in range(N_STATES):
-        was_moving = checks.changes[i] > samples and checks.last_step[i] > ABRUPT_STEP * rated
+        was_moving = (
+            checks.changes[i] > samples and checks.last_step[i] > thresholds.ABRUPT_STEP * rated
+        )
         if was_moving and checks.repeats[i] > samples and x[i] != 0.0:
             return True
     return False
@@ -149,8 +135,13 @@ def has_frozen(checks: DeadSensorChecks, x: Vector) -> bool:
 def only_noise(
     checks: DeadSensorChecks, interval: Interval, mean_applied: Vector, mean_model: Vector
 ) -> bool:
-    """Tell whether all readings have been white noise for ONLY_NOISE_TIME of a varying voltage."""
-    weight, excitation, residual, step = checks.time_step / MEAN_SQUARE_TIME, 0.0, 0.0, 0.0
+    """Tell whether all readings have been white noise for some time, under a varying voltage."""
+    weight, excitation, residual, step = (
+        checks.time_step / thresholds.MEAN_SQUARE_TIME,
+        0.0,
+        0.0,
+        0.0,
+    )
     for i in range(N_STATES):
         checks.steady_voltage[i] += weight * (mean_applied[i] - checks.steady_voltage[i])
         excitation += (mean_applied[i] - checks.steady_voltage[i]) ** 2
@@ -161,11 +152,11 @@ def only_noise(
     checks.current_square += weight * (squared(interval.x) - checks.current_square)
     checks.step_square += weight * (step - checks.step_square)
 
-    small = checks.current_square < (SMALL_CURRENT * checks.rated_current) ** 2
-    white = checks.step_square > WHITENESS * checks.current_square
-    unexplained = checks.residual_square > UNEXPLAINED * checks.excitation_square
+    small = checks.current_square < (thresholds.SMALL_CURRENT * checks.rated_current) ** 2
+    white = checks.step_square > thresholds.WHITENESS * checks.current_square
+    unexplained = checks.residual_square > thresholds.UNEXPLAINED * checks.excitation_square
     if not (small and white and unexplained):
         checks.noise_time = 0.0
-    elif checks.excitation_square > (LEAST_EXCITATION * checks.rated_voltage) ** 2:
+    elif checks.excitation_square > (thresholds.LEAST_EXCITATION * checks.rated_voltage) ** 2:
         checks.noise_time += checks.time_step
-    return checks.noise_time > ONLY_NOISE_TIME
+    return checks.noise_time > thresholds.ONLY_NOISE_TIME

@@ -6,7 +6,7 @@ the rated voltage. Nobody knows these errors for their own sensors, so the resid
 measured while the readings are plausible, and the limits are set above that.
 
 A fault that grows slowly would raise those limits with it. So they never exceed what sensors within
-the tolerances below can cause.
+their tolerances can cause.
 
 The residual's part across the leakage, L⁻¹ r scaled to unit gain, has a limit of its own. That part
 drives a surge, and the derivative of the noise reaches it only through the small leakage.
@@ -22,26 +22,8 @@ from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Struct, Vector
 from mrarl_ros.dfim.design import Design
 from mrarl_ros.dfim.signals import AXES
+from mrarl_ros.drive import sensor_thresholds as thresholds
 from mrarl_ros.numerics.linalg import norm
-
-# What healthy sensors may do. Each has a margin for an Xm that is larger than the nameplate's.
-OFFSET_TOLERANCE = 0.055  # of the rated current, in each winding: 3 %, and 1 % of drift
-GAIN_TOLERANCE = 0.06  # of the current: 2 % between phases, and 3 % between windings
-NOISE_TOLERANCE = 0.03  # of the rated current, rms, unless `noise_std` states more
-
-# The tighter bounds that hold soon after a start.
-FIRST_READING_MARGIN = 2.0  # times the first reading, which no offset or noise can much exceed
-LEAST_BOUND = 0.005  # of the rated current, as switching may add noise to that reading's
-BOUND_RISE = 0.01  # of the rated current per second, which is faster than any offset drifts
-
-# The measured rms, and the limits that follow from it.
-RMS_TIME = 1.0  # s, its time constant: a fault must outgrow it
-FEWEST_INTERVALS = 4  # that give an rms. One of n intervals is uncertain, and counts 1 + this/n.
-WARM_UP = 10  # intervals that all count in full
-LARGEST_SHARE = 2.0  # times the rms: no later interval counts for more, or a fault would raise it
-LEAST_NOISE = 0.0015  # of the rated current, rms: rounding to 0.5 %, which readings at rest hide
-WHOLE_MARGIN = 6.0  # times the rms: Gaussian noise exceeds that once in 1e15 samples
-LEAKAGE_MARGIN = 4.0  # for the part across the leakage: once in 1e7, and it takes three to trip
 
 
 class ResidualLevel(Struct):
@@ -77,15 +59,15 @@ class SensorErrors(Struct):
         self.rated_current = rated = values["state_scale"]
         self.reactance = max(abs(design.motor.omega_0), abs(values["motor.omega_r"])) * Lm
         self.grid, self.harmless = design.grid, harmless
-        self.rise, self.weight = BOUND_RISE * rated * h, time_step / RMS_TIME
-        self.noise_tolerance = max(values["noise_std"], NOISE_TOLERANCE * rated)
-        self.stator_offset = self.rotor_offset = LEAST_BOUND * rated
-        self.noise = max(values["noise_std"], LEAST_BOUND * rated)
+        self.rise, self.weight = thresholds.BOUND_RISE * rated * h, time_step / thresholds.RMS_TIME
+        self.noise_tolerance = max(values["noise_std"], thresholds.NOISE_TOLERANCE * rated)
+        self.stator_offset = self.rotor_offset = thresholds.LEAST_BOUND * rated
+        self.noise = max(values["noise_std"], thresholds.LEAST_BOUND * rated)
 
         leakage = 1 / float(np.linalg.norm(design.B, 2))
         whole, part = (math.hypot(self.reactance, L / h) for L in (4 * Lm, 2 * leakage))
-        self.whole = ResidualLevel(noise_gain=whole, margin=WHOLE_MARGIN)
-        self.leakage = ResidualLevel(noise_gain=part, margin=LEAKAGE_MARGIN)
+        self.whole = ResidualLevel(noise_gain=whole, margin=thresholds.WHOLE_MARGIN)
+        self.leakage = ResidualLevel(noise_gain=part, margin=thresholds.LEAKAGE_MARGIN)
 
 
 @kernel
@@ -97,12 +79,15 @@ def update_bounds(errors: SensorErrors, x: Vector) -> None:
     grid, one of the windings carries the magnetising current, and only the other shows the noise.
     """
     if not errors.has_reading:
-        stator, rotor = FIRST_READING_MARGIN * norm(x[:AXES]), FIRST_READING_MARGIN * norm(x[AXES:])
+        stator, rotor = (
+            thresholds.FIRST_READING_MARGIN * norm(x[:AXES]),
+            thresholds.FIRST_READING_MARGIN * norm(x[AXES:]),
+        )
         errors.stator_offset = max(errors.stator_offset, stator)
         errors.rotor_offset = max(errors.rotor_offset, rotor)
         errors.noise = max(errors.noise, min(stator, rotor) if errors.grid else max(stator, rotor))
         errors.has_reading = norm(x) > 0.0
-    offset_tolerance = OFFSET_TOLERANCE * errors.rated_current
+    offset_tolerance = thresholds.OFFSET_TOLERANCE * errors.rated_current
     errors.stator_offset = min(errors.stator_offset + errors.rise, offset_tolerance)
     errors.rotor_offset = min(errors.rotor_offset + errors.rise, offset_tolerance)
     errors.noise = min(errors.noise + errors.rise, errors.noise_tolerance)
@@ -118,8 +103,10 @@ def measure(errors: SensorErrors, whole: float, leakage: float) -> None:
 
 @kernel
 def _update_level(errors: SensorErrors, level: ResidualLevel, size: float) -> None:
-    if errors.intervals > WARM_UP:
-        size = min(size, max(LARGEST_SHARE * math.sqrt(level.mean_square), errors.harmless))
+    if errors.intervals > thresholds.WARM_UP:
+        size = min(
+            size, max(thresholds.LARGEST_SHARE * math.sqrt(level.mean_square), errors.harmless)
+        )
     weight = max(1 / errors.intervals, errors.weight)  # it begins as a plain average
     level.mean_square += weight * (size * size - level.mean_square)
 
@@ -128,10 +115,10 @@ def _update_level(errors: SensorErrors, level: ResidualLevel, size: float) -> No
 def limit(errors: SensorErrors, level: ResidualLevel, current: float) -> float:
     """Return the most, in V, that the sensors' errors may make of a residual at this current."""
     most = by_offset_and_gain(errors, current) + level.margin * level.noise_gain * errors.noise
-    if errors.intervals < FEWEST_INTERVALS:
+    if errors.intervals < thresholds.FEWEST_INTERVALS:
         return most
-    measured = (1 + FEWEST_INTERVALS / errors.intervals) * math.sqrt(level.mean_square)
-    least = level.noise_gain * LEAST_NOISE * errors.rated_current
+    measured = (1 + thresholds.FEWEST_INTERVALS / errors.intervals) * math.sqrt(level.mean_square)
+    least = level.noise_gain * thresholds.LEAST_NOISE * errors.rated_current
     return min(level.margin * max(measured, least), most)
 
 
@@ -146,4 +133,4 @@ def by_offset_and_gain(errors: SensorErrors, current: float) -> float:
 @kernel
 def by_gain(errors: SensorErrors, current: float) -> float:
     """Return Xm δ in V for the gain errors alone. It steps with the load, faster than any rms."""
-    return errors.reactance * GAIN_TOLERANCE * current
+    return errors.reactance * thresholds.GAIN_TOLERANCE * current

@@ -11,7 +11,8 @@ errors of their own (`sensor_errors`). So only a gross residual counts. A readin
 - it follows a suspect reading, and is far from the setpoint.
 
 A suspect reading never reaches the controller, whose answer to it would be the surge. It raises a
-fault counter, which plausible readings lower again. At `TRIP_COUNT` the sensors have failed.
+fault counter, which plausible readings lower again. At `TRIP_COUNT` the sensors have failed. All
+thresholds are in `sensor_thresholds`.
 """
 
 from __future__ import annotations
@@ -27,35 +28,13 @@ from mrarl_ros.control.interface import ControllerInputs, ControllerOutputs, Int
 from mrarl_ros.dfim.design import Design
 from mrarl_ros.dfim.signals import AXES, N_STATES
 from mrarl_ros.drive import dead_sensors, sensor_errors
+from mrarl_ros.drive import sensor_thresholds as thresholds
 from mrarl_ros.drive.dead_sensors import DeadSensorChecks
 from mrarl_ros.drive.sensor_errors import SensorErrors
 from mrarl_ros.numerics.linalg import finite, norm
 
 PLAUSIBLE, SUSPECT, FAILED = range(3)
-
-# The fault counter. Each suspect reading adds 1.
-TRIP_COUNT = 2.5  # one wild reading spoils two intervals, and must not trip
-COUNT_DOWN = 0.25  # for each plausible reading, so that an intermittent fault still trips
-
-# The residual that the model's own errors may leave.
-MODEL_TOLERANCE = 0.75  # of the larger of u and û: a model that is wrong by a factor of 3 gives 2/3
-VOLTAGE_TOLERANCE = 0.08  # of the rated voltage: dead time and the like, which û leaves out
-RESISTANCE_TOLERANCE = 2.0  # times the largest resistance that is stated: heat, or a poor guess
-TIGHTENING = 0.25  # factor on the tolerance while a reading stays near zero against its setpoint
-
-# A large error of the current is the smaller of these two, so that it is seen before it does harm.
-LARGE_ERROR_OF_LIMIT = 0.3  # of `current_limit`
-LARGE_ERROR_OF_RATED = 2.0  # of the rated current
-MAYBE_STUCK = 0.1  # of a large error: after that much missed movement, a ramp-down uses no command
-
-# A step ΔV of the grid drives up to 2 ΔV / (ω Lσ) through each winding, under any controller.
-DIP_CURRENT = 6.0  # times ΔV / (ω Lσ): for two windings, and half the nameplate's leakage
-DIP_MEMORY = 1.0  # s, the time constant with which that allowance fades, as the stator flux settles
-
-MEAN_TIME = 0.04  # s, of u, û and x: long against a fault's first samples, short against learning
-LONGEST_TIME_STEP = 0.002  # s: at a lower rate all times stretch, so that they keep enough samples
-SHORTEST_INTERVAL, LONGEST_INTERVAL = 0.5, 2.5  # periods: others give no usable derivative
-GRID_BLANKING = 3  # samples after a start, beyond the delay, in which the pulses may still be off
+SHORTEST_INTERVAL, LONGEST_INTERVAL = thresholds.SHORTEST_INTERVAL, thresholds.LONGEST_INTERVAL
 
 
 class PlausibilityMonitor(Struct):
@@ -86,20 +65,22 @@ class PlausibilityMonitor(Struct):
 
     def __init__(self, design: Design) -> None:
         """Take the scales from the nameplate."""
-        values, time_step = design.values, min(design.h, LONGEST_TIME_STEP)
-        self.period, self.least_weight = design.h, time_step / MEAN_TIME
-        self.blanking = values["delay_steps"] + GRID_BLANKING if design.grid else 1
-        self.voltage_tolerance = VOLTAGE_TOLERANCE * design.volts
+        values, time_step = design.values, min(design.h, thresholds.LONGEST_TIME_STEP)
+        self.period, self.least_weight = design.h, time_step / thresholds.MEAN_TIME
+        self.blanking = values["delay_steps"] + thresholds.GRID_BLANKING if design.grid else 1
+        self.voltage_tolerance = thresholds.VOLTAGE_TOLERANCE * design.volts
         bounds = design.bounds[:2] * registry.selected(values).solves_papers_problem
-        self.resistance_tolerance = RESISTANCE_TOLERANCE * max(*design.nominal[:2], *bounds)
+        self.resistance_tolerance = thresholds.RESISTANCE_TOLERANCE * max(
+            *design.nominal[:2], *bounds
+        )
         self.large_error = min(
-            LARGE_ERROR_OF_LIMIT * values["current_limit"],
-            LARGE_ERROR_OF_RATED * values["state_scale"],
+            thresholds.LARGE_ERROR_OF_LIMIT * values["current_limit"],
+            thresholds.LARGE_ERROR_OF_RATED * values["state_scale"],
         )
         self.across_leakage = design.B / np.linalg.norm(design.B, 2)
         motor = design.motor
         leakage_reactance = max(abs(motor.omega_0), 1.0) * (motor.L1 + motor.L2 - 2 * motor.Lm)
-        self.dip_admittance = DIP_CURRENT / leakage_reactance if design.grid else 0.0
+        self.dip_admittance = thresholds.DIP_CURRENT / leakage_reactance if design.grid else 0.0
         self.errors = SensorErrors(design, time_step, self.voltage_tolerance)
         self.dead, self.interval = DeadSensorChecks(design, time_step), Interval()
         self.last_applied = self.mean_applied = self.mean_model = np.zeros(N_STATES)
@@ -139,7 +120,7 @@ def check(
 
 @kernel
 def leakage_noise_limit(monitor: PlausibilityMonitor) -> float:
-    """Return the voltage across the leakage, in V, that the sensors' own errors can feign."""
+    """Return the voltage across the leakage, in V, that the sensors' own errors can cause."""
     return sensor_errors.limit(monitor.errors, monitor.errors.leakage, norm(monitor.mean_current))
 
 
@@ -161,7 +142,7 @@ def _check_interval(
     stuck = missed > monitor.large_error or dead_sensors.has_frozen(dead, sample.x)
     only_noise = dead_sensors.only_noise(dead, interval, monitor.mean_applied, monitor.mean_model)
     near_zero = controlling and dead_sensors.stays_near_zero(dead, sample.x, model.target)
-    monitor.maybe_stuck = missed > MAYBE_STUCK * monitor.large_error
+    monitor.maybe_stuck = missed > thresholds.MAYBE_STUCK * monitor.large_error
     monitor.no_signal = near_zero or only_noise or missed > 0.0
 
     _follow_grid(monitor, sample.applied)
@@ -182,10 +163,10 @@ def _check_interval(
 def _count(monitor: PlausibilityMonitor, suspect: bool) -> int:
     """Move the fault counter, and return the verdict."""
     if not suspect:
-        monitor.fault_counter = max(0.0, monitor.fault_counter - COUNT_DOWN)
+        monitor.fault_counter = max(0.0, monitor.fault_counter - thresholds.COUNT_DOWN)
         return PLAUSIBLE
-    monitor.fault_counter = min(monitor.fault_counter + 1, TRIP_COUNT + 1)
-    return SUSPECT if monitor.fault_counter < TRIP_COUNT else FAILED
+    monitor.fault_counter = min(monitor.fault_counter + 1, thresholds.TRIP_COUNT + 1)
+    return SUSPECT if monitor.fault_counter < thresholds.TRIP_COUNT else FAILED
 
 
 @kernel
@@ -203,10 +184,10 @@ def _residual_jumps(
     errors, current = monitor.errors, _healthy_current(monitor, sample, model)
     applied_change = sample.applied - monitor.mean_applied
     larger_change = max(norm(applied_change), norm(applied_change - residual))
-    tolerance = max(MODEL_TOLERANCE * larger_change, monitor.voltage_tolerance)
+    tolerance = max(thresholds.MODEL_TOLERANCE * larger_change, monitor.voltage_tolerance)
     tolerance = max(tolerance, sensor_errors.by_gain(errors, current))
     if near_zero:
-        tolerance *= TIGHTENING
+        tolerance *= thresholds.TIGHTENING
     if not sample.echoed:  # the command may have acted a period late
         tolerance += norm(sample.applied - monitor.last_applied)
 
@@ -225,7 +206,7 @@ def _residual_jumps(
 def _follow_grid(monitor: PlausibilityMonitor, applied: Vector) -> None:
     """Hold the peak of the current that the grid's departures from its mean can drive."""
     step = math.hypot(applied[0] - monitor.mean_applied[0], applied[1] - monitor.mean_applied[1])
-    faded = (1 - monitor.period / DIP_MEMORY) * monitor.dip_current
+    faded = (1 - monitor.period / thresholds.DIP_MEMORY) * monitor.dip_current
     monitor.dip_current = max(faded, monitor.dip_admittance * step)
 
 
@@ -275,7 +256,7 @@ def _means_disagree(monitor: PlausibilityMonitor) -> bool:
     by_sensors = sensor_errors.by_offset_and_gain(errors, current)
     by_sensors += _weight(monitor) * sensor_errors.limit(errors, errors.whole, current)
     larger = max(norm(monitor.mean_applied), norm(monitor.mean_model))
-    by_model = max(MODEL_TOLERANCE * larger, monitor.voltage_tolerance)
+    by_model = max(thresholds.MODEL_TOLERANCE * larger, monitor.voltage_tolerance)
     tolerance = max(by_model, by_sensors) + monitor.resistance_tolerance * current
     return norm(monitor.mean_applied - monitor.mean_model) > tolerance
 
