@@ -1,4 +1,4 @@
-"""Short runs of the machine law on the rough plant, and the truth to hold them against."""
+"""Short runs of the machine controller on the non-ideal plant, and that plant's true values."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ RAMP = [3.0, 3.7, 100.0, 101.0]  # s: the speed passes synchronous
 
 
 def settings(machine="paper", nameplate="low", grid=False, controller=None, plant=None, both=None):
-    """Return the duty of `rough_drive` in under five seconds."""
+    """Return the test cycle of `rough_drive`, shortened to under five seconds."""
     rated, both = MACHINES[machine], both or {}
     schedule = {
         "reference.times": TIMES,
@@ -36,7 +36,7 @@ def truth(outcome):
 
 
 def figures(outcome):
-    """Return settled error, step error and peak current of a run that held."""
+    """Return settled error, step error and peak current of a run that did not fail."""
     assert not outcome.failed, outcome.findings
     score = outcome.score
     return np.array([score.torque_error, score.step_error, score.peak_current])

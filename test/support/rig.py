@@ -1,4 +1,4 @@
-"""A `Drive` in closed loop with the machine that works per phase, as a user would close it."""
+"""A `Drive` in closed loop with the non-ideal plant, stepped sample by sample as a user would."""
 
 import numpy as np
 
@@ -13,7 +13,11 @@ LAWS = ("least_squares", "machine")
 
 
 class Rig:
-    """The paper's law gets the paper's machine; the machine law a rough one, and a wrong plate."""
+    """A drive and its plant.
+
+    The paper's controller gets the ideal machine. The machine controller gets the non-ideal drive
+    of `rough_drive`, and a wrong nameplate.
+    """
 
     def __init__(self, law, enable=False, controller=None, plant=None, machine="paper", grid=False):
         controller = {"hardware.enable": enable or grid} | (controller or {})
@@ -28,7 +32,7 @@ class Rig:
         else:
             self.drive = Drive({"sample_period": H, "dither.amplitude": 0.0} | controller)
             self.plant = Plant({"sample_period": H, "sensors.speed_noise": 1e-12} | plant)
-        self.heard = 0
+        self.last_stamp = 0
         self.peak = 0.0
         rated = machines.MACHINES[machine]
         self.rated_torque, self.rated_flux = rated.torque, rated.flux
@@ -46,7 +50,8 @@ class Rig:
             if readings is None:
                 u = drive.step(None)
             else:
-                elapsed, self.heard = (rig.stamp - self.heard) / 1e9 or rig.h, rig.stamp
+                elapsed = (rig.stamp - self.last_stamp) / 1e9 or rig.h
+                self.last_stamp = rig.stamp
                 u = drive.step(
                     readings[:4], readings[4:8] if rig.echoed else None, readings[8], elapsed
                 )
@@ -58,7 +63,7 @@ class Rig:
         return peak
 
     def run_to_the_trip(self, seconds, spoil=None):
-        """Run until just after the pulses go, or for so long."""
+        """Run until just after the drive stops or trips, for at most this long."""
         for _ in range(round(seconds / 0.02)):
             if self.drive.state in ("running", "stopping"):
                 self.run(0.02, spoil)
@@ -79,4 +84,5 @@ class Rig:
         return self.run(0.05)
 
     def found(self):
+        """Return the keys of all diagnostics so far."""
         return [event.key for event in self.drive.history]

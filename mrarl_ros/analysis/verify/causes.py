@@ -1,4 +1,4 @@
-"""Which of the drawn quantities drives the failures, or a figure."""
+"""A sensitivity analysis: which drawn quantity best explains the failures, or a result."""
 
 from __future__ import annotations
 
@@ -13,16 +13,17 @@ from mrarl_ros.analysis.verify.ranges import Range
 from mrarl_ros.analysis.verify.trial import Trial
 from mrarl_ros.dfim.model import Array
 
-CHANCE = 0.05  # that a cause is named where there is none, over all the quantities
+SIGNIFICANCE_LEVEL = 0.05  # of naming a quantity by chance, Bonferroni-corrected for their number
+FEWEST_TRIALS = 3  # the ranks of two always correlate fully
 
 
 class Cause(NamedTuple):
-    """A quantity that goes with a bad result.
+    """The drawn quantity that correlates most with a bad result.
 
     Attributes:
         side: Where it is bad: "high", "low", or "far" from the middle of its range.
-        correlation: Of the ranks, from 0 to 1.
-        sure: Chance is unlikely to explain it.
+        correlation: Spearman's rank correlation, from 0 to 1.
+        sure: Whether the correlation is statistically significant.
     """
 
     name: str
@@ -32,11 +33,11 @@ class Cause(NamedTuple):
 
 
 class Split(NamedTuple):
-    """The value of a cause that best parts the failures from the rest.
+    """The threshold on a quantity that best separates the failed runs from the rest.
 
     Attributes:
-        edge: The value; for "far", the distance from the middle.
-        beyond: The failed runs and all runs on the bad side, the edge included.
+        edge: The threshold; for "far", the distance from the middle.
+        beyond: The numbers of failed runs and of all runs on the bad side, the edge included.
         within: The same for the other side.
     """
 
@@ -48,31 +49,32 @@ class Split(NamedTuple):
 def cause(
     trials: Sequence[Trial], ranges: Mapping[str, Range], badness: Sequence[float]
 ) -> Cause | None:
-    """Return the quantity whose ranks best follow those of `badness`, if anything varies."""
-    bad = _ranks(np.array(badness, float))
-    if len(trials) < 3 or not bad.any():
+    """Return the quantity of the highest rank correlation with `badness`, if anything varies."""
+    bad = _centred_ranks(np.array(badness, float))
+    if len(trials) < FEWEST_TRIALS or not bad.any():
         return None
     found = [
         (float(ranks @ bad / np.linalg.norm(ranks) / np.linalg.norm(bad)), name, side)
         for name, side in _candidates(ranges)
-        if (ranks := _ranks(_leaning(trials, ranges, name, side))).any()
+        if (ranks := _centred_ranks(_towards_failure(trials, ranges, name, side))).any()
     ]
     if not found:
         return None
     correlation, name, side = max(found, key=lambda entry: entry[0])
-    needed = NormalDist().inv_cdf(1 - CHANCE / len(found)) / math.sqrt(len(trials) - 1)
-    return Cause(name, side, correlation, correlation > needed)
+    quantile = NormalDist().inv_cdf(1 - SIGNIFICANCE_LEVEL / len(found))
+    critical = quantile / math.sqrt(len(trials) - 1)
+    return Cause(name, side, correlation, correlation > critical)
 
 
 def split(trials: Sequence[Trial], ranges: Mapping[str, Range], found: Cause) -> Split:
-    """Return the edge at which the share of the failures most exceeds that of the other runs."""
-    leaning = _leaning(trials, ranges, found.name, found.side)
+    """Return the threshold that maximises Youden's index: failures caught less false alarms."""
+    oriented = _towards_failure(trials, ranges, found.name, found.side)
     failed = np.array([bool(trial.failures) for trial in trials])
-    edges, place = np.unique(leaning, return_inverse=True)
+    edges, place = np.unique(oriented, return_inverse=True)
     weights = np.where(failed, 1 / failed.sum(), -1 / (~failed).sum())
     edge = edges[np.bincount(place, weights)[::-1].cumsum()[::-1].argmax()]
     beyond, within = (
-        (int(failed[s].sum()), int(s.sum())) for s in (leaning >= edge, leaning < edge)
+        (int(failed[s].sum()), int(s.sum())) for s in (oriented >= edge, oriented < edge)
     )
     return Split(float(-edge if found.side == "low" else edge), beyond, within)
 
@@ -83,15 +85,17 @@ def _candidates(ranges: Mapping[str, Range]) -> Iterator[tuple[str, str]]:
             yield from ((name, side) for side in ("high", "low", "far"))
 
 
-def _leaning(trials: Sequence[Trial], ranges: Mapping[str, Range], name: str, side: str) -> Array:
-    """Return a quantity in such a form that more of it is worse."""
+def _towards_failure(
+    trials: Sequence[Trial], ranges: Mapping[str, Range], name: str, side: str
+) -> Array:
+    """Return the values of a quantity, transformed so that they rise towards the bad side."""
     values = np.array([trial.drawn[name] for trial in trials])
     if side == "far":
         return np.asarray(np.abs(values - sum(ranges[name]) / 2))
     return values if side == "high" else -values
 
 
-def _ranks(values: Array) -> Array:
+def _centred_ranks(values: Array) -> Array:
     """Return the ranks less their mean. Equal values share one."""
     _, place, counts = np.unique(values, return_inverse=True, return_counts=True)
     return np.asarray((counts.cumsum() - counts / 2)[place] - len(values) / 2, float)

@@ -1,9 +1,9 @@
-"""Gain and delay margins of a law as it runs: gain, observer, prediction and integral action.
+"""Gain and delay margins of a running controller, with its observer, predictor and integral action.
 
-The law is a black box. A copy of it, with learning frozen, controls the rig's true machine,
-linearised at the present load. A kick to each current gives the response N(z) of the command. A
-gain or delay that the law does not know of adds D(z) u to the currents, and by Nyquist's criterion
-the loop stays stable while det(I - N D) does not go round zero.
+The controller is treated as a black box. A copy of it, with adaptation frozen, controls the rig's
+true machine, linearised at the present load. An impulse on each current gives the frequency
+response N(z) of the command. An unmodelled gain or delay adds D(z) u to the currents. By Nyquist's
+criterion, the loop stays stable while det(I - N D) does not encircle the origin.
 """
 
 from __future__ import annotations
@@ -23,10 +23,13 @@ from mrarl_ros.dfim.signals import AXES, MACHINE, N_INPUTS, N_STATES
 from mrarl_ros.drive.drive import Drive
 from mrarl_ros.sim.plant import Plant
 
-SETTLE, WATCH = 0.3, 0.7  # s before the kick, and after it
-FEWEST = 200  # samples in either
-KICK = 1e-4  # of the rated current
+SETTLING_TIME, RESPONSE_TIME = 0.3, 0.7  # s before the impulse, and after it
+FEWEST_SAMPLES = 200  # in either time, however low the rate
+IMPULSE = 1e-4  # of the rated current: small enough for a linear response
 LEAST_GAIN, MOST_GAIN, MOST_DELAY = 0.1, 10.0, 10.0  # searched; the last is in periods
+GAIN_STEPS, DELAY_STEPS, BISECTIONS = 11, 15, 6  # of that search, for a resolution of about 1 %
+ZERO_PADDING = 4  # times the response's length, so that the phase moves little between frequencies
+LARGE_PHASE_STEP = 0.5  # relative change of the determinant above which its angle is ambiguous
 _J = np.array([[0.0, -1.0], [1.0, 0.0]])
 
 
@@ -50,15 +53,15 @@ class Linear(NamedTuple):
     u0: Array
 
     def hold(self, h: float) -> tuple[Array, Array]:
-        """Return Phi and Gamma over h seconds."""
+        """Return Phi and Gamma of the zero-order hold over h seconds."""
         both = np.vstack([np.hstack([self.A, self.B]), np.zeros((N_INPUTS, N_STATES + N_INPUTS))])
         held = scipy.linalg.expm(h * both)[:N_STATES]
         return held[:, :N_STATES], held[:, N_STATES:]
 
 
 def margins(drive: Drive, machine: Linear) -> Margins | None:
-    """Return the margins, or None if voltage_limit cuts the commands, which makes them moot."""
-    response = _response(drive, machine)
+    """Return the margins, or None if voltage_limit cuts the commands: the loop is not linear."""
+    response = _impulse_response(drive, machine)
     if response is None:
         return None
     quarter = len(response) // 4
@@ -67,9 +70,10 @@ def margins(drive: Drive, machine: Linear) -> Margins | None:
 
     h, first = drive.design.h, AXES * drive.design.grid
     taper = np.cos(np.linspace(0, math.pi / 2, len(response)) ** 2 / (math.pi / 2)) ** 2
-    N = np.fft.rfft(taper[:, None, None] * response[:, first:], 4 * len(response), axis=0)
-    back = np.exp(-1j * np.linspace(0, math.pi, len(N)))[:, None, None]  # 1/z
-    N = N * back ** (drive.values["delay_steps"] + 1)
+    tapered = taper[:, None, None] * response[:, first:]
+    N = np.fft.rfft(tapered, ZERO_PADDING * len(response), axis=0)
+    z_inverse = np.exp(-1j * np.linspace(0, math.pi, len(N)))[:, None, None]
+    N = N * z_inverse ** (drive.values["delay_steps"] + 1)
     Gamma = machine.hold(h)[1][:, first:]
     loop = N @ Gamma
 
@@ -77,14 +81,15 @@ def margins(drive: Drive, machine: Linear) -> Margins | None:
         return _stable((gain - 1) * loop)
 
     def with_delay(periods: float) -> bool:
+        # The delayed command acts over the last 1 - part of an interval.
         whole, part = divmod(periods, 1.0)
-        rest = N @ machine.hold((1 - part) * h)[1][:, first:]  # the interval's end has the new one
-        return _stable(back**whole * (rest + back * (loop - rest)) - loop)
+        rest = N @ machine.hold((1 - part) * h)[1][:, first:]
+        return _stable(z_inverse**whole * (rest + z_inverse * (loop - rest)) - loop)
 
     return Margins(
-        _edge(with_gain, np.geomspace(1, MOST_GAIN, 11)),
-        _edge(with_gain, np.geomspace(1, LEAST_GAIN, 11)),
-        _edge(with_delay, MOST_DELAY * np.linspace(0, 1, 15) ** 2) * h,
+        _stability_limit(with_gain, np.geomspace(1, MOST_GAIN, GAIN_STEPS)),
+        _stability_limit(with_gain, np.geomspace(1, LEAST_GAIN, GAIN_STEPS)),
+        _stability_limit(with_delay, MOST_DELAY * np.linspace(0, 1, DELAY_STEPS) ** 2) * h,
     )
 
 
@@ -95,8 +100,8 @@ def linearised(plant: Plant, x0: Array) -> Linear:
     R1, R2, omega_r = TRUTH.group(truth, "parameters")
     motor = plant.rough.linear() if plant.rough else plant.motor
     turn = scipy.linalg.block_diag(np.eye(AXES), scipy.linalg.expm(now["rotor_angle_offset"] * _J))
-    sense = turn / np.repeat([1.0, now["rotor_current_gain"]], AXES)
-    x = sense @ x0
+    sensing = turn / np.repeat([1.0, now["rotor_current_gain"]], AXES)
+    x = sensing @ x0
 
     # The magnetising current is psi/Lm (1 + s z⁶): along the flux, its slope has 7 s z⁶.
     along = np.tile(_unit(x[:AXES] + x[AXES:]), 2)
@@ -112,9 +117,9 @@ def linearised(plant: Plant, x0: Array) -> Linear:
         Z[axes, axes] += (
             volts / max(size, plant.values["inverter.dead_band"]) * np.outer(across, across)
         )
-    B = np.linalg.inv(L @ sense)
+    B = np.linalg.inv(L @ sensing)
     converter = turn @ _voltage_error(plant)  # from commanded to true voltages
-    return Linear(-B @ Z @ sense, B @ converter, x0, np.linalg.solve(converter, v0))
+    return Linear(-B @ Z @ sensing, B @ converter, x0, np.linalg.solve(converter, v0))
 
 
 def _voltage_error(plant: Plant) -> Array:
@@ -131,8 +136,8 @@ def _unit(vector: Array) -> Array:
     return vector / (float(np.linalg.norm(vector)) or 1.0)
 
 
-class _Loop:
-    """A copy of the law on the linear machine, with exact timing and no noise."""
+class _LinearisedLoop:
+    """A copy of the controller on the linear machine, with exact timing and no noise."""
 
     def __init__(self, drive: Drive, machine: Linear) -> None:
         law = copy.deepcopy(drive.law)
@@ -164,19 +169,23 @@ class _Loop:
         self.x = self.step[0] @ self.x + self.step[1] @ (applied - self.u0)
 
 
-def _response(drive: Drive, machine: Linear) -> Array | None:
-    """Return the commands that follow a unit kick, by sample, voltage and kicked current."""
-    settle, watch = (max(FEWEST, round(seconds / drive.design.h)) for seconds in (SETTLE, WATCH))
-    kick, calm, kicked = KICK * drive.values["state_scale"], _Loop(drive, machine), []
+def _impulse_response(drive: Drive, machine: Linear) -> Array | None:
+    """Return the commands that follow a unit impulse, by sample, voltage and disturbed current."""
+    settling, recorded = (
+        max(FEWEST_SAMPLES, round(seconds / drive.design.h))
+        for seconds in (SETTLING_TIME, RESPONSE_TIME)
+    )
+    impulse = IMPULSE * drive.values["state_scale"]
+    undisturbed, disturbed = _LinearisedLoop(drive, machine), []
     with np.errstate(all="ignore"):
-        calm.run(settle)
-        calm.saturated = False
+        undisturbed.run(settling)
+        undisturbed.saturated = False
         for axis in range(N_STATES):
-            loop = copy.deepcopy(calm)
-            loop.x[axis] += kick
-            kicked.append(loop.run(watch))
-        response = (np.stack(kicked, axis=2) - calm.run(watch)[:, :, None]) / kick
-    return None if calm.saturated else response
+            loop = copy.deepcopy(undisturbed)
+            loop.x[axis] += impulse
+            disturbed.append(loop.run(recorded))
+        response = (np.stack(disturbed, axis=2) - undisturbed.run(recorded)[:, :, None]) / impulse
+    return None if undisturbed.saturated else response
 
 
 def _stable(ND: Array) -> bool:
@@ -185,21 +194,22 @@ def _stable(ND: Array) -> bool:
     det = np.linalg.det(M)
     turns = np.angle(det[1:] * det[:-1].conj())
     # Where several axes pass near zero together, their angles must be summed one by one.
-    quick = np.flatnonzero(np.abs(np.diff(det)) > 0.5 * np.abs(det[1:]))
-    turns[quick] = np.angle(np.linalg.eigvals(np.linalg.solve(M[quick], M[quick + 1]))).sum(axis=1)
+    near_zero = np.flatnonzero(np.abs(np.diff(det)) > LARGE_PHASE_STEP * np.abs(det[1:]))
+    ratios = np.linalg.solve(M[near_zero], M[near_zero + 1])
+    turns[near_zero] = np.angle(np.linalg.eigvals(ratios)).sum(axis=1)
     return bool(det[0].real > 0 and abs(turns.sum()) < 1)
 
 
-def _edge(stable: Callable[[float], bool], steps: Iterable[float]) -> float:
-    """Return where stability ends on the way along `steps`, from a first that is stable."""
-    good, *others = map(float, steps)
-    for bad in others:
-        if not stable(bad):
+def _stability_limit(stable: Callable[[float], bool], steps: Iterable[float]) -> float:
+    """Return where stability ends on the way along `steps`, the first of which is stable."""
+    last_stable, *others = map(float, steps)
+    for beyond in others:
+        if not stable(beyond):
             break
-        good = bad
+        last_stable = beyond
     else:
-        return good
-    for _ in range(6):
-        middle = (good + bad) / 2
-        good, bad = (middle, bad) if stable(middle) else (good, middle)
-    return good
+        return last_stable
+    for _ in range(BISECTIONS):
+        middle = (last_stable + beyond) / 2
+        last_stable, beyond = (middle, beyond) if stable(middle) else (last_stable, middle)
+    return last_stable

@@ -1,4 +1,4 @@
-"""What differs from rig to rig, within which ranges, and the draw that a seed makes of it."""
+"""The quantities that `verify` draws at random for each simulated rig, and their ranges."""
 
 from __future__ import annotations
 
@@ -14,71 +14,82 @@ from mrarl_ros.settings.parameter import Parameter, Values, unknown
 
 Range = tuple[float, float]
 
-SPEED_REACH = 0.15  # of omega_0, to either side of the usual speed
+SPEED_SPAN = 0.15  # of omega_0, to either side of the usual speed
 USUAL_NOISE = 1 / 600  # of the rated current, where noise_std is not stated
 MOST_NOISE = 0.01  # of the rated current: the default range reaches this, whatever is stated
 
 
-class Quantity(NamedTuple):
-    """Something that is drawn for each rig. A `factor` is drawn evenly in its logarithm."""
+class Variable(NamedTuple):
+    """A random variable: a quantity that is drawn for each rig.
+
+    Attributes:
+        default: The range that is drawn from, unless `--range` gives another.
+        allowed: The limits of what `--range` accepts.
+        factor: Whether it is drawn uniformly in its logarithm, as suits a factor.
+        stator: The only value of `motor.stator` to which it applies, or "" for both.
+    """
 
     default: Range
     allowed: Range
     title: str
     unit: str
     factor: bool = False
-    stator: str = ""  # the only wiring that has it
+    stator: str = ""
 
 
 _NAMEPLATE, _OF_CURRENT, _FACTORS = "× nameplate", "% of rated current", (0.01, 100.0)
 # fmt: off
-QUANTITIES = {  # a new one goes last, so that a seed keeps its rigs
-    "leakage": Quantity((0.65, 1.7), _FACTORS, "True leakage", _NAMEPLATE, factor=True),
-    "Lm": Quantity((0.8, 1.25), _FACTORS, "True Lm, unsaturated", _NAMEPLATE, factor=True),
-    "R1": Quantity((0.5, 2), _FACTORS, "True R1, cold", _NAMEPLATE, factor=True),
-    "R2": Quantity((0.5, 2), _FACTORS, "True R2, cold", _NAMEPLATE, factor=True),
-    "heating": Quantity((0, 60), (0, 500), "Heating in the run", "K"),
-    "saturation": Quantity((0, 30), (0, 1000), "Extra magnetising current at rated flux", "%"),
-    "dead_time": Quantity((0, 2), (0, 50), "Dead time", "% of rated voltage"),
-    "noise": Quantity((0.5, 2), _FACTORS, "Current noise", "× noise_std", factor=True),
-    "offset": Quantity((0, 3), (0, 100), "Current sensors' offset", _OF_CURRENT),
-    "angle": Quantity((-4, 4), (-180, 180), "Error of the rotor's angle", "°"),
-    "gain": Quantity((-3, 3), (-90, 900), "Gain error of the rotor's sensors", "%"),
-    "late": Quantity((0, 5), (0, 100), "Further commands that are late", "%"),
-    "speed": Quantity((1, 1), (-10, 10), "Speed at the start and the end", "× omega_0"),
-    "other_speed": Quantity((1, 1), (-10, 10), "Speed in between", "× omega_0"),
-    "load": Quantity((1, 1), (0.01, 10), "Largest torque", "× rated"),
-    "flux": Quantity((1, 1), (0.01, 2), "Flux", "× rated", stator="inverter"),
-    "grid_voltage": Quantity((0.95, 1.05), (0.1, 2), "Grid voltage", "× rated", stator="grid"),
-    "grid_frequency": Quantity((0.99, 1.01), (0.5, 2), "Grid frequency", "× rated", stator="grid"),
-    "offset_drift": Quantity((0, 1), (0, 100), "Drift of the offset in a run", _OF_CURRENT),
-    "phase_gain": Quantity((0, 2), (0, 50), "Gain error of each phase's sensor, up to", "%"),
-    "resolution": Quantity((0, 0.5), (0, 100), "Resolution of the current sensors", _OF_CURRENT),
-    "stator_voltage_angle": Quantity((-6, 6), (-180, 180), "Angle error of the stator's voltage",
+QUANTITIES = {  # A new one goes last, so that a seed keeps the values that it draws for the rest.
+    "leakage": Variable((0.65, 1.7), _FACTORS, "True leakage", _NAMEPLATE, factor=True),
+    "Lm": Variable((0.8, 1.25), _FACTORS, "True Lm, unsaturated", _NAMEPLATE, factor=True),
+    "R1": Variable((0.5, 2), _FACTORS, "True R1, cold", _NAMEPLATE, factor=True),
+    "R2": Variable((0.5, 2), _FACTORS, "True R2, cold", _NAMEPLATE, factor=True),
+    "heating": Variable((0, 60), (0, 500), "Heating in the run", "K"),
+    "saturation": Variable((0, 30), (0, 1000), "Extra magnetising current at rated flux", "%"),
+    "dead_time": Variable((0, 2), (0, 50), "Dead time", "% of rated voltage"),
+    "noise": Variable((0.5, 2), _FACTORS, "Current noise", "× noise_std", factor=True),
+    "offset": Variable((0, 3), (0, 100), "Current sensors' offset", _OF_CURRENT),
+    "angle": Variable((-4, 4), (-180, 180), "Error of the rotor's angle", "°"),
+    "gain": Variable((-3, 3), (-90, 900), "Gain error of the rotor's sensors", "%"),
+    "late": Variable((0, 5), (0, 100), "Further commands that are late", "%"),
+    "speed": Variable((1, 1), (-10, 10), "Speed at the start and the end", "× omega_0"),
+    "other_speed": Variable((1, 1), (-10, 10), "Speed in between", "× omega_0"),
+    "load": Variable((1, 1), (0.01, 10), "Largest torque", "× rated"),
+    "flux": Variable((1, 1), (0.01, 2), "Flux", "× rated", stator="inverter"),
+    "grid_voltage": Variable((0.95, 1.05), (0.1, 2), "Grid voltage", "× rated", stator="grid"),
+    "grid_frequency": Variable((0.99, 1.01), (0.5, 2), "Grid frequency", "× rated", stator="grid"),
+    "offset_drift": Variable((0, 1), (0, 100), "Drift of the offset in a run", _OF_CURRENT),
+    "phase_gain": Variable((0, 2), (0, 50), "Gain error of each phase's sensor, up to", "%"),
+    "resolution": Variable((0, 0.5), (0, 100), "Resolution of the current sensors", _OF_CURRENT),
+    "stator_voltage_angle": Variable((-6, 6), (-180, 180), "Angle error of the stator's voltage",
                                      "°", stator="inverter"),
-    "stator_voltage_gain": Quantity((-10, 10), (-90, 900), "Gain error of the stator's voltage",
+    "stator_voltage_gain": Variable((-10, 10), (-90, 900), "Gain error of the stator's voltage",
                                     "%", stator="inverter"),
-    "rotor_voltage_angle": Quantity((-6, 6), (-180, 180), "Angle error of the rotor's voltage",
+    "rotor_voltage_angle": Variable((-6, 6), (-180, 180), "Angle error of the rotor's voltage",
                                     "°"),
-    "rotor_voltage_gain": Quantity((-10, 10), (-90, 900), "Gain error of the rotor's voltage", "%"),
-    "idle": Quantity((10, 10), (0.1, 86400), "Time spent idling", "s"),
-    "dip": Quantity((10, 20), (0, 100), "Depth of the grid's dip", "%", stator="grid"),
+    "rotor_voltage_gain": Variable((-10, 10), (-90, 900), "Gain error of the rotor's voltage", "%"),
+    "idle": Variable((10, 10), (0.1, 86400), "Time spent idling", "s"),
+    "dip": Variable((10, 20), (0, 100), "Depth of the grid's dip", "%", stator="grid"),
 }
 # fmt: on
 
 
 def defaults(controller: Values, *, knows_speed: bool = True) -> dict[str, Range]:
-    """Return the ranges for this controller. The paper's law keeps to its own bounds on speed."""
+    """Return the default ranges for a controller with these parameters.
+
+    The speeds lie around `motor.omega_r` if the user has stated it (`knows_speed`), and otherwise
+    around synchronous speed. For the paper's controller they stay within `bounds.omega_r`.
+    """
     ranges = {
         name: quantity.default
         for name, quantity in QUANTITIES.items()
         if quantity.stator in ("", controller["motor.stator"])
     }
-    omega_0, reach = controller["motor.omega_0"], SPEED_REACH
+    omega_0, span = controller["motor.omega_0"], SPEED_SPAN
     usual = controller["motor.omega_r"] / omega_0 if knows_speed else 1.0
     if registry.selected(controller).solves_papers_problem:
-        reach = min(reach, controller["bounds.omega_r"] / abs(omega_0))
-    speeds = round(usual - reach, 3), round(usual + reach, 3)
+        span = min(span, controller["bounds.omega_r"] / abs(omega_0))
+    speeds = round(usual - span, 3), round(usual + span, 3)
     low, high = ranges["noise"]
     noisiest = MOST_NOISE * controller["state_scale"] / stated_noise(controller)
     noise = low, max(high, min(float(f"{noisiest:.3g}"), _FACTORS[1]))
@@ -102,7 +113,7 @@ def changed(ranges: Mapping[str, Range], assignments: Iterable[str]) -> dict[str
                 raise UserError(f"{name} needs motor.stator: {QUANTITIES[name].stator}")
             if name not in ranges:
                 raise UserError(f"{unknown('range', name, ranges)}. All: {', '.join(ranges)}")
-            given[name] = _read(name, numbers)
+            given[name] = _parse_range(name, numbers)
         except UserError as error:
             raise UserError(f"--range {text}: {error}") from None
     if "speed" in given:
@@ -111,7 +122,7 @@ def changed(ranges: Mapping[str, Range], assignments: Iterable[str]) -> dict[str
 
 
 def draw(ranges: Mapping[str, Range], random: np.random.Generator) -> dict[str, float]:
-    """Return a value of each, to four digits. No range has a say in the others' values."""
+    """Draw each quantity, to four digits. Changing one range does not change the others."""
     shares, drawn = dict(zip(QUANTITIES, random.random(len(QUANTITIES)), strict=True)), {}
     for name, (low, high) in ranges.items():
         if QUANTITIES[name].factor:
@@ -122,7 +133,7 @@ def draw(ranges: Mapping[str, Range], random: np.random.Generator) -> dict[str, 
     return drawn
 
 
-def _read(name: str, text: str) -> Range:
+def _parse_range(name: str, text: str) -> Range:
     quantity = QUANTITIES[name]
     least, most = quantity.allowed
     number = Parameter(name, 0.0, quantity.unit, quantity.title, least=least, most=most)

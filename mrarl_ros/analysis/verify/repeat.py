@@ -10,8 +10,8 @@ from mrarl_ros.analysis.verify.study import LOAD, Study
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
 
-WIDTH = 100
-_OF_THE_NODES = ("autostart", "autoconfigure", "wait_for", "mode", "speed")
+LINE_WIDTH = 100  # characters
+_ROS_ONLY = ("autostart", "autoconfigure", "wait_for", "mode", "speed")  # no effect in `simulate`
 
 
 def command(study: Study, number: int, files: Sequence[str], part: str = LOAD) -> str:
@@ -23,18 +23,18 @@ def command(study: Study, number: int, files: Sequence[str], part: str = LOAD) -
         settings.add_file(path)
         words.append(f"--params-file {shlex.quote(path)}")
     words.append("--set")
-    wanted = study.rig(number, part).values
-    for node in (CONTROLLER, PLANT):  # in this order, as the plant follows the controller
-        for name, value in wanted[node].items():
-            if name not in _OF_THE_NODES and settings[node][name] != value:
+    rig_values = study.rig(number, part).values
+    for node in (CONTROLLER, PLANT):  # in this order, as the plant's defaults are the controller's
+        for name, value in rig_values[node].items():
+            if name not in _ROS_ONLY and settings[node][name] != value:
                 settings.set(node, name, value)
-                words.append(shlex.quote(f"{node}.{name}={_typed(value)}"))
+                words.append(shlex.quote(f"{node}.{name}={_as_argument(value)}"))
     return _wrapped(words)
 
 
-def _typed(value: Any) -> str:
+def _as_argument(value: Any) -> str:
     if isinstance(value, list):
-        return f"[{','.join(map(_typed, value))}]"
+        return f"[{','.join(map(_as_argument, value))}]"
     if isinstance(value, bool):
         return str(value).lower()
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
@@ -43,7 +43,7 @@ def _typed(value: Any) -> str:
 def _wrapped(words: Sequence[str]) -> str:
     lines = [words[0]]
     for word in words[1:]:
-        if len(lines[-1]) + len(word) + len("  \\") > WIDTH:
+        if len(lines[-1]) + len(word) + len("  \\") > LINE_WIDTH:
             lines.append(f"  {word}")
         else:
             lines[-1] += f" {word}"

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mrarl_ros.analysis.verify import margins
-from mrarl_ros.analysis.verify.study import DIP_RECOVERY, IDLING, LOAD, PEAK, Rig, Study
+from mrarl_ros.analysis.verify.study import DIP_RECOVERY, IDLING, LOAD, PEAK, RandomRig, Study
 from mrarl_ros.drive.drive import Drive
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.parameter import Values
@@ -19,7 +19,7 @@ from mrarl_ros.sim.run import Run, run
 from mrarl_ros.sim.score import Samples, Score
 from mrarl_ros.sim.tracking import TRANSIENT
 
-RULES = {  # the gravest first
+RULES = {  # the most serious first
     "trip": "tripped",
     "current": "passed twice the rated current",
     "flux": "had to weaken the flux",
@@ -40,14 +40,14 @@ _VOLTAGE_LIMITED = {"weakened", "voltage"}  # the diagnostics that break the rul
 
 
 class Trial(NamedTuple):
-    """What came of a run.
+    """The result of the test cycle on one rig.
 
     Attributes:
-        figures: By `FIGURES`, in SI units; None where the run does not tell. All but
+        figures: By `FIGURES`, in SI units; None where the run gives no value. All but
             `dip_current` are those of the cycle's first part.
         failures: The keys of the `RULES` that it broke.
-        findings: The drive's own words, by key.
-        strain: The largest share of a limit that it used: of the torque's, or the current's.
+        findings: The texts of the drive's diagnostics, by key.
+        strain: The utilisation: the largest ratio of a torque error or a current to its limit.
         part: The first part of the test cycle that failed, or else the first.
     """
 
@@ -61,7 +61,7 @@ class Trial(NamedTuple):
 
 
 class PartResult(NamedTuple):
-    """What came of one part of the test cycle. The fields are as in `Trial`."""
+    """The result of one part of the test cycle. The fields are as in `Trial`."""
 
     figures: dict[str, float | None]
     failures: set[str]
@@ -91,14 +91,14 @@ def dip_current_limit(rated: Machine, plant: Values) -> float:
 
     A dip takes Δψ = ΔV/ω from the stator's steady flux. The flux cannot jump, so it swings by
     2 Δψ within half a period of the grid, and the leakage Lσ alone limits the current that follows.
-    A slow loop cannot answer by then, so the rule asks only that it makes matters no worse.
+    A slow loop cannot respond by then, so the rule asks only that it makes matters no worse.
     """
     step = plant["grid.dip"] * rated.flux * plant["grid.voltage"] / plant["grid.frequency"]
     leakage = plant["motor.L1"] + plant["motor.L2"] - 2 * plant["motor.Lm"]
     return float(PEAK * rated.current + 2 * step / leakage)
 
 
-def _settings(study: Study, rig: Rig, folder: str) -> Settings:
+def _settings(study: Study, rig: RandomRig, folder: str) -> Settings:
     """Return a rig's settings, with the study's files written into a folder."""
     settings = Settings.of(rig.values[CONTROLLER], rig.values[PLANT])
     for (node, name), content in study.files.items():
@@ -109,7 +109,7 @@ def _settings(study: Study, rig: Rig, folder: str) -> Settings:
 
 
 def run_load(study: Study, settings: Settings) -> PartResult:
-    """Run and judge the first part, and find the margins at its last load."""
+    """Run and evaluate the first part, and find the margins at its last load."""
     figures: dict[str, float | None] = {}
 
     def before_stop(drive: Drive, plant: Plant) -> None:
@@ -128,16 +128,16 @@ def run_load(study: Study, settings: Settings) -> PartResult:
         "trip": tripped,
         "current": current > 1 or outcome.plant.rig.diverged,
         "flux": bool(_VOLTAGE_LIMITED & findings.keys()),
-        # With no error to show, it never took up the load.
+        # There is no torque error only if the drive never followed a torque setpoint.
         "torque": not torque <= 1 or (score.torque_error is None and not tripped),
     }
     return PartResult(figures, {r for r in broken if broken[r]}, findings, max(current, torque))
 
 
 def run_idling(study: Study, settings: Settings) -> PartResult:
-    """Run and judge the second part.
+    """Run and evaluate the second part.
 
-    Up to the dip, the limits are those of the first part, and the torque is judged at the load
+    Up to the dip, the limits are those of the first part, and the torque is evaluated at the load
     that follows the idling. In the dip the voltage may run out and the torque swing. The drive
     must not trip or pass `dip_current_limit`, and must have its torque back after `DIP_RECOVERY`.
     """

@@ -1,4 +1,4 @@
-"""The margins, beside python-control's and beside what the rough plant does."""
+"""The margins, compared with python-control's and with the non-ideal plant."""
 
 import copy
 import math
@@ -21,7 +21,7 @@ H = 0.002
 
 
 class Proportional:
-    """u = -Kx, as a law and as its kernel."""
+    """u = -Kx, as a controller and as its kernel."""
 
     def __init__(self, K):
         self.K, self.kernel, self.answer = K, self, ControllerOutputs(np.eye(4), np.eye(4))
@@ -64,7 +64,7 @@ def test_the_critics_gain_margin_is_where_a_pole_leaves_the_unit_circle():
 
 
 def swing(drive, plant, gain=1.0, delay=0):
-    """Return how far the currents swing under a gain or delay that the echo does not show."""
+    """Return the currents' swing under a gain or delay that the applied voltage does not show."""
     drive, plant = copy.deepcopy((drive, plant))
     drive.change({"learning": False})
     rig, steady, currents = plant.rig, drive.command, []
@@ -78,7 +78,7 @@ def swing(drive, plant, gain=1.0, delay=0):
     return np.ptp(currents[-100:], axis=0).max()
 
 
-def test_the_whole_law_goes_unstable_on_the_rough_plant_where_its_margins_say():
+def test_the_whole_controller_goes_unstable_on_the_nonideal_plant_where_its_margins_say():
     values = study("dead_time=0.3", "late=0", "leakage=1.5", "offset=0").rig(1).values
     values[PLANT] |= {"stop_at": 5.5, "duration": 6.5}
     kept = []

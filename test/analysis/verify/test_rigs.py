@@ -1,4 +1,4 @@
-"""The rigs that are drawn, the rules by which a run fails, and what the runs add up to."""
+"""The rigs that are drawn, the rules by which a run fails, and the statistics of the runs."""
 
 import math
 import re
@@ -155,8 +155,8 @@ def test_a_torque_that_is_missed_after_the_idling_fails():
     assert run_idling(exacting, settings).failures == {"idling"}
 
 
-def made_up(fails, runs=100):
-    """Return a tally of real draws, whose results follow a known rule."""
+def synthetic_results(fails, runs=100):
+    """Return results for real draws that follow a known rule."""
     usual, trials = study(), []
     for number in range(runs):
         drawn = usual.rig(number).drawn
@@ -174,7 +174,7 @@ def made_up(fails, runs=100):
     ],
 )
 def test_the_quantity_that_drives_the_failures_is_found(fails, name, side, edge):
-    tally = made_up(fails)
+    tally = synthetic_results(fails)
     found = tally.summary()["cause"]
     assert (found["name"], found["side"], found["sure"]) == (name, side, True)
     failing = [abs(trial.drawn[name]) for trial in tally.failed]
@@ -185,7 +185,7 @@ def test_the_quantity_that_drives_the_failures_is_found(fails, name, side, edge)
 
 def test_failures_by_chance_blame_nothing_and_are_bounded_as_scipy_does():
     random = np.random.default_rng(0)
-    tally = made_up(lambda _: bool(random.random() < 0.2))
+    tally = synthetic_results(lambda _: bool(random.random() < 0.2))
     assert not tally.cause().sure
     exact = scipy.stats.binomtest(len(tally.failed), 100, alternative="less").proportion_ci(0.95)
     assert tally.failure_bound() == pytest.approx(exact.high)
