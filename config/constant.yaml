@@ -1,4 +1,4 @@
-# The paper's motor, with nothing drifting, learned from the centre of the wide set.
+# The paper's motor, with nothing drifting, learned from the centre of the default bounds.
 /**/dfim_plant:
   ros__parameters:
     duration: 5.0

@@ -1,4 +1,4 @@
-# What the hardware launch lays under your params_file: the paper's law, on the paper's machine.
+# What the hardware launch lays under your params_file: the paper's controller and machine.
 # It is not meant to run by itself: with no params_file, dfim_default.yaml is laid over it.
 /**/mrarl_controller:
   ros__parameters:

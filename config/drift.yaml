@@ -1,7 +1,7 @@
 # The changes of the paper's Example 2 within 20 s: the motor speeds up, then heats by 80 K.
 /**/mrarl_controller:
   ros__parameters:
-    # The wide set.
+    # The default nominal values and bounds.
     motor: {R1: 0.2, R2: 0.2, omega_r: 439.822971502571}  # 2π·70
     bounds: {R1: 0.18, R2: 0.18, omega_r: 94.24777960769379}  # 2π·15
     dither: {amplitude: 10.0}

@@ -1,4 +1,4 @@
-# A generator on the grid, on the rig and with the nameplate of rough_drive. It passes through
+# A generator on the grid, with the drive and the nameplate of rough_drive. It passes through
 # synchronous speed, follows steps of torque and reactive power, and rides through a dip.
 /**/mrarl_controller:
   ros__parameters:

@@ -1,4 +1,4 @@
-# The paper's machine on a rough rig, learned from a wrong nameplate through steps of torque.
+# The paper's machine on a non-ideal drive, learned from a wrong nameplate through steps of torque.
 /**/mrarl_controller:
   ros__parameters:
     identifier: machine

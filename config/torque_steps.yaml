@@ -1,4 +1,4 @@
-# The machine is magnetised and follows steps of torque. The load alone teaches it: no dither.
+# The machine is magnetised and follows steps of torque. The load is the only excitation.
 /**/mrarl_controller:
   ros__parameters:
     dither: {amplitude: 0.0}

@@ -80,9 +80,9 @@ public:
     const double fed = watchdog_ ? std::clamp(watchdog_->deadline() - now_, 0.0, seconds) : seconds;
     const Windings before = machine_->run(voltages_, fed);
     if (fed < seconds && voltages_) {
-      RCLCPP_WARN(logger_, "no fresh command for %g s: the pulses are blocked", patience_);
+      RCLCPP_WARN(logger_, "no fresh command for %g s: the pulses are blocked", timeout_);
       voltages_.reset();
-      unnoticed_ = true;
+      restart_inhibited_ = true;
     }
     const Windings after = machine_->run(voltages_, seconds - fed);
     now_ += seconds;
@@ -108,10 +108,10 @@ public:
     const Windings asked = {machine_->on_grid() ? 0 : command("u1u", "u1v"), command("u2u", "u2v")};
     const bool finite = std::isfinite(std::abs(asked[STATOR]) + std::abs(asked[ROTOR]));
     if (!finite || commands_.at("enable") != 1) {
-      unnoticed_ = count == Count::REPEATED && (unnoticed_ || voltages_);
+      restart_inhibited_ = count == Count::REPEATED && (restart_inhibited_ || voltages_);
       voltages_.reset();
-    } else if (count == Count::NEW && (!unnoticed_ || near_terminals(asked))) {
-      unnoticed_ = false;
+    } else if (count == Count::NEW && (!restart_inhibited_ || near_terminals(asked))) {
+      restart_inhibited_ = false;
       voltages_ = asked;
     }
     return return_type::OK;
@@ -126,7 +126,7 @@ private:
       {"L1", &p.L1}, {"L2", &p.L2}, {"Lm", &p.Lm}, {"R1", &p.R1}, {"R2", &p.R2},
       {"omega_0", &p.omega_0}, {"omega_r", &p.omega_r}, {"pole_pairs", &p.pole_pairs},
       {"voltage_limit", &p.voltage_limit}, {"grid_voltage", &p.grid_voltage},
-      {"noise_std", &noise_std_}, {"watchdog", &patience_}};
+      {"noise_std", &noise_std_}, {"watchdog", &timeout_}};
     for (const auto & [name, text] : info_.hardware_parameters) {
       if (!known.count(name)) {
         throw std::invalid_argument("unknown parameter " + name);
@@ -161,7 +161,7 @@ private:
         throw std::invalid_argument("unknown command interface " + interface.name);
       }
       if (interface.name == "heartbeat") {
-        watchdog_.emplace(patience_);
+        watchdog_.emplace(timeout_);
       }
     }
   }
@@ -195,12 +195,12 @@ private:
 
   Parameters parameters_;
   double noise_std_ = 0;   // A, of each current sensor
-  double patience_ = 0.2;  // s, of the watchdog
+  double timeout_ = 0.2;   // s, of the watchdog
 
   std::optional<Machine> machine_;
   std::optional<Watchdog> watchdog_;  // none where the URDF has no heartbeat
   std::optional<Windings> voltages_;  // none while the pulses are blocked
-  bool unnoticed_ = false;            // the controller may not know yet that they are
+  bool restart_inhibited_ = false;    // the controller may not know yet that they are
   bool active_ = false;
   double now_ = 0;  // s, by the drive's own clock
 

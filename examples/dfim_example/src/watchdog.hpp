@@ -21,8 +21,8 @@ enum class Count {
 
 class Watchdog {
 public:
-  // `patience` is the age in seconds at which a command is no longer obeyed.
-  explicit Watchdog(double patience) : patience_(patience), sent_at_(MEMORY, NEVER) {
+  // `timeout` is the age in seconds at which a command is no longer obeyed.
+  explicit Watchdog(double timeout) : timeout_(timeout), sent_at_(MEMORY, NEVER) {
     // A random start, so that no recording holds our counts. They stay exact in a double.
     std::random_device entropy;
     count_ = taken_ = std::uniform_int_distribution<std::int64_t>(MEMORY, 1LL << 48)(entropy);
@@ -41,7 +41,7 @@ public:
       return Count::FOREIGN;
     }
     const auto count = static_cast<std::int64_t>(heartbeat);
-    const double deadline = sent_at_[count % MEMORY] + patience_;
+    const double deadline = sent_at_[count % MEMORY] + timeout_;
     if (count_ - count >= MEMORY || deadline <= now) {
       return Count::FOREIGN;
     }
@@ -56,7 +56,7 @@ private:
   static constexpr std::int64_t MEMORY = 1 << 14;  // cycles
   static constexpr double NEVER = -std::numeric_limits<double>::infinity();
 
-  double patience_;
+  double timeout_;
   std::vector<double> sent_at_;
   std::int64_t count_, taken_;
   double deadline_ = NEVER;

@@ -21,9 +21,9 @@ from mrarl_ros.errors import UserError
 from mrarl_ros.io.bags import require_libraries
 from mrarl_ros.io.messages import topics
 from mrarl_ros.process import SUPERVISED
-from mrarl_ros.ros.graph import escort, recording
+from mrarl_ros.ros.graph import recording, shutdown_order
 from mrarl_ros.ros.graph.arguments import ARGUMENTS
-from mrarl_ros.ros.graph.surroundings import EVERY_NODE, OTHERS, Surroundings, sections_for_others
+from mrarl_ros.ros.graph.parent_launch import EVERY_NODE, OTHERS, ParentLaunch, sections_for_others
 from mrarl_ros.ros.graph.urdf import Robot
 from mrarl_ros.ros.toolchain.ros import require_ros
 from mrarl_ros.settings import files
@@ -43,8 +43,8 @@ _PARAMETERS = {
 _OWN_MACHINE = Parameter("own_machine", False, "", ARGUMENTS["dfim_sim"]["own_machine"])
 HARDWARE_DEFAULT = "dfim_default.yaml"
 # Whoever sets one of these has designed a controller on dfim_hardware.yaml, and must get that one.
-_MACHINE_AND_LAW = {"motor", "bounds", "uncertainty", "radius", "identifier", "actor", "gains"}
-_MACHINE_AND_LAW |= {"Q", "R", "dither", "controller", "pi"}
+_DESIGN_PARAMETERS = {"motor", "bounds", "uncertainty", "radius", "identifier", "actor", "gains"}
+_DESIGN_PARAMETERS |= {"Q", "R", "dither", "controller", "pi"}
 START_UP = 10.0  # s
 # On Fast DDS's shared memory, any `ros2` command that joins can stall the loop for over 100 ms.
 IN_THE_LOOP = {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
@@ -64,7 +64,7 @@ class Process:
     expendable: bool = False  # once it has started well, the others go on without it
     born: float = field(default_factory=time.monotonic)
     start_up: float = START_UP  # s for which even an expendable one is needed
-    prefix: Sequence[str] = ()  # the escort's words, to go before the command
+    prefix: Sequence[str] = ()  # from `shutdown_order`, to go before the command
     environment: Mapping[str, str] = field(default_factory=dict)  # where the user has set none
 
     @property
@@ -97,7 +97,7 @@ class Graph:
     nodes: list[str] = field(default_factory=lambda: [CONTROLLER, MONITOR])
     remaps: dict[str, str] = field(default_factory=dict)
     processes: list[Process] = field(default_factory=list)
-    surroundings: Surroundings = field(default_factory=Surroundings)
+    parent: ParentLaunch = field(default_factory=ParentLaunch)
     robot: Robot | None = None  # where the arguments name a URDF or a plugin
 
     def resolve(self, topic: str) -> str:
@@ -112,7 +112,7 @@ class Graph:
 
     def _rules(self) -> list[tuple[str, str]]:
         """Our nodes find each other by their names, so no rule may change those."""
-        around = [rule for rule in self.surroundings.remaps if not rule[0].startswith("__")]
+        around = [rule for rule in self.parent.remaps if not rule[0].startswith("__")]
         return [*self.remaps.items(), *around]
 
     def _absolute(self, topic: str) -> str:
@@ -124,7 +124,7 @@ def describe(
     arguments: Mapping[str, str],
     folder: Path,
     assignments: Sequence[str] = (),
-    surroundings: Surroundings | None = None,
+    parent: ParentLaunch | None = None,
 ) -> Graph:
     """Return the graph of this name. It writes its files into `folder`, which must outlive it."""
     for key in arguments:
@@ -138,10 +138,8 @@ def describe(
             "joined by /, none beginning with a digit"
         )
 
-    graph = Graph(
-        Settings(namespace), namespace, folder, surroundings=surroundings or Surroundings()
-    )
-    graph.surroundings.give_to(graph.settings)
+    graph = Graph(Settings(namespace), namespace, folder, parent=parent or ParentLaunch())
+    graph.parent.apply_to(graph.settings)
     if "params_file" in given:
         _take_file(graph, given["params_file"], hardware=name == "dfim_hardware")
     _take_arguments(graph.settings, given, assignments)
@@ -215,19 +213,19 @@ def _hardware(graph: Graph, given: Mapping[str, str]) -> None:
 
 
 def _describes_controller(settings: Settings) -> bool:
-    """Tell whether the user gave a parameter file, or set something of the machine or its law.
+    """Tell whether the user gave a parameter file, or set one of `_DESIGN_PARAMETERS`.
 
-    A checkpoint of the paper's law counts too, as the machine controller would drop most of it.
+    A checkpoint of the paper's controller counts too, as another would drop most of it.
     """
     saved = settings[CONTROLLER]["checkpoint.load"]
     if settings.files or (saved and "A_hat" in checkpoint.read(saved)):
         return True
-    names = (name for name in TABLES[CONTROLLER] if name.partition(".")[0] in _MACHINE_AND_LAW)
+    names = (name for name in TABLES[CONTROLLER] if name.partition(".")[0] in _DESIGN_PARAMETERS)
     return any(settings.is_users(CONTROLLER, name) for name in names)
 
 
 def _replay(graph: Graph, _given: Mapping[str, str]) -> None:
-    """The drive's topics are moved aside: no drive hears us, and no controller hears the bag."""
+    """Remap the drive's topics, so no drive gets our commands and no controller the bag."""
     settings = graph.settings
     path = settings[PLAYER]["bag"]
     if not path:
@@ -278,14 +276,14 @@ def _list_processes(graph: Graph) -> None:
         names = {topic: graph.resolve(topic) for topic in topics.TYPES}
         command, prefix = (
             recording.command(bag, names, graph.folder),
-            escort.outliving(graph.folder),
+            shutdown_order.after_controller_prefix(graph.folder),
         )
         graph.processes.append(Process("ros2_bag", command, expendable=True, prefix=prefix))
     elif bag:
         require_libraries()
         recorder = [RECORDER]
 
-    # Whoever sends first waits for those who must hear it. A real drive waits for nobody.
+    # A publisher starts once its subscribers are there. A real drive does not wait.
     if hardware:
         settings.suggest(CONTROLLER, {"wait_for": " ".join(recorder)})
     else:
@@ -307,7 +305,7 @@ def _list_processes(graph: Graph) -> None:
             ends_run=node == last,
             expendable=hardware and node != CONTROLLER,
             start_up=START_UP if node in recorder else 0,
-            prefix=escort.holding(graph.folder) if node == CONTROLLER else (),
+            prefix=shutdown_order.controller_prefix(graph.folder) if node == CONTROLLER else (),
             environment=IN_THE_LOOP if hardware and node == CONTROLLER else {},
         )
         for node in nodes

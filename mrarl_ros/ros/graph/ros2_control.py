@@ -12,9 +12,9 @@ import yaml
 from mrarl_ros.dfim.signals import GROUP, HEARTBEAT
 from mrarl_ros.errors import UserError
 from mrarl_ros.io.messages import topics
-from mrarl_ros.ros.graph import escort, surroundings
+from mrarl_ros.ros.graph import parent_launch, shutdown_order
 from mrarl_ros.ros.graph.description import IN_THE_LOOP, Graph, Process
-from mrarl_ros.ros.graph.surroundings import GPIO, MANAGER, PUBLISHER
+from mrarl_ros.ros.graph.parent_launch import GPIO, MANAGER, PUBLISHER
 from mrarl_ros.ros.graph.urdf import MOCK, Robot, robot_description
 from mrarl_ros.ros.toolchain.ros import missing_from_apt
 from mrarl_ros.settings import files
@@ -43,8 +43,8 @@ def processes(graph: Graph, arguments: Mapping[str, str]) -> list[Process]:
     spawner = [_executable(MANAGER, "spawner"), GPIO, "--param-file", str(path)]
     spawner += ["--controller-manager", f"{graph.namespace.rstrip('/')}/{MANAGER}"]
     spawner += ["--controller-manager-timeout", SPAWNER_PATIENCE, *ros]
-    prefix = escort.outliving(graph.folder)
-    hurried = escort.outliving(graph.folder, in_the_loop=True)
+    prefix = shutdown_order.after_controller_prefix(graph.folder)
+    hurried = shutdown_order.after_controller_prefix(graph.folder, in_the_loop=True)
     return [  # if the publisher dies before the manager has the URDF, the spawner fails
         Process(PUBLISHER, publisher, expendable=True, start_up=0, prefix=prefix),
         Process(MANAGER, manager, prefix=hurried, environment=IN_THE_LOOP),
@@ -87,16 +87,16 @@ def parameters(graph: Graph, arguments: Mapping[str, str]) -> dict[str, Values]:
 
 def _users_sections(graph: Graph, params_file: str | None) -> list[tuple[str, Values]]:
     """Return them in rising rank: those for every node, and then the named ones."""
-    sections = list(graph.surroundings.sections_for_others(graph.namespace))
+    sections = list(graph.parent.sections_for_others(graph.namespace))
     if params_file:
-        sections += surroundings.sections_for_others(params_file, graph.namespace)
-    return sorted(sections, key=lambda section: section[0] != surroundings.EVERY_NODE)
+        sections += parent_launch.sections_for_others(params_file, graph.namespace)
+    return sorted(sections, key=lambda section: section[0] != parent_launch.EVERY_NODE)
 
 
 def _lay_over(nodes: dict[str, Values], sections: list[tuple[str, Values]]) -> None:
     """Sections of the user's own controllers are kept, as the manager hands the file on to them."""
     for name, values in sections:
-        if name == surroundings.EVERY_NODE:
+        if name == parent_launch.EVERY_NODE:
             for node in nodes.values():
                 node.update(values)
         else:  # `dfim` is the gpio controller's name in the first release's file

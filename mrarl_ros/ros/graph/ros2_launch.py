@@ -64,7 +64,7 @@ def _actions(context: Any, name: str, description: Any) -> list[Any]:
     process.prepare(name)
     from mrarl_ros.ros.graph import ros2_control
     from mrarl_ros.ros.graph.description import describe
-    from mrarl_ros.ros.graph.surroundings import inherit
+    from mrarl_ros.ros.graph.parent_launch import inherit
 
     folder = Path(tempfile.mkdtemp(prefix="mrarl_"))
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
@@ -72,7 +72,7 @@ def _actions(context: Any, name: str, description: Any) -> list[Any]:
         arguments, around = inherit(
             name, context.launch_configurations, _passed_to(description, context)
         )
-        graph = describe(name, arguments, folder, surroundings=around)
+        graph = describe(name, arguments, folder, parent=around)
         if name == "dfim_hardware":
             graph.processes += ros2_control.processes(graph, arguments)
     except UserError as error:

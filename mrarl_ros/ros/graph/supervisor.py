@@ -9,7 +9,7 @@ import subprocess
 import time
 from collections.abc import Sequence
 
-from mrarl_ros.ros.graph import escort
+from mrarl_ros.ros.graph import shutdown_order
 from mrarl_ros.ros.graph.description import Process
 
 GRACE = 30.0  # s for the nodes to finish, as the monitor writes its report then
@@ -30,7 +30,7 @@ def isolate() -> None:
 
 def supervise(processes: Sequence[Process]) -> int:
     """Run until the end, a signal or a death. Return the exit status."""
-    signals = escort.catch_stop_signals()
+    signals = shutdown_order.catch_stop_signals()
     running: list[tuple[Process, subprocess.Popen[bytes]]] = []
     try:
         running.extend((one, _start(one)) for one in processes)
@@ -47,7 +47,7 @@ def _start(one: Process) -> subprocess.Popen[bytes]:
         stdin=subprocess.DEVNULL,
         env=environment | one.added_variables(),
         # Even if we are killed, the controller must hear of it and stop the machine.
-        preexec_fn=escort.signal_at_our_death(signal.SIGTERM),  # noqa: PLW1509
+        preexec_fn=shutdown_order.signal_on_parent_exit(signal.SIGTERM),  # noqa: PLW1509
     )
 
 

@@ -10,11 +10,11 @@ from mrarl_ros.drive.drive import Drive
 from mrarl_ros.drive.findings import ERROR, Event
 from mrarl_ros.errors import UserError
 
-PROBATION = 5.0  # s of fault-free control between a capture and its writing
+HOLD_BACK_TIME = 5.0  # s of fault-free control between a capture and its writing
 
 
 class Autosave:
-    """Captures a checkpoint every `checkpoint.period`, and releases it after `PROBATION`.
+    """Captures a checkpoint every `checkpoint.period`, and releases it after `HOLD_BACK_TIME`.
 
     A fault can corrupt the estimate before it is detected, and the file may hold the only good
     checkpoint. So a capture is discarded if an error or a stop follows it closely. Times are the
@@ -41,7 +41,7 @@ class Autosave:
                 self._held, self._captured_at = None, self._captured_at - period  # due again
         elif self._held is None and age >= period:
             self._held, self._captured_at = self._capture(), drive.time
-        elif self._held and age >= PROBATION:
+        elif self._held and age >= HOLD_BACK_TIME:
             released, self._held = self._held, None
             return released
         return None

@@ -53,11 +53,11 @@ class Base(_Node):
             self.declare_parameter(key, values[key], _descriptor(parameter))
 
     def tick(self, now: float) -> float:
-        """Do what is due at this time of the steady clock. Return the seconds until the next."""
+        """Run the tasks that are due by the steady clock. Return the seconds to the next one."""
         raise NotImplementedError
 
     def finish(self) -> None:
-        """Do the last things, while messages can still be sent."""
+        """Finish the node's work before shutdown, while messages can still be sent."""
 
     def offer(self, topic: str, depth: int = DEPTH) -> Callable[[Any], None]:
         """Create a reliable publisher, and return its `publish`."""

@@ -1,4 +1,4 @@
-"""Run a node's callbacks one at a time, fairly, on the fastest executor that serves."""
+"""Run a node's callbacks one at a time, fairly, on the fastest executor that works."""
 
 from __future__ import annotations
 
@@ -31,13 +31,13 @@ class Spinner:
             self._executor.spin_once(timeout_sec=max(0.0, seconds))
             return
         # Given a timeout unlike the last, this executor starts over with its first ready callback,
-        # and a flood of states starves the services. So a timer ends the wait.
+        # and a flood of measurements starves the services. So a timer ends the wait.
         self._alarm.timer_period_ns = max(1, round(seconds * 1e9))
         self._alarm.reset()
         self._executor.spin_once()
 
     def close(self) -> None:
-        """Let go of the node."""
+        """Shut the executor down."""
         self._executor.shutdown()
 
 

@@ -1,4 +1,4 @@
-"""Between the wire and a `Drive`: one command for each state, and the clock when none comes."""
+"""Run a `Drive` on messages: one command for each measurement, or by the clock if none comes."""
 
 from __future__ import annotations
 
@@ -21,12 +21,13 @@ from mrarl_ros.dfim.signals import (
 from mrarl_ros.drive.drive import Drive
 from mrarl_ros.drive.step import REPEATED, REPORT_DUE
 from mrarl_ros.io.messages.cdr import Packer
-from mrarl_ros.ros.nodes.screening import Newest, State
+from mrarl_ros.ros.nodes.measurements import BacklogFilter, Measurement
 from mrarl_ros.ros.nodes.stop_check import StopCheck
 
-PATIENCE = 0.25  # s without a state, at most, before the clock takes over
-POLL = 2e-4  # s between looks for a state during a stop
+LONGEST_WAIT = 0.25  # s without a measurement, at most, before the clock steps the drive
+POLL = 2e-4  # s between polls for a measurement during a stop
 ZERO_REPEATS = 3  # the drive subscribes best effort, and would repeat an old command forever
+ZERO_SPACING = 1e-3  # s between those repeats, so that they arrive in different cycles
 
 _COMMAND = (*VOLTAGES, ENABLE, HEARTBEAT)
 
@@ -35,8 +36,8 @@ class Link:
     """Serves one activation of a drive.
 
     Attributes:
-        heard_at: When the last good state came, by the steady clock.
-        stepped_at: The same for any state that the drive counts as a period, an odd one too.
+        heard_at: When the last valid measurement came, by the steady clock.
+        stepped_at: The same for any measurement that counts as a period, even an invalid one.
     """
 
     def __init__(
@@ -46,114 +47,117 @@ class Link:
         answered: Callable[[int, int], None],
         stop_check: StopCheck | None = None,
     ) -> None:
-        """`answered` is told a state's stamp and outcome, once its command is on its way."""
+        """`answered` is called with a measurement's stamp and outcome after its command is sent."""
         self._drive, self._send, self._answered = drive, send, answered
         self._stop_check = stop_check or StopCheck(drive.values)
         self._period: float = drive.values["sample_period"]
         self._timeout: float = drive.values["timeout"]
-        self._newest = Newest(self._period)
+        self._backlog = BacklogFilter(self._period)
         self._signals, self._row = np.zeros(N_MEASUREMENTS), np.zeros(len(_COMMAND))
         self._heartbeat: float | None = None
         self._packers = {beats: self._packer(heartbeat=beats) for beats in (False, True)}
         self._sent = b""
         self._tripped = drive.tripped  # at the last command
-        self._live = False  # the last answer to a state had the bridges switching
+        self._switching = False  # the last answer to a measurement had the pulses enabled
         self.heard_at = self.stepped_at = time.monotonic()
-        self._clocked_to = self.heard_at  # the drive has been told of the silence up to here
+        self._counted_to = self.heard_at  # missed periods are counted up to this time
 
-    def receive(self, state: State) -> None:
-        """Answer a state, unless a newer one is on its heels.
+    def receive(self, measurement: Measurement) -> None:
+        """Answer a measurement, unless it belongs to a backlog.
 
         If this process was paused, the drive first learns of the periods that it missed. A pause
         beyond the timeout then ends in the same restart, whichever process it was that paused.
         """
         if self._timeout:
-            self._follow_clock(time.monotonic())
-        self._answer(self._newest.offer(state, time.monotonic()))
+            self._count_missed_periods(time.monotonic())
+        self._answer(self._backlog.offer(measurement, time.monotonic()))
 
     def tick(self, now: float, *, stopping: bool = False) -> float:
-        """Do what is due when no state comes. Return the seconds until the next."""
-        if now >= self._newest.due:
-            self._answer(self._newest.release())
-        due = self._newest.due
+        """Release a held measurement and count missed periods. Return the seconds to wait."""
+        if now >= self._backlog.due:
+            self._answer(self._backlog.release())
+        due = self._backlog.due
         if self._timeout or stopping:
-            due = min(due, self._follow_clock(now))
+            due = min(due, self._count_missed_periods(now))
         return due - now
 
-    def stop(self, take: Callable[[], State | None]) -> None:
-        """Run the fade to its end, on the states that `take` gives. Zero is sent, come what may."""
+    def stop(self, take: Callable[[], Measurement | None]) -> None:
+        """Run the ramp-down on measurements from `take`. Zero is sent even after an exception."""
         try:
             self._drive.stop()
-            self._fade(take)
+            self._ramp_down(take)
         except Exception:
-            self._newest.release()
-            self._fade(lambda: None)  # the fade needs no state, and one may be what fails
+            self._backlog.release()
+            self._ramp_down(lambda: None)  # a measurement may have caused the exception
             raise
         finally:
             self._send_zero()
             self._drive.block()
         self._answer_once_more(take)
 
-    def _answer_once_more(self, take: Callable[[], State | None]) -> None:
+    def _answer_once_more(self, take: Callable[[], Measurement | None]) -> None:
         """A drive takes one voltage for each count of its heartbeat, so the zero needs its own."""
-        deadline = time.monotonic() + PATIENCE
-        while self._live and self._heartbeat is not None and time.monotonic() < deadline:
-            if state := take():
-                self.receive(state)
+        deadline = time.monotonic() + LONGEST_WAIT
+        while self._switching and self._heartbeat is not None and time.monotonic() < deadline:
+            if measurement := take():
+                self.receive(measurement)
             else:
                 time.sleep(POLL)
 
-    def _fade(self, take: Callable[[], State | None]) -> None:
+    def _ramp_down(self, take: Callable[[], Measurement | None]) -> None:
         while self._drive.state == "stopping":
-            if state := take():
-                self.receive(state)
+            if measurement := take():
+                self.receive(measurement)
             else:
                 time.sleep(POLL)
             self.tick(time.monotonic(), stopping=True)
 
-    def _answer(self, state: State | None) -> None:
-        if state is None:
+    def _answer(self, measurement: Measurement | None) -> None:
+        if measurement is None:
             return
         drive = self._drive
-        self._signals[:], self._heartbeat = state.signals, state.heartbeat
-        outcome = drive.sample(state.stamp, self._signals, state.echoed)
-        self._live = drive.enable
-        self._sent = self._pack(state.stamp, drive.command, enable=self._live)
+        self._signals[:], self._heartbeat = measurement.signals, measurement.heartbeat
+        outcome = drive.sample(measurement.stamp, self._signals, measurement.echoed)
+        self._switching = drive.core.enable
+        self._sent = self._pack(measurement.stamp, drive.command, enable=self._switching)
         self._send(self._sent)
-        self._note_command(switching=self._live)
+        self._note_command(switching=self._switching)
         if outcome != REPEATED:  # or the clock would count this period again
-            self.stepped_at = self._clocked_to = time.monotonic()
+            self.stepped_at = self._counted_to = time.monotonic()
             if outcome <= REPORT_DUE:
                 self.heard_at = self.stepped_at
-            self._answered(state.stamp, outcome)
+            self._answered(measurement.stamp, outcome)
 
-    def _follow_clock(self, now: float) -> float:
-        """Tell the drive of each silent period, and return when the next one ends.
+    def _count_missed_periods(self, now: float) -> float:
+        """Step the drive for each period with no measurement. Return when the next period ends.
 
-        Up to the timeout it catches up. A hold or a fade slips instead: after a stall of ours, it
-        would be over in one jump.
+        Before the timeout, all missed periods are counted at once. A hold or a ramp-down is delayed
+        instead, since after a pause of this process it would otherwise end in one voltage step.
         """
-        drive, begin = self._drive, self.stepped_at + min(self._timeout or PATIENCE, PATIENCE)
+        drive, begin = (
+            self._drive,
+            self.stepped_at + min(self._timeout or LONGEST_WAIT, LONGEST_WAIT),
+        )
         if now < begin:
             return begin
-        if (drive.silent or drive.tripped) and not drive.enable:
+        if (drive.silent or drive.tripped) and not drive.core.enable:
             return math.inf
-        while self._clocked_to + self._period <= now:
+        while self._counted_to + self._period <= now:
             if drive.silent or drive.state != "running":
-                self._clocked_to = max(self._clocked_to, now - 2 * self._period)
-            self._clocked_to += self._period
+                self._counted_to = max(self._counted_to, now - 2 * self._period)
+            self._counted_to += self._period
             drive.step(None)
-        command = self._pack(max(0, drive.stamp), drive.command, enable=drive.enable)
+        command = self._pack(max(0, drive.stamp), drive.command, enable=drive.core.enable)
         if command != self._sent:  # a manager that hangs would wake to a queue of repeats
             self._sent = command
-            self._send(command) if drive.enable else self._send_zero()
-        return self._clocked_to + self._period
+            self._send(command) if drive.core.enable else self._send_zero()
+        return self._counted_to + self._period
 
     def _send_zero(self) -> None:
         zero = self._pack(max(0, self._drive.stamp), np.zeros(N_INPUTS), enable=False)
         for _ in range(ZERO_REPEATS):
             self._send(zero)
-            time.sleep(0.001)
+            time.sleep(ZERO_SPACING)
         self._note_command(switching=False)
 
     def _note_command(self, *, switching: bool) -> None:

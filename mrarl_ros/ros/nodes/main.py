@@ -1,4 +1,4 @@
-"""The nodes' executables: start, spin, and stop on purpose."""
+"""The nodes' executables: start-up, the executor's loop, and an orderly shutdown."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from mrarl_ros.ros.nodes.executors import Spinner
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT)
-LONGEST_LINGER = 3.0  # s
+LONGEST_LINGER = 3.0  # s for which a node keeps receiving after a signal, at most
 LONGEST_WAIT = 0.05  # s before a signal is noticed
 
 
@@ -48,11 +48,11 @@ def player() -> int:
 
 
 class _Stop:
-    """Catches the signals. rclpy's own handler would close the context before the fade."""
+    """Catches the signals. rclpy's own handler would close the context before the ramp-down."""
 
     def __init__(self) -> None:
         self.signal: int | None = None
-        self.gently = False  # until a node exists, there is nothing to finish
+        self.orderly = False  # until a node exists, there is nothing to finish
         self._launcher = process.Launcher()
         for number in STOP_SIGNALS:
             if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
@@ -66,7 +66,7 @@ class _Stop:
 
     def _catch(self, number: int, _frame: object) -> None:
         self.signal = self.signal or number
-        if not self.gently:
+        if not self.orderly:
             os._exit(self.status)
 
     @property
@@ -114,15 +114,15 @@ def _spin(node: Base, stop: _Stop) -> int:
     gc.collect()
     gc.freeze()  # a full collection of what was imported would stall the loop for 50 ms
     gc.set_threshold(700)  # and small collections are short
-    stop.gently = True
+    stop.orderly = True
     try:
         while node.status is None and not stop.asked():
-            _turn(node, spinner, LONGEST_WAIT)
+            _spin_once(node, spinner, LONGEST_WAIT)
         node.heard_at = stopped_at = time.monotonic()
         while node.status is None and time.monotonic() < min(
             node.heard_at + node.LINGER, stopped_at + LONGEST_LINGER
         ):
-            _turn(node, spinner, 0.02)
+            _spin_once(node, spinner, 0.02)
         node.status = node.status or stop.status
     finally:
         node.finish()
@@ -131,7 +131,7 @@ def _spin(node: Base, stop: _Stop) -> int:
     return node.status or 0
 
 
-def _turn(node: Base, spinner: Spinner, longest: float) -> None:
+def _spin_once(node: Base, spinner: Spinner, longest: float) -> None:
     pause = node.tick(time.monotonic())
     if node.status is None:
         spinner.spin(min(pause, longest))

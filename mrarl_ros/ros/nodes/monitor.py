@@ -30,15 +30,17 @@ from mrarl_ros.settings.parameter import Values
 from mrarl_ros.settings.tables import CONTROLLER, MONITOR, PLANT, PLAYER, defaults
 from mrarl_ros.sim.disagreement import disagreements
 
-BATCH = 0.1  # s; rows are judged together, which leaves the processor to the control loop
-LAST_CALL = 8.0  # s to wait for the estimate of a run's last sample
-PROGRESS_LINES = 10
+BATCH = 0.1  # s; rows are evaluated together, which leaves the processor to the control loop
+FINAL_ESTIMATE_TIMEOUT = 8.0  # s to wait for the estimate of a run's last sample
+PROGRESS_LINES = 10  # logged during a simulation
+DIAGNOSTICS_PERIOD = 1.0  # s
+WAITING_AFTER = 2.0  # s without an estimate before the node reports that it is waiting
 
 
 class MonitorNode(Base, Node):
     """Compares the controller's estimate with the plant's truth, where there is one."""
 
-    LINGER = 0.5  # to see the fade out
+    LINGER = 0.5  # s, to receive the ramp-down
 
     def __init__(self, values: Values, inputs: Sequence[Path]) -> None:
         outputs.check({name: values[name] for name in ("summary", "report")}, inputs)
@@ -54,7 +56,7 @@ class MonitorNode(Base, Node):
         }
         self._has_truth = False
         self._last_stamp: int | None = None
-        self._judged_stamp = -1
+        self._evaluated_stamp = -1
         self._findings: Findings | None = None  # a controller of the first release sends none
         self._batch_at = self._diagnose_at = 0.0
         self._progress = 0
@@ -64,29 +66,31 @@ class MonitorNode(Base, Node):
         self.offer(topics.DIAGNOSTICS)
 
     def tick(self, now: float) -> float:
-        """Judge the rows that have come, and end with the run."""
+        """Evaluate the rows that have arrived, and exit when the run is complete."""
         if now < self._batch_at:
             return self._batch_at - now
         self._batch_at = now + BATCH
-        if self._source is None:  # the others wait for us, and so for our listeners too
+        if (
+            self._source is None
+        ):  # the other nodes start once we subscribe, so a recorder goes first
             if self.heard_by_all(now):
                 self._subscribe()
             return BATCH
-        self._judge()
+        self._evaluate()
         quiet = now - self.heard_at
-        complete = self._judged_stamp == self._last_stamp and self._has_last_findings
-        if complete or (self._last_stamp is not None and quiet > LAST_CALL):
+        complete = self._evaluated_stamp == self._last_stamp and self._has_last_findings
+        if complete or (self._last_stamp is not None and quiet > FINAL_ESTIMATE_TIMEOUT):
             self.status = 0
         if now >= self._diagnose_at:
-            self._diagnose_at = now + 1.0
-            self._diagnose(now, waiting=quiet > 2.0 or self._judged_stamp < 0)
+            self._diagnose_at = now + DIAGNOSTICS_PERIOD
+            self._diagnose(now, waiting=quiet > WAITING_AFTER or self._evaluated_stamp < 0)
         return BATCH
 
     def finish(self) -> None:
         """Write and print the result. A run that diverged ends with status 1."""
-        self._judge()
+        self._evaluate()
         self.flush(1.0)
-        if self._judged_stamp < 0:
+        if self._evaluated_stamp < 0:
             self.log.info("no estimate came, so there is nothing to sum up")
             return
         status = deliver(
@@ -126,7 +130,7 @@ class MonitorNode(Base, Node):
 
     def _on_findings(self, message: Any) -> None:
         if self._findings and self._has_last_findings:
-            return  # the silence after a simulation is no part of it
+            return  # the timeout that follows a simulation is not part of the run
         try:
             self._findings = Findings.from_json(message.data)
             self._evaluation.note(self._findings.events)
@@ -148,7 +152,7 @@ class MonitorNode(Base, Node):
             if row[TRUTH.columns.index(("run", "last"))]:
                 self._last_stamp = stamp
 
-    def _judge(self) -> None:
+    def _evaluate(self) -> None:
         with_truth = self._has_truth or PLANT in self._settings
         taken = self._pairing.take(with_truth=with_truth) if CONTROLLER in self._settings else None
         if taken is None:
@@ -157,7 +161,7 @@ class MonitorNode(Base, Node):
         layout = ERRORS if with_truth else BLIND_ERRORS
         for stamp, errors in zip(stamps, self._evaluation.add(rows), strict=True):
             self._send_errors(self._packers[layout].pack(stamp, errors[: len(layout)]))
-        self._judged_stamp = stamps[-1]
+        self._evaluated_stamp = stamps[-1]
         if PLANT in self._settings and rows.truths is not None:
             self._log_progress(rows.times[-1], rows.truths[-1])
 

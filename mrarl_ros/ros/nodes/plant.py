@@ -22,14 +22,14 @@ from mrarl_ros.settings.parameter import Values
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
 from mrarl_ros.sim.plant import Plant
 
-RESEND = 0.2  # s without an answer, after which a state is taken for lost
-POLL = 0.02  # s between looks for the other nodes
+RESEND = 0.2  # s without an answer, after which a measurement is sent again
+POLL = 0.02  # s between checks for the other nodes
 
 
 class PlantNode(Base, Node):
-    """Publishes states and takes commands: in lockstep, or on its own clock."""
+    """Publishes measurements and takes commands: in lockstep, or on its own clock."""
 
-    LINGER = 0.5  # a signal comes to the controller too, and its fade needs a motor
+    LINGER = 0.5  # s; the controller gets the same signal, and its ramp-down needs the motor
 
     def __init__(self, values: Values, _inputs: Sequence[Path]) -> None:
         jit.say_if_slow()
@@ -39,7 +39,7 @@ class PlantNode(Base, Node):
         self._lockstep: bool = values["mode"] == "lockstep"
         self._speed: float = values["speed"] or (math.inf if self._lockstep else 1.0)
         self._started = False
-        self._unanswered = False  # the current state awaits its command
+        self._unanswered = False  # the current measurement awaits its command
         self._sent_at = self._due = 0.0
         self._stamp = 0  # of the sample before
         self._u, self._enable = np.zeros(N_INPUTS), False
@@ -58,7 +58,7 @@ class PlantNode(Base, Node):
     def tick(self, now: float) -> float:
         """Start, resend, or step, whichever is due."""
         if not self._started:
-            if not self._audience_ready(now):
+            if not self._subscribers_ready(now):
                 return POLL
             self._started, self._due = True, now
             self._publish(now)
@@ -85,7 +85,7 @@ class PlantNode(Base, Node):
             self._send_truth(self._truths.pack(rig.stamp, self._plant.report()))
         self.flush(5.0 if rig.k == rig.last_sample else 0.5)
 
-    def _audience_ready(self, now: float) -> bool:
+    def _subscribers_ready(self, now: float) -> bool:
         states = self.outlets[topics.STATES]
         if not states.get_subscription_count():
             self.remind(now, f"waiting for a subscriber to {states.topic_name}")
@@ -93,7 +93,7 @@ class PlantNode(Base, Node):
         return self.heard_by_all(now)
 
     def _publish(self, now: float) -> None:
-        """Send the new sample. After a stall the run slips, where a burst would make all late."""
+        """Send the new sample. A stall delays the run, as catching up would make commands late."""
         rig = self._plant.rig
         interval = ((rig.stamp - self._stamp) / 1e9 or rig.h) / self._speed
         self._stamp = rig.stamp

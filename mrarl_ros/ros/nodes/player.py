@@ -1,4 +1,4 @@
-"""`mrarl_player`: plays a bag's states, and its truth if it has one, to the live nodes."""
+"""`mrarl_player`: plays a bag's measurements, and its truth if it has one, to the live nodes."""
 
 from __future__ import annotations
 
@@ -17,13 +17,13 @@ from mrarl_ros.ros.nodes.base import Base
 from mrarl_ros.settings.parameter import Values
 from mrarl_ros.settings.tables import CONTROLLER, PLAYER
 
-PATIENCE = 0.2  # s without an answer, after which a state is sent again
+RESEND_AFTER = 0.2  # s without an answer, after which a measurement is sent again
 LONGEST_PAUSE = 1.0  # s of a gap in the recording that are played
-FAREWELL = 0.5  # s at the end, for the estimate of the last sample
+FINAL_WAIT = 0.5  # s at the end, for the estimate of the last sample
 
 
 class PlayerNode(Base, Node):
-    """Keeps the recorded pace, but never outruns the controller, so that it misses no state."""
+    """Keeps the recorded rate, but waits for each command, so that no measurement is skipped."""
 
     def __init__(self, values: Values, _inputs: Sequence[Path]) -> None:
         require_libraries()
@@ -64,7 +64,7 @@ class PlayerNode(Base, Node):
             self.log.warning(warning)
         while self.values["loop"]:
             yield from self._play_once()
-        yield from self._wait_until(self._now + FAREWELL)
+        yield from self._wait_until(self._now + FINAL_WAIT)
 
     def _play_once(self) -> Iterator[float]:
         states, truths = Packer.for_layout(self._recording.layout), Packer.for_layout(TRUTH)
@@ -75,7 +75,7 @@ class PlayerNode(Base, Node):
             interval = min(
                 max(0, stamp - (stamp if previous is None else previous)) / 1e9, LONGEST_PAUSE
             )
-            due = max(due + interval / (self.values["rate"] or math.inf), self._now - PATIENCE)
+            due = max(due + interval / (self.values["rate"] or math.inf), self._now - RESEND_AFTER)
             yield from self._wait_until(due)
             while truth and truth[0] <= stamp:
                 row = np.array(truth[1])
@@ -86,11 +86,11 @@ class PlayerNode(Base, Node):
             previous = stamp
 
     def _ask(self, stamp: int, state: bytes) -> Iterator[float]:
-        """Send a state until it is answered: of two that wait, the controller takes the newer."""
+        """Send a measurement until it is answered, as the controller reads only the newest."""
         self._asked = stamp
         while self._asked is not None:
             self._send_state(state)
-            deadline = self._now + PATIENCE
+            deadline = self._now + RESEND_AFTER
             while self._asked is not None and self._now < deadline:
                 yield deadline - self._now
             if self._asked is not None:
@@ -98,4 +98,4 @@ class PlayerNode(Base, Node):
 
     def _wait_until(self, moment: float) -> Iterator[float]:
         while self._now < moment:
-            yield min(moment - self._now, PATIENCE)
+            yield min(moment - self._now, RESEND_AFTER)

@@ -1,4 +1,4 @@
-"""What the controller publishes about its drive: estimates, axes, settings and findings."""
+"""What the controller publishes about its drive: estimates, axes, settings and diagnostics."""
 
 from __future__ import annotations
 
@@ -35,18 +35,18 @@ class Reports:
         self._columns["time_step"][:] = drive.values["sample_period"]
 
         self._running = False  # as last announced
-        self._stamp = self._estimated = self._paused = -1  # of the last state, estimate and pause
+        self._stamp = self._estimated = self._paused = -1  # stamps in ns of the latest of each
         self._found: object = None
         self._listeners = 0  # to the estimate
         self._watched = False  # someone listens to the axes
 
     def begin(self, drive: Drive) -> None:
-        """Turn to a new drive."""
+        """Start to report on a newly configured drive."""
         self._drive, self._stamp, self._estimated, self._paused = drive, -1, -1, -1
         self.announce()
 
     def sample(self, stamp: int, outcome: int) -> None:
-        """Publish what is due after a state. Estimates go on when the sensors read NaN."""
+        """Publish what is due after a measurement. Estimates continue if the sensors read NaN."""
         drive = self._drive
         if outcome > REPORT_DUE:
             if outcome == INVALID and stamp > self._stamp >= 0:
@@ -68,7 +68,7 @@ class Reports:
             self._send_axes(self._axes.pack(stamp, self._rows.ravel()))
 
     def pause(self) -> None:
-        """Sum up to the last state, once: it may be the last of the run."""
+        """Publish the estimate of the last measurement once, as it may be the last of the run."""
         stamp = self._stamp
         if stamp >= 0 and stamp != self._paused:
             self._paused, self._found = stamp, None
@@ -76,8 +76,8 @@ class Reports:
                 self._estimate()
             self.findings()
 
-    def look_for_listeners(self) -> None:
-        """Pack the axes only for a listener, and repeat a last estimate for one who comes late."""
+    def update_subscribers(self) -> None:
+        """Note whether the axes have a subscriber, and repeat a final estimate for a new one."""
         self._watched = self._outlets[topics.CONTROLLER_STATE].get_subscription_count() > 0
         listeners = self._outlets[topics.ESTIMATE].get_subscription_count()
         if listeners > self._listeners and self._paused == self._stamp >= 0:
@@ -85,12 +85,12 @@ class Reports:
         self._listeners = listeners
 
     def announce(self) -> None:
-        """Publish the settings that hold from the next state on."""
+        """Publish the settings that hold from the next measurement on."""
         self._running &= self._drive.state == "running"
         self._announce(since=self._stamp + 1)
 
     def findings(self) -> None:
-        """Publish the findings, if one has begun or ended."""
+        """Publish the diagnostics, if one has begun or ended."""
         findings, history = self._drive.findings, self._drive.history
         if (found := (list(findings), len(history))) != self._found:
             self._found = found

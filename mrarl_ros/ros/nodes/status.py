@@ -1,4 +1,4 @@
-"""The drive's findings and figures, on the diagnostics topic and in the log."""
+"""The drive's diagnostics and figures, on the diagnostics topic and in the log."""
 
 from __future__ import annotations
 
@@ -10,31 +10,31 @@ PERIOD = 0.5  # s
 
 
 class Diagnostics:
-    """Publishes twice a second, and at once after a change of state or of the findings."""
+    """Publishes twice a second, and at once after a change of state or of the diagnostics."""
 
     def __init__(self, node: Base) -> None:
         self._node = node
         self._due = 0.0
-        self._headline: object = None
+        self._last_status: object = None
         self._logged: set[str] = set()
         self._errors: set[str] = set()  # those that held at the last update
-        self._told_delay = False
+        self._delay_logged = False
 
     def begin(self, drive: Drive) -> None:
-        """Turn to a new drive, and say whether the paper's assumptions hold for it."""
-        self._logged, self._errors, self._told_delay = set(), set(), False
+        """Start on a newly configured drive, and log whether the paper's assumptions hold."""
+        self._logged, self._errors, self._delay_logged = set(), set(), False
         if assessment := drive.assumptions():
             for failure in assessment.failures:
                 self._node.log.warning(failure)
             self._node.log.info(assessment.verdict)
 
     def update(self, now: float, lifecycle: str, drive: Drive, findings: list[Event]) -> None:
-        """Take the node's state, and all that is wrong now."""
+        """Log and publish the lifecycle state and the active diagnostics."""
         self.log(drive, findings)
         findings = sorted(findings, key=lambda finding: -finding.level)
-        headline = (lifecycle, drive.state, [finding.key for finding in findings])
-        if now >= self._due or headline != self._headline:
-            self._due, self._headline, figures = now + PERIOD, headline, drive.figures()
+        status = (lifecycle, drive.state, [finding.key for finding in findings])
+        if now >= self._due or status != self._last_status:
+            self._due, self._last_status, figures = now + PERIOD, status, drive.figures()
             self._confirm_delay(figures["delay_steps_seen"], drive)
             self._node.diagnose(
                 findings[0].level if findings else OK,
@@ -43,10 +43,10 @@ class Diagnostics:
             )
 
     def _confirm_delay(self, seen: object, drive: Drive) -> None:
-        """Another delay is a finding."""
-        if seen == drive.values["delay_steps"] and not self._told_delay:
-            self._told_delay = True
-            self._node.log.info(f"the echoed voltages confirm delay_steps: {seen}")
+        """Log once that the measured delay is `delay_steps`. Any other delay is a diagnostic."""
+        if seen == drive.values["delay_steps"] and not self._delay_logged:
+            self._delay_logged = True
+            self._node.log.info(f"the applied voltages confirm delay_steps: {seen}")
 
     def log(self, drive: Drive, findings: list[Event]) -> None:
         """Log a warning once, however brief its cause, and an error each time that it begins."""

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from mrarl_ros.dfim.signals import AXES, N_SIGNALS, N_STATES
-from mrarl_ros.ros.nodes.screening import State
+from mrarl_ros.ros.nodes.measurements import Measurement
 from mrarl_ros.settings.parameter import Values
 
 CURRENT_SHARE = 0.1  # of the rated current: above sensor offsets, below a magnetising current
@@ -34,7 +34,7 @@ class StopCheck:
         self._most_voltage: float = VOLTAGE_SHARE * values["voltage_limit"]
         self._switching = False
         self._stopped_at: float | None = None  # by the steady clock, until the stop is confirmed
-        self._last: State | None = None
+        self._last: Measurement | None = None
         self._measured_at = -math.inf
         self._confirmations = 0
         self._sensors_failed = False
@@ -53,19 +53,21 @@ class StopCheck:
         """Confirm nothing until control resumes: a failed current sensor may read zero."""
         self._sensors_failed = True
 
-    def measured(self, state: State, now: float) -> None:
+    def measured(self, measurement: Measurement, now: float) -> None:
         """Take a measurement. One with the stamp of the last is no new evidence."""
-        if self._last and state.stamp == self._last.stamp:
+        if self._last and measurement.stamp == self._last.stamp:
             return
-        self._last, self._measured_at = state, now
+        self._last, self._measured_at = measurement, now
         if self._stopped_at is None or self._sensors_failed:
             return
-        current, voltage = self._magnitudes(state)
+        current, voltage = self._magnitudes(measurement)
         stopped = current <= self._most_current and (voltage or 0.0) <= self._most_voltage
         self._confirmations = self._confirmations + 1 if stopped else 0
         if self._confirmations >= CONFIRMATIONS:
             self._stopped_at = None
-            self._confirmation = f"the stop is confirmed: the drive measures {self._reading(state)}"
+            self._confirmation = (
+                f"the stop is confirmed: the drive measures {self._reading(measurement)}"
+            )
 
     def waiting(self, now: float) -> bool:
         """Tell whether a stop is unconfirmed, and still has time."""
@@ -92,16 +94,16 @@ class StopCheck:
             "still be energised: stop it at the drive, and check that dfim_gpio is active"
         )
 
-    def _magnitudes(self, state: State) -> tuple[float, float | None]:
+    def _magnitudes(self, measurement: Measurement) -> tuple[float, float | None]:
         """Return the larger winding's current in A, and its voltage in V where that counts."""
-        signals = np.reshape(state.signals[:N_SIGNALS], (-1, AXES))
+        signals = np.reshape(measurement.signals[:N_SIGNALS], (-1, AXES))
         currents, voltages = np.split(np.hypot(*signals.T), [N_STATES // AXES])
         if self._grid:
             return float(currents[-1]), None
-        return float(currents.max()), float(voltages.max()) if state.echoed else None
+        return float(currents.max()), float(voltages.max()) if measurement.echoed else None
 
-    def _reading(self, state: State) -> str:
-        current, voltage = self._magnitudes(state)
+    def _reading(self, measurement: Measurement) -> str:
+        current, voltage = self._magnitudes(measurement)
         if self._grid:
             return f"{current:.1f} A in the rotor (the stator stays on the grid)"
         if voltage is None:

@@ -10,7 +10,7 @@ import yaml
 from mrarl_ros.errors import UserError
 from mrarl_ros.ros.graph import description, recording, ros2_control
 from mrarl_ros.ros.graph.arguments import ARGUMENTS, DEFAULTS
-from mrarl_ros.ros.graph.surroundings import Surroundings, inherit
+from mrarl_ros.ros.graph.parent_launch import ParentLaunch, inherit
 from mrarl_ros.settings import files
 from mrarl_ros.settings.layers import config_file
 from mrarl_ros.settings.tables import CONTROLLER, PLANT, PLAYER, defaults
@@ -196,12 +196,12 @@ def test_only_the_controller_and_the_manager_are_essential_on_hardware(launch):
     assert not any(one.ends_run for one in processes)
 
 
-def test_other_projects_programs_are_escorted(launch, monkeypatch, tmp_path):
+def test_other_projects_programs_end_after_the_controller(launch, monkeypatch, tmp_path):
     monkeypatch.setattr(recording, "ros2_bag_exists", lambda: True)
     processes = launch(record=tmp_path / "bag").processes
     lock = processes[CONTROLLER].prefix[-1]
     assert processes[CONTROLLER].prefix[-2] == "hold"
-    assert processes["controller_manager"].prefix[-2:] == ["hurry", lock]
+    assert processes["controller_manager"].prefix[-2:] == ["realtime", lock]
     for name in ("robot_state_publisher", "spawner", "ros2_bag"):
         assert processes[name].prefix[-2:] == ["outlive", lock]
 
@@ -217,7 +217,7 @@ def test_the_loop_keeps_off_shared_memory_unless_the_user_chose(launch, monkeypa
     assert set(transports().values()) == {"DEFAULT"}
 
 
-def test_the_file_to_copy_chooses_the_machine_law_and_leaves_it_its_tuning(launch, write):
+def test_the_file_to_copy_chooses_the_machine_controller_and_leaves_it_its_tuning(launch, write):
     for settings in (MINE, GRID):
         given = files.read(settings["params_file"])[CONTROLLER]
         assert {name for name in given if not name.startswith("motor.")} == {
@@ -247,8 +247,8 @@ def test_the_default_file_never_lies_under_the_users_own_controller(launch, writ
     for given in (
         {"params_file": ours},
         {"params_file": managers},
-        {"around": Surroundings([str(ours)])},
-        {"around": Surroundings([("motor.Lm", 0.0257)])},
+        {"around": ParentLaunch([str(ours)])},
+        {"around": ParentLaunch([("motor.Lm", 0.0257)])},
         {"assignments": ["mrarl_controller.dither.amplitude=10"]},
         {"assignments": [f"mrarl_controller.checkpoint.load={CHECKPOINT}"]},
     ):
@@ -282,17 +282,17 @@ def test_a_parents_parameters_count_below_our_own_file(launch, write):
     shared = write("s.yaml", "controller_manager: {ros__parameters: {thread_priority: 70}}")
     own = write("p.yaml", "mrarl_controller: {ros__parameters: {state_scale: 25}}")
     given = [("voltage_limit", 300.0), ("state_scale", 20), ("Q", (1, 2, 3, 4)), ("robot", "r2")]
-    nodes = launch(around=Surroundings([*given, str(shared)]), params_file=own).nodes
+    nodes = launch(around=ParentLaunch([*given, str(shared)]), params_file=own).nodes
     wanted = {"voltage_limit": 300, "state_scale": 25, "Q": [1, 2, 3, 4]}
     assert nodes[CONTROLLER].items() >= wanted.items()
     assert nodes["controller_manager"].items() >= {"robot": "r2", "thread_priority": 70}.items()
     with pytest.raises(UserError, match="SetParameter: voltage_limit"):
-        launch(around=Surroundings([("voltage_limit", -1)]))
+        launch(around=ParentLaunch([("voltage_limit", -1)]))
 
 
 def test_a_parents_remaps_reach_both_ends_and_the_recorder(launch, monkeypatch, tmp_path):
     monkeypatch.setattr(recording, "ros2_bag_exists", lambda: True)
-    around = Surroundings(
+    around = ParentLaunch(
         remaps=[("dfim/commands", "/rig/volts"), ("/lab/dfim/gpio_states", "amps")]
     )
     hardware = launch(around=around, namespace="lab", record=tmp_path / "bag")

@@ -6,20 +6,20 @@ import pytest
 from mrarl_ros import Drive
 from mrarl_ros.drive import checkpoint
 from mrarl_ros.drive.findings import ERROR, WARN, Event
-from mrarl_ros.ros.nodes.autosave import PROBATION, Autosave
+from mrarl_ros.ros.nodes.autosave import HOLD_BACK_TIME, Autosave
 from support import bench as benches
 from support import truth
 
 pytestmark = pytest.mark.ros
 
 H = 2e-3
-# Shortens the probation, and refuses to write while the file `full` exists.
+# Shortens the hold_back_time, and refuses to write while the file `full` exists.
 FULL_DISK = """
 import os
 from mrarl_ros.drive import checkpoint
 from mrarl_ros.errors import UserError
 from mrarl_ros.ros.nodes import autosave
-autosave.PROBATION, sound = 0.02, checkpoint.write
+autosave.HOLD_BACK_TIME, sound = 0.02, checkpoint.write
 def write(*given):
     if os.path.exists("full"):
         raise UserError("No space left on device")
@@ -47,16 +47,16 @@ class Loop:
         return self
 
 
-def test_each_capture_is_written_after_its_probation():
+def test_each_capture_is_written_after_its_hold_back_time():
     loop = Loop().run(26, [Event(0, WARN, "saturated", "")])
-    assert list(loop.written) == [10 + PROBATION, 20 + PROBATION]
+    assert list(loop.written) == [10 + HOLD_BACK_TIME, 20 + HOLD_BACK_TIME]
     np.testing.assert_allclose(list(loop.written[15]["parameters"].values()), truth.TRUE, rtol=0.01)
     assert not Loop(period=0).run(7).written
 
 
 @pytest.mark.parametrize("fault", [Event(0, ERROR, "speed", ""), Event(0, WARN, "bound", "")])
 def test_a_capture_that_a_fault_follows_is_replaced_by_a_later_one(fault):
-    assert list(Loop(period=2).run(6).run(1, [fault]).run(6).written) == [7 + PROBATION]
+    assert list(Loop(period=2).run(6).run(1, [fault]).run(6).written) == [7 + HOLD_BACK_TIME]
 
 
 def test_a_capture_that_a_trip_follows_is_never_written():
@@ -68,7 +68,7 @@ def test_a_capture_that_a_trip_follows_is_never_written():
 def test_a_capture_does_not_replace_a_newer_checkpoint():
     loop = Loop(period=2).run(6)
     loop.autosave.restart()
-    assert list(loop.run(8).written) == [6 + 2 + PROBATION]
+    assert list(loop.run(8).written) == [6 + 2 + HOLD_BACK_TIME]
 
 
 def test_an_estimate_that_is_not_finite_is_never_written(monkeypatch):

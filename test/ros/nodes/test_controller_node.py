@@ -42,7 +42,7 @@ def test_learns_a_foreign_plant_and_the_monitor_needs_no_truth(bench):
     assert truth.relative(summary["A_hat"], truth.physical()[0]) < 1e-5
 
 
-def test_silence_and_endless_nan_give_zero_volts_and_control_resumes(bench):
+def test_a_timeout_and_endless_nan_give_zero_volts_and_control_resumes(bench):
     node, drive = bench.controller(timeout=0.3), Drive(bench)
     assert bench.diagnosis("waiting for good states on /dfim/gpio_states")
     assert drive.run(20).any()

@@ -13,7 +13,7 @@ from lifecycle_msgs.srv import ChangeState
 from std_srvs.srv import Trigger
 
 from mrarl_ros.ros.nodes import arguments
-from mrarl_ros.ros.nodes.screening import Live, Newest, State
+from mrarl_ros.ros.nodes.measurements import BacklogFilter, Measurement, PlaybackFilter
 from mrarl_ros.settings.layers import config_file
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
 from support.bench import Drive, group, group_values, stamp_of
@@ -45,11 +45,11 @@ SIMULATES = "dfim_plant: {ros__parameters: {duration: 20.0}}"
 
 
 def state(k, heartbeat=None):
-    return State(k * 2 * 10**6, (), True, heartbeat)
+    return Measurement(k * 2 * 10**6, (), True, heartbeat)
 
 
-def test_a_backlog_is_dropped_and_a_slip_of_the_clock_costs_one_state():
-    newest = Newest(2e-3)
+def test_a_backlog_is_dropped_and_a_slip_of_the_clock_costs_one_measurement():
+    newest = BacklogFilter(2e-3)
     assert all(newest.offer(state(k), 50 + k * 2e-3) for k in range(10))
     backlog = [k for k in range(10, 161) if newest.offer(state(k), 50.32 + k * 1e-5)]
     assert backlog == list(range(156, 161))
@@ -59,30 +59,30 @@ def test_a_backlog_is_dropped_and_a_slip_of_the_clock_costs_one_state():
     assert (newest.due, newest.release()) == (pytest.approx(60.01), state(170))
 
 
-def test_a_delay_while_reading_a_backlog_lets_one_stale_state_pass_and_no_more():
-    newest = Newest(2e-3)
+def test_a_delay_while_reading_a_backlog_lets_one_stale_one_pass_and_no_more():
+    newest = BacklogFilter(2e-3)
     assert all(newest.offer(state(k), 50 + k * 2e-3) for k in range(10))
     times = {k: 50.32 + k * 1e-5 + 3e-3 * (k >= 20) for k in range(10, 150)}
     assert [k for k, now in times.items() if newest.offer(state(k), now)] == [20]
 
 
 def test_a_clock_that_has_slipped_soon_gives_the_usual_lag():
-    newest = Newest(2e-3)
+    newest = BacklogFilter(2e-3)
     assert all(newest.offer(state(k), 50 + k * 2e-3) for k in range(10))
     assert sum(not newest.offer(state(k), 51 + k * 2e-3) for k in range(10, 30)) == 1
     assert all(newest.offer(state(k), 51 + k * 2e-3 + k % 2 * 1.5e-3) for k in range(30, 40))
 
 
 def test_a_clock_set_back_a_wrapped_count_and_a_restarted_drive_are_live():
-    live = Live(2e-3)
+    live = PlaybackFilter(2e-3)
     assert all(live.admits(state(*s), 0) for s in ((900, 65534), (1, 65535), (2, 0), (3, 1)))
-    assert not live.disturbed(0)
+    assert not live.playback_detected(0)
     assert not any(live.admits(state(0, count), 0.5) for count in (0, 1, 9e6, np.nan, None))
     assert live.admits(state(0, 9e6), 1.1)
 
 
 @pytest.mark.parametrize("executor", ["events", "single"])
-def test_of_a_backlog_only_the_newest_state_is_answered(bench, monkeypatch, executor):
+def test_of_a_backlog_only_the_newest_measurement_is_answered(bench, monkeypatch, executor):
     monkeypatch.setenv("MRARL_EXECUTOR", executor)
     node, drive = bench.controller(), Drive(bench)
     drive.run(50)

@@ -9,7 +9,7 @@ from rclpy.serialization import deserialize_message
 
 from mrarl_ros import Drive
 from mrarl_ros.ros.nodes import link
-from mrarl_ros.ros.nodes.screening import State
+from mrarl_ros.ros.nodes.measurements import Measurement
 from support import truth
 from support.bench import group, volts
 
@@ -44,7 +44,7 @@ class Rig:
 
     def state(self, signals, heartbeat=None):
         self.now += H
-        return State(round(self.now * 1e9), (*signals, np.nan), True, heartbeat)
+        return Measurement(round(self.now * 1e9), (*signals, np.nan), True, heartbeat)
 
     def idle(self, seconds):
         end = self.now + seconds
@@ -60,7 +60,7 @@ class Rig:
             [group(message, "dfim").get("enable") for message in messages],
         )
 
-    def assert_fades(self, begin):
+    def assert_ramps_down(self, begin):
         """The voltage must follow half a cosine of 0.2 s, from then on."""
         times, shares, _ = self.commands()
         expected = (1 + np.cos(np.pi * np.clip((times - begin) / 0.2, 0, 1))) / 2
@@ -69,14 +69,14 @@ class Rig:
         assert shares[-1] == 0
 
 
-def test_a_silence_is_held_for_a_second_after_the_timeout(monkeypatch):
+def test_a_timeout_is_held_for_a_second_after_the_timeout(monkeypatch):
     rig = Rig(monkeypatch)
     rig.idle(2.0)
-    rig.assert_fades(1.1)
+    rig.assert_ramps_down(1.1)
     assert len(rig.sent) < 110  # the hold is one message
 
 
-def test_a_silence_blocks_the_pulses_of_a_drive_that_can(monkeypatch):
+def test_a_timeout_blocks_the_pulses_of_a_drive_that_can(monkeypatch):
     rig = Rig(monkeypatch, **{"hardware.enable": True})
     rig.idle(2.0)
     times, shares, enable = rig.commands()
@@ -88,7 +88,7 @@ def test_a_stall_of_the_node_does_not_skip_the_hold(monkeypatch):
     rig = Rig(monkeypatch)
     rig.sleep(5.0)
     rig.idle(2.0)
-    rig.assert_fades(6.0)
+    rig.assert_ramps_down(6.0)
 
 
 def test_a_pause_of_the_node_beyond_the_timeout_blocks_the_pulses_before_any_answer(monkeypatch):
@@ -100,23 +100,23 @@ def test_a_pause_of_the_node_beyond_the_timeout_blocks_the_pulses_before_any_ans
     assert rig.commands()[2] == [0] * (link.ZERO_REPEATS + 5)
 
 
-def test_states_that_are_nan_do_not_hurry_the_fade(monkeypatch):
+def test_measurements_that_are_nan_do_not_hurry_the_ramp_down(monkeypatch):
     rig = Rig(monkeypatch)
     for _ in range(700):
         rig.link.receive(rig.state([np.nan] * 8))
         rig.link.tick(rig.now)
-    rig.assert_fades(1.0 + 11 * H)
+    rig.assert_ramps_down(1.0 + 11 * H)
 
 
-def test_a_stop_goes_by_the_clock_when_the_states_are_what_fails(monkeypatch):
+def test_a_stop_goes_by_the_clock_when_the_measurements_are_what_fails(monkeypatch):
     rig = Rig(monkeypatch)
     monkeypatch.setattr(rig.drive, "sample", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         rig.link.stop(lambda: rig.state([0] * 8))
-    rig.assert_fades(0.1 - 2 * H)
+    rig.assert_ramps_down(0.1 - 2 * H)
 
 
-def test_the_pulses_stay_off_until_a_good_state_has_come(monkeypatch):
+def test_the_pulses_stay_off_until_a_valid_measurement_has_come(monkeypatch):
     rig = Rig(monkeypatch, timeout=2.0, **{"hardware.enable": True})
     rig.drive.block()
     rig.drive.reset()

@@ -78,10 +78,11 @@ def pause(pid, seconds):
 
 
 def descendants(pid):
-    for task in Path(f"/proc/{pid}/task").iterdir():
-        for child in (task / "children").read_text().split():
-            yield int(child)
-            yield from descendants(child)
+    with contextlib.suppress(FileNotFoundError):  # the spawner ends meanwhile
+        for task in Path(f"/proc/{pid}/task").iterdir():
+            for child in (task / "children").read_text().split():
+                yield int(child)
+                yield from descendants(child)
 
 
 def words(pid):
@@ -94,13 +95,17 @@ def words(pid):
 class Rig:
     """A launch of the files that users copy, less some of the URDF's interfaces."""
 
-    def __init__(self, bench, machine="my_machine", without=(), rate=500, parameters=True):
+    def __init__(
+        self, bench, machine="my_machine", without=(), rate=500, parameters=True, pi=False
+    ):
         self.bench, self._last = bench, None
         urdf = config_file(f"{machine}.urdf.xacro").read_text()
         for name in without:
             urdf = re.sub(rf'<\w+_interface name="{name}"/>', "", urdf)
         (bench.folder / "rig.xacro").write_text(urdf)
         settings = config_file(f"{machine}.yaml").read_text()
+        if pi:
+            settings = settings.replace("controller: machine", "controller: pi")
         (bench.folder / "rig.yaml").write_text(settings.replace("0.002", str(1 / rate)))
         self.launch = bench.spawn(
             *("ros2", "launch", LAUNCH, "urdf:=rig.xacro"),
@@ -123,7 +128,7 @@ class Rig:
         return group(self._last, "dfim")
 
     def pid(self, program):
-        """Return the id of the program itself, which comes after its escort's."""
+        """Return the id of the program itself, which comes after its wrapper's."""
         return [p for p in self.pids if any(w.endswith(program) for w in words(p))][-1]
 
     def watch(self, seconds):
@@ -208,7 +213,7 @@ def test_it_learns_a_machine_that_is_30_percent_off_its_nameplate(bench, without
 
 @each_drive
 @pytest.mark.parametrize("how", ["deactivate", "ctrl-c", "SIGTERM", "SIGKILL"])
-def test_a_stop_from_full_load_is_gentle(bench, without, how):
+def test_a_stop_from_full_load_has_no_surge(bench, without, how):
     rig = Rig(bench, without=without)
     load = rig.load()
     if how == "deactivate":
@@ -275,6 +280,17 @@ def test_a_host_too_busy_for_the_rate_ends_in_an_orderly_stop(bench, without):
     assert_peak_under(1.5, rig, load, "busy host")
     assert bench.call(Trigger, "reset_trip").success
     assert rig.reaches(RATED)
+
+
+def test_the_pi_baseline_runs_on_hardware(bench):
+    rig = Rig(bench, pi=True)
+    load = rig.load()
+    torque = rig.torque()
+    print(f"torque {torque:.2f} N m with the PI")
+    assert bench.get("controller") == "pi"
+    assert 0.9 * RATED < torque < 1.4 * RATED  # the machine's inductances are 30 % off
+    assert bench.transition("deactivate")
+    assert_peak_under(1.5, rig, load, "PI")
 
 
 def test_with_no_parameter_file_the_torque_is_smooth(bench):

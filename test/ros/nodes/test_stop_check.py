@@ -8,7 +8,7 @@ import pytest
 from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState
 
-from mrarl_ros.ros.nodes.screening import State
+from mrarl_ros.ros.nodes.measurements import Measurement
 from mrarl_ros.ros.nodes.stop_check import StopCheck
 from mrarl_ros.settings.tables import CONTROLLER, defaults
 from support import truth
@@ -24,15 +24,15 @@ GRID = {"motor.stator": "grid", "hardware.enable": True}
 def stop(after, *, echoed=True, stamps=range(1, 301), sensors_failed=False, values=()):
     """Return the confirmation and the failure, 0.6 s after a stop from full load."""
     check = StopCheck(defaults(CONTROLLER) | dict(values))
-    check.measured(State(0, LOADED, echoed, None), 0.0)
+    check.measured(Measurement(0, LOADED, echoed, None), 0.0)
     check.commanded(0.0, switching=True)
     if sensors_failed:
         check.distrust_sensors()
-        check.commanded(0.0, switching=True)  # the fade
+        check.commanded(0.0, switching=True)  # the ramp-down
     check.commanded(0.0, switching=False)
     assert check.failure(0.0) is None
     for k, stamp in enumerate(stamps):
-        check.measured(State(stamp, after, echoed, None), k * H)
+        check.measured(Measurement(stamp, after, echoed, None), k * H)
     return check.take_confirmation(), check.failure(0.6)
 
 

@@ -15,19 +15,19 @@ from support.bench import Drive, group, stamp_of, volts, winding_peak
 
 pytestmark = pytest.mark.ros
 
-H, FADE = 2e-3, 100  # periods in the default stop_time
+H, RAMP_DOWN = 2e-3, 100  # periods in the default stop_time
 LOADED = {"sample_period": H, "checkpoint.load": truth.CHECKPOINT, "dither.amplitude": 0}
 LOADED |= {"soft_start": 0.1, "reference.torque": 20, "reference.flux": 0.5}
 
-# From the moment that the file `now` exists, the node's chores fail.
+# From the moment that the file `now` exists, the node's background tasks fail.
 BREAK = """
 import os
 from mrarl_ros.ros.nodes.status import Diagnostics
 sound = Diagnostics.update
 Diagnostics.update = lambda *given: 1 / 0 if os.path.exists("now") else sound(*given)
 """
-# A stall of the bench must not hand the fade to the clock.
-PATIENT = "import mrarl_ros.ros.nodes.link as link; link.PATIENCE = 60"
+# A stall of the bench must not hand the ramp-down to the clock.
+PATIENT = "import mrarl_ros.ros.nodes.link as link; link.LONGEST_WAIT = 60"
 # The process that the bench knows becomes the node's launcher.
 LAUNCHER = """
 import os, time
@@ -49,7 +49,7 @@ def under_load(bench, **parameters):
 @pytest.mark.parametrize(
     "cause", ["deactivate", "SIGINT", "SIGTERM", "SIGHUP", "exception", "dead launcher"]
 )
-def test_the_fade_runs_to_its_end_state_by_state(bench, cause):
+def test_the_ramp_down_runs_to_its_end_sample_by_sample(bench, cause):
     prelude = {"exception": BREAK, "dead launcher": LAUNCHER}.get(cause, "") + PATIENT
     enable = cause in ("deactivate", "SIGTERM")
     more = {"checkpoint.save": "c.json", "hardware.enable": enable}
@@ -63,7 +63,7 @@ def test_the_fade_runs_to_its_end_state_by_state(bench, cause):
         node.send_signal(getattr(signal, cause, signal.SIGKILL))
 
     lengths = np.linalg.norm(drive.run_until_zero(), axis=1) / full
-    assert 0.7 * FADE < np.sum((lengths > 0.01) & (lengths < 0.99)) <= FADE
+    assert 0.7 * RAMP_DOWN < np.sum((lengths > 0.01) & (lengths < 0.99)) <= RAMP_DOWN
     last = drive.stamp - round(H * 1e9)
     for _ in range(50):
         drive.advance(np.zeros(4))
@@ -83,7 +83,7 @@ def test_the_fade_runs_to_its_end_state_by_state(bench, cause):
     assert switching == [volts(command).any() if enable else None for command in drive.commands]
 
 
-def test_a_silence_is_held_then_faded_and_named_everywhere(bench):
+def test_a_timeout_is_held_then_ramped_down_and_named_everywhere(bench):
     findings = bench.listen("mrarl/findings", String)
     node, drive, _ = under_load(bench, timeout=1.0)
     full, count, start = np.linalg.norm(drive.next), len(drive.commands), time.monotonic()
@@ -99,7 +99,7 @@ def test_a_silence_is_held_then_faded_and_named_everywhere(bench):
     assert drive.run(50).any()
 
 
-def test_ctrl_c_lets_the_fade_finish_against_the_simulator(bench):
+def test_ctrl_c_lets_the_ramp_down_finish_against_the_simulator(bench):
     states = bench.listen("dfim/gpio_states")
     brief = ("--set", "mrarl_controller.stop_time=0.05")  # a busy computer is slow in lockstep
     arguments = ("scenario:=torque_steps", "speed:=1", "duration:=60", *brief)

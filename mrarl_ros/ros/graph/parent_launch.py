@@ -24,13 +24,13 @@ _OURS = {name for table in TABLES.values() for name in table}
 
 
 @dataclass(frozen=True)
-class Surroundings:
+class ParentLaunch:
     """What a launch file around ours sets for every node."""
 
     parameters: Sequence[tuple[str, Any] | str] = ()  # SetParameter, and SetParametersFromFile
     remaps: Sequence[tuple[str, str]] = ()  # SetRemap
 
-    def give_to(self, settings: Settings) -> None:
+    def apply_to(self, settings: Settings) -> None:
         """Give each parameter to those of our nodes that have it."""
         for entry in self.parameters:
             if isinstance(entry, str):
@@ -55,8 +55,8 @@ class Surroundings:
 
 def inherit(
     graph: str, known: Mapping[str, Any], passed: Sequence[str]
-) -> tuple[dict[str, str], Surroundings]:
-    """Return a graph's arguments and surroundings under `ros2 launch`.
+) -> tuple[dict[str, str], ParentLaunch]:
+    """Return a graph's arguments and parent settings under `ros2 launch`.
 
     Args:
         graph: Its name.
@@ -71,7 +71,7 @@ def inherit(
     arguments = {key: known.get(key, "") for key in ours}
     if not arguments["namespace"].startswith("/"):
         arguments["namespace"] = f"{known.get('ros_namespace', '')}/{arguments['namespace']}"
-    return arguments, Surroundings(known.get("global_params", ()), known.get("ros_remaps", ()))
+    return arguments, ParentLaunch(known.get("global_params", ()), known.get("ros_remaps", ()))
 
 
 def sections_for_others(path: str, namespace: str) -> Iterator[tuple[str, Values]]:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from mrarl_ros.ros.graph import escort
+from mrarl_ros.ros.graph import shutdown_order
 
 # A program that notes when it starts and ends, takes some time to stop, and then logs.
 PROGRAM = """
@@ -28,12 +28,13 @@ note("ended")
 LAUNCHER = f"""
 import sys
 from pathlib import Path
-from mrarl_ros.ros.graph import escort, supervisor
+from mrarl_ros.ros.graph import shutdown_order, supervisor
 from mrarl_ros.ros.graph.description import Process
 run = [sys.executable, "-S", "-c", {PROGRAM!r}]
+after, held = shutdown_order.after_controller_prefix, shutdown_order.controller_prefix
 sys.exit(supervisor.supervise([
-    Process("manager", [*run, "manager", "0"], prefix=escort.outliving(Path())),
-    Process("controller", [*run, "controller", "0.4"], prefix=escort.holding(Path())),
+    Process("manager", [*run, "manager", "0"], prefix=after(Path())),
+    Process("controller", [*run, "controller", "0.4"], prefix=held(Path())),
 ]))
 """
 
@@ -73,18 +74,18 @@ def test_the_manager_ends_after_the_controller(launcher, tmp_path, send, number)
     assert launcher.wait(10) == (-number if number == signal.SIGKILL else 0)
 
 
-def test_the_managers_death_is_seen_through_its_escort(launcher, tmp_path):
+def test_the_managers_death_is_seen_through_its_wrapper(launcher, tmp_path):
     pids = {name: int(pid) for name, _, pid in notes(tmp_path, 2)}
     os.kill(pids["manager"], signal.SIGKILL)
     assert launcher.wait(10) == 1
     assert "manager was killed by signal 9" in launcher.stderr.read()
 
 
-def test_the_escort_stops_its_program_when_a_launcher_dies_without_a_word(tmp_path):
+def test_the_wrapper_stops_its_program_when_the_launcher_is_killed(tmp_path):
     """As `ros2 launch` does on SIGTERM. It also leaves the program's output a broken pipe."""
     script = "trap 'echo bye; echo ended >> notes; exit' INT; echo started >> notes; "
     script += "for i in $(seq 300); do sleep 0.1; done"
-    command = [*escort.outliving(Path()), "sh", "-c", script]
+    command = [*shutdown_order.after_controller_prefix(Path()), "sh", "-c", script]
     parent = f"import subprocess, sys; subprocess.Popen({command}); sys.stdin.read()"
     with subprocess.Popen(
         [sys.executable, "-c", parent],

@@ -1,4 +1,4 @@
-"""Find out, before the first volt, whether this computer can hold the controller's rate."""
+"""Check, before any voltage is commanded, whether this computer can hold the control rate."""
 
 from __future__ import annotations
 
@@ -12,12 +12,12 @@ from mrarl_ros.dfim.signals import N_MEASUREMENTS
 from mrarl_ros.drive.drive import Drive
 from mrarl_ros.settings.parameter import Values
 
-STEPS = 41
-MESSAGING = 3e-4  # s of a period that a state and its command need on their way
-HEADROOM = 3  # the manager shares the computer, and a late command feeds the next one's error
+STEPS = 41  # timed for the median
+MESSAGING = 3e-4  # s of each period for the transport of a measurement and its command
+HEADROOM = 3  # times the step's duration, as the manager shares the computer
 
 
-def shortfall(values: Values) -> str | None:
+def rate_problem(values: Values) -> str | None:
     """Return why `sample_period` is too short for this computer, if it is."""
     period, step = values["sample_period"], step_time(values)
     needed = MESSAGING + HEADROOM * step
@@ -31,7 +31,7 @@ def shortfall(values: Values) -> str | None:
 
 
 def step_time(values: Values) -> float:
-    """Return the median seconds of a step, on a scratch drive that no fault can make idle."""
+    """Return the median seconds of a step, on a separate, observing drive that cannot trip."""
     drive = Drive(values | {"checkpoint.load": ""}, observing=True)
     states = np.random.default_rng(0).normal(
         0, values["state_scale"] / 100, (STEPS, N_MEASUREMENTS)

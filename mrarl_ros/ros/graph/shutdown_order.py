@@ -1,9 +1,9 @@
-"""Run another project's program so that it outlives our controller's fade, but not the launch.
+"""Run another project's program so that it ends after our controller, and with the launch.
 
 `controller_manager` stops taking commands at its first SIGINT, and a terminal sends that to a whole
-process group. So it runs in a session of its own, behind an escort that takes the signals in its
-place and also notices the launcher's death. The controller holds a lock for as long as it lives,
-and the escort passes the stop on once that is free.
+process group. So it runs in a session of its own, under a wrapper process that receives the signals
+and detects the launcher's exit. The controller holds a file lock until it exits, which is after its
+ramp-down. The wrapper forwards the stop once that lock is free.
 """
 
 from __future__ import annotations
@@ -23,28 +23,28 @@ from typing import IO, NoReturn
 from mrarl_ros import process
 
 POLL = 0.05  # s
-LONGEST_FADE = 15.0  # s; a controller that takes longer hangs
+LONGEST_RAMP_DOWN = 15.0  # s; a controller that takes longer hangs
 LAST_COMMAND = 0.1  # s for the controller's last message to reach the drive
 GRACE = 10.0  # s for the program to end
 _PR_SET_PDEATHSIG = 1
 
 
-def holding(folder: Path) -> list[str]:
-    """Return the words that go before the controller's command."""
+def controller_prefix(folder: Path) -> list[str]:
+    """Return the command prefix that makes the controller hold the lock."""
     return [sys.executable, "-m", __name__, "hold", str(folder / "controller.lock")]
 
 
-def outliving(folder: Path, *, in_the_loop: bool = False) -> list[str]:
-    """Return the words that go before the command of a program that must outlive it.
+def after_controller_prefix(folder: Path, *, in_the_loop: bool = False) -> list[str]:
+    """Return the command prefix of a program that must end after the controller.
 
-    One that is `in_the_loop` gets the controller's priority. The manager raises only its cycle,
-    and not the threads that carry states and commands.
+    A program that is `in_the_loop` gets the controller's real-time priority. The manager itself
+    raises only its cycle's thread, and not those that carry measurements and commands.
     """
-    role = "hurry" if in_the_loop else "outlive"
+    role = "realtime" if in_the_loop else "outlive"
     return [sys.executable, "-m", __name__, role, str(folder / "controller.lock")]
 
 
-def signal_at_our_death(number: int) -> Callable[[], object] | None:
+def signal_on_parent_exit(number: int) -> Callable[[], object] | None:
     """Return a `preexec_fn` after which Linux signals the child when we die, by SIGKILL too."""
     if sys.platform != "linux":
         return None
@@ -72,13 +72,13 @@ def _outlive(lock: IO[str], command: list[str]) -> NoReturn:
         command,
         stdin=subprocess.DEVNULL,
         start_new_session=True,
-        restore_signals=False,  # or its next line of log, to a dead launcher, would be its last
-        preexec_fn=signal_at_our_death(signal.SIGINT),  # noqa: PLW1509
+        restore_signals=False,  # or logging to a launcher that has exited would raise SIGPIPE
+        preexec_fn=signal_on_parent_exit(signal.SIGINT),  # noqa: PLW1509
     )
     while child.poll() is None and not (caught or launcher.gone()):
         time.sleep(POLL)
     if child.poll() is None:
-        deadline = time.monotonic() + LONGEST_FADE
+        deadline = time.monotonic() + LONGEST_RAMP_DOWN
         while _is_held(lock) and child.poll() is None and time.monotonic() < deadline:
             time.sleep(POLL)
         time.sleep(LAST_COMMAND)
@@ -90,7 +90,7 @@ def _outlive(lock: IO[str], command: list[str]) -> NoReturn:
     _end_as(child.wait())
 
 
-def _hurry(lock: IO[str], command: list[str]) -> NoReturn:
+def _outlive_in_real_time(lock: IO[str], command: list[str]) -> NoReturn:
     process.hurry()
     _outlive(lock, command)
 
@@ -116,4 +116,4 @@ def _end_as(status: int) -> NoReturn:
 if __name__ == "__main__":
     _, role, path, *words = sys.argv
     with Path(path).open("a") as file:
-        {"hold": _hold, "outlive": _outlive, "hurry": _hurry}[role](file, words)
+        {"hold": _hold, "outlive": _outlive, "realtime": _outlive_in_real_time}[role](file, words)
