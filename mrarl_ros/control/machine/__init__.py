@@ -1,4 +1,4 @@
-"""The law that learns the whole machine from a rough nameplate: `identifier: machine`."""
+"""The controller that learns the whole machine from an approximate nameplate."""
 
 from mrarl_ros.control.machine.controller import MachineController
 

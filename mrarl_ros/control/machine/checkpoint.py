@@ -1,4 +1,4 @@
-"""What the law keeps from one run to the next: the machine, but nothing of the moment."""
+"""What the controller keeps from one run to the next: the machine's parameters, but no state."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from mrarl_ros.dfim.signals import LEARNED
 from mrarl_ros.numerics import checks
 
 VERSION = 2
-# What is kept, and the share of its first doubt that it has again at least. The windings may have
-# cooled since, and an encoder may have found another zero.
+# The parameters that are saved, each with the least share of its initial standard deviation that it
+# is restored with. The windings may have cooled since, and an encoder may have found another zero.
 KEPT = {
     m.LEAKAGE: 0.2,
     m.LM: 0.2,
@@ -33,38 +33,42 @@ KEPT = {
 OPTIONAL = (m.VOLTAGE_ANGLE1, m.VOLTAGE_ANGLE2, m.VOLTAGE_GAIN)
 
 
-def capture(law: MachineKernel) -> dict[str, Any]:
-    """Return the parameters as a user reads them, and as `restore` does."""
+def capture(controller: MachineKernel) -> dict[str, Any]:
+    """Return the parameters as a user reads them, and as `restore` needs them."""
     estimate = Estimate()
-    law.describe(estimate)
-    deviation = np.sqrt(np.abs(np.diag(law.identifier.C)))
-    theta = {m.NAMES[k]: [float(law.model.theta[k]), float(deviation[k])] for k in KEPT}
-    leak1, leak2 = m.leakages(law.model.theta)
+    controller.describe(estimate)
+    deviation = np.sqrt(np.abs(np.diag(controller.estimator.identifier.C)))
+    theta = {m.NAMES[k]: [float(controller.model.theta[k]), float(deviation[k])] for k in KEPT}
+    leak1, leak2 = m.leakages(controller.model.theta)
     return {
         "version": VERSION,
         "parameters": dict(zip(LEARNED, estimate.parameters.tolist(), strict=True)),
         "uncertainty": dict(zip(LEARNED, estimate.uncertainty.tolist(), strict=True)),
         "theta": theta | {"skew": [float(leak1 - leak2), 0.0]},
-        "knee": float(law.model.knee),
+        "knee": float(controller.model.knee),
     }
 
 
-def restore(law: MachineKernel, checkpoint: dict[str, Any]) -> None:
-    """Make a checkpoint the prior. Of the paper's law's, only the resistances count."""
-    identifier, prior, first = law.identifier, law.identifier.prior, law.readout.first
+def restore(controller: MachineKernel, checkpoint: dict[str, Any]) -> None:
+    """Make a checkpoint the prior. From the paper's controller, only the resistances are taken."""
+    identifier = controller.estimator.identifier
+    prior = identifier.prior
+    initial = controller.readout.initial_deviation
     if checkpoint["version"] == VERSION:
-        theta = {m.NAMES[k]: [0.0, first[k]] for k in OPTIONAL} | checkpoint["theta"]
+        theta = {m.NAMES[k]: [0.0, initial[k]] for k in OPTIONAL} | checkpoint["theta"]
         saved = {k: checks.array(m.NAMES[k], theta[m.NAMES[k]], 2) for k in KEPT}
         leakage = max(saved[m.LEAKAGE][0], prior.low[m.LEAKAGE])
         split = checks.array("skew", theta["skew"], 2)[0] / leakage
         prior.theta[m.SPLIT] = np.clip(split, prior.low[m.SPLIT], prior.high[m.SPLIT])
-        law.model.knee = checks.number("knee", checkpoint["knee"])
+        controller.model.knee = checks.number("knee", checkpoint["knee"])
     else:
         ohms = checkpoint["parameters"]
-        saved = {k: checks.array(m.NAMES[k], [ohms[m.NAMES[k]], first[k]], 2) for k in (m.R1, m.R2)}
+        saved = {
+            k: checks.array(m.NAMES[k], [ohms[m.NAMES[k]], initial[k]], 2) for k in (m.R1, m.R2)
+        }
     for k, (value, deviation) in saved.items():
         prior.theta[k] = np.clip(value, prior.low[k], prior.high[k])
-        prior.deviation[k] = np.clip(deviation, KEPT[k] * first[k], first[k])
+        prior.deviation[k] = np.clip(deviation, KEPT[k] * initial[k], initial[k])
     identifier.theta, identifier.C = prior.theta, np.diag(prior.deviation**2)
-    m.adopt(law.model, prior.theta)
-    m.linearise(law.model)
+    m.set_parameters(controller.model, prior.theta)
+    m.linearise(controller.model)

@@ -1,8 +1,8 @@
-"""The command: feedforward along a reference model, and the critic's gain on what is left.
+"""The current loop: feedforward along a reference model r, and LQR feedback on the error from it.
 
-    r⁺ = r + POLE (target - r)        u = hold(r) + L (r⁺ - r)/h - missing - K (x_ahead - r)
+    r⁺ = r + POLE (target - r)        u = Z r + L (r⁺ - r)/h - disturbance - K (x_predicted - r)
 
-x_ahead is the state that the command will meet, after those that are still on their way.
+x_predicted is the state at the time when the command begins to act, after those that are pending.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ import numpy as np
 
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Matrix, Struct, Vector
-from mrarl_ros.control.machine.identifier import Identifier
+from mrarl_ros.control.machine.identifier import ParameterIdentifier
 from mrarl_ros.control.machine.model import LEAKAGE, Model
 from mrarl_ros.control.machine.observer import Observer, disturbance
 from mrarl_ros.dfim.signals import AXES, N_INPUTS, N_STATES
@@ -22,112 +22,116 @@ from mrarl_ros.mrarl.predictor import Predictor
 from mrarl_ros.numerics.limit import longest
 from mrarl_ros.numerics.linalg import block, shifted, solve_vector, squared
 
-POLE = 0.5  # of the reference model. A faster step overshoots when its command is held too long.
-SHARPNESS = 0.5  # an ampere weighs as much as this many leakage/h volts; more gains little
-CAUTION = 4.0  # times the leakage's relative doubt, by which the gain is softened
-ECHO_RESOLUTION = 1e-6  # share of the voltage; commands that differ by less cannot be told apart
-LATE_RATE = 0.01  # of the running share of late commands
+POLE = 0.5  # of the reference model. A faster one overshoots when a command is held for too long.
+STIFFNESS = 0.5  # in the cost, 1 A weighs as much as this many leakage/h volts; more gains little
+UNCERTAINTY_DETUNING = 4.0  # times the leakage's relative deviation, by which that is reduced
+MIN_STEP_SHARE = 0.02  # at the voltage limit, the reference model's step is halved down to this
+VOLTAGE_RESOLUTION = 1e-6  # share of the voltage; commands that differ by less cannot be told apart
+LATE_FILTER_GAIN = 0.01  # per sample, of the probability that a command is late
 
 
-class Command(Struct):
-    """The gain, the reference model, and the commands that are on their way."""
+class CurrentLoop(Struct):
+    """The feedback gain, the reference model, and the pending commands."""
 
     critic: Critic
     solver: Solver
-    own_R: bool  # R follows the leakage, as the user gave none
-    driven: Matrix  # takes the four voltages to those that we set
-    reference: Vector
-    e: Vector
+    automatic_R: bool  # the user gave no R, so it follows the leakage
+    input_selection: Matrix  # picks the voltages that are commanded: on the grid, the rotor's
+    reference: Vector  # A, the state r of the reference model
+    e: Vector  # A, the predicted currents less r
 
     pending: Predictor
-    overdue: Vector  # what a drive that is one period late applied over the last interval
-    late: Vector  # the share of late commands: after one on time, and after a late one
-    was_late: int
+    previous_command: Vector  # V: what acted over the last interval, if its command was late
+    late: Vector  # the probability of a late command: after one on time, and after a late one
+    last_was_late: int
 
     def __init__(self, delay_steps: int, *, grid: bool) -> None:
         """Start with nothing sent. `critic` must be started before the first step."""
-        self.driven = driven = np.eye(N_INPUTS)[AXES * grid :]
-        Q, R = np.eye(N_STATES), driven @ driven.T
-        self.critic = Critic(Q=Q, R=R, A=Q, P=Q, K=driven, Gamma=driven.T, Phi_m=Q)
-        self.solver = Solver(N_STATES, len(driven))
+        self.input_selection = selection = np.eye(N_INPUTS)[AXES * grid :]
+        Q, R = np.eye(N_STATES), selection @ selection.T
+        self.critic = Critic(Q=Q, R=R, A=Q, P=Q, K=selection, Gamma=selection.T, Phi_m=Q)
+        self.solver = Solver(N_STATES, len(selection))
         self.reference = self.e = np.zeros(N_STATES)
         self.pending = Predictor(N_STATES, N_INPUTS, delay_steps, 0.0)
-        self.overdue, self.late = np.zeros(N_INPUTS), np.zeros(2)
+        self.previous_command, self.late = np.zeros(N_INPUTS), np.zeros(2)
 
 
 @kernel
-def input_weight(command: Command, identifier: Identifier) -> Matrix:
-    """Return the R that corrects a set share of an error in each period; less while in doubt."""
-    leakage, inputs = identifier.theta[LEAKAGE], len(command.driven)
-    doubt = math.sqrt(abs(identifier.C[LEAKAGE, LEAKAGE])) / identifier.prior.theta[LEAKAGE]
-    ohms = SHARPNESS * leakage / identifier.rating.h / (1 + CAUTION * doubt)
+def input_weight(loop: CurrentLoop, identifier: ParameterIdentifier) -> Matrix:
+    """Return the R that corrects a set share of an error in each period, or less if uncertain."""
+    leakage, inputs = identifier.theta[LEAKAGE], len(loop.input_selection)
+    uncertainty = math.sqrt(abs(identifier.C[LEAKAGE, LEAKAGE])) / identifier.prior.theta[LEAKAGE]
+    ohms = STIFFNESS * leakage / identifier.rating.h / (1 + UNCERTAINTY_DETUNING * uncertainty)
     return shifted(np.zeros((inputs, inputs)), 1 / ohms**2)
 
 
 @kernel
-def criticise(command: Command, model: Model, identifier: Identifier) -> None:
-    """Take the optimal gain for the model, which saturation moves with the flux."""
-    critic = command.critic
-    if command.own_R and critic.age == PERIOD - 1:
-        critic.R = input_weight(command, identifier)
-    track(critic, command.solver, model.A, _input_matrix(command, model), model.rating.h)
+def update_gain(loop: CurrentLoop, model: Model, identifier: ParameterIdentifier) -> None:
+    """Track the optimal gain of the model, which saturation moves with the flux."""
+    critic = loop.critic
+    if loop.automatic_R and critic.age == PERIOD - 1:
+        critic.R = input_weight(loop, identifier)
+    track(critic, loop.solver, model.A, _input_matrix(loop, model), model.rating.h)
 
 
 @kernel
-def retune(command: Command, model: Model, Q: Matrix, R: Matrix, own_R: bool) -> bool:
+def retune(loop: CurrentLoop, model: Model, Q: Matrix, R: Matrix, automatic_R: bool) -> bool:
     """Take new weights and their optimal gain. If there is none, return False and keep the old."""
-    B = _input_matrix(command, model)
-    if not initialise(command.critic, model.A, B, Q, R, model.rating.h):
+    B = _input_matrix(loop, model)
+    if not initialise(loop.critic, model.A, B, Q, R, model.rating.h):
         return False
-    command.own_R, command.solver.passes_left = own_R, 0
+    loop.automatic_R, loop.solver.passes_left = automatic_R, 0
     return True
 
 
 @kernel
-def _input_matrix(command: Command, model: Model) -> Matrix:
-    return block(model.B, 0, N_STATES, N_INPUTS - len(command.driven), N_INPUTS)
+def _input_matrix(loop: CurrentLoop, model: Model) -> Matrix:
+    return block(model.B, 0, N_STATES, N_INPUTS - len(loop.input_selection), N_INPUTS)
 
 
 @kernel
-def note_echo(command: Command, applied: Vector) -> None:
-    """Learn from the echo how often a command is late."""
-    on_time = squared(command.driven @ (applied - command.pending.sent[0]))
-    overdue = squared(command.driven @ (applied - command.overdue))
-    late = int(overdue + ECHO_RESOLUTION**2 * squared(applied) < on_time)
-    command.late[command.was_late] += LATE_RATE * (late - command.late[command.was_late])
-    command.was_late = late
+def track_late_commands(loop: CurrentLoop, applied: Vector) -> None:
+    """Estimate from the applied voltage how often a command acts one period late."""
+    if_on_time = squared(loop.input_selection @ (applied - loop.pending.sent[0]))
+    if_late = squared(loop.input_selection @ (applied - loop.previous_command))
+    late = int(if_late + VOLTAGE_RESOLUTION**2 * squared(applied) < if_on_time)
+    loop.late[loop.last_was_late] += LATE_FILTER_GAIN * (late - loop.late[loop.last_was_late])
+    loop.last_was_late = late
 
 
 @kernel
-def predict(command: Command, model: Model, observer: Observer, grid_voltage: Vector) -> Vector:
-    """Roll the currents through the pending commands, each as likely to be late as any."""
-    x, sent, late = observer.x, command.pending.sent, command.late[command.was_late]
+def predict_over_delay(
+    loop: CurrentLoop, model: Model, observer: Observer, grid_voltage: Vector
+) -> Vector:
+    """Predict the currents through the pending commands, with the expected share of late ones."""
+    x, sent, late = observer.x, loop.pending.sent, loop.late[loop.last_was_late]
     h = model.rating.h
     for k in range(1, len(sent)):
-        v = model.turning @ (sent[k] + late * (sent[k - 1] - sent[k])) + grid_voltage
-        v = v + disturbance(observer, model, x, (k - 1) * h, h) - model.rest
+        v = model.to_true_voltages @ (sent[k] + late * (sent[k - 1] - sent[k])) + grid_voltage
+        v = v + disturbance(observer, model, x, (k - 1) * h, h) - model.voltage_bias
         x = model.Phi @ x + model.Gamma @ v
     return x
 
 
 @kernel
 def control(
-    command: Command, model: Model, observer: Observer, ahead: Vector, target: Vector
+    loop: CurrentLoop, model: Model, observer: Observer, predicted: Vector, target: Vector
 ) -> Vector:
-    """Return the true voltage that is wanted, and advance the reference model."""
-    driven, r, rating = command.driven, command.reference, model.rating
-    spread = driven.T.copy()
-    command.e = ahead - r
-    step = POLE * (target - r)
-    mean = r + 0.5 * (command.e + step)
-    delay = (len(command.pending.sent) - 1) * rating.h
-    steady = model.Z_slope @ r + model.rest - disturbance(observer, model, mean, delay, rating.h)
-    u = driven @ steady - command.critic.K @ command.e
-    push = solve_vector(driven @ model.B @ spread, driven @ step) / rating.h
-    push = push + 0.5 * (driven @ (model.Z_slope @ step))
+    """Return the true voltage that the loop requires, and advance the reference model.
+
+    At the voltage limit, the reference model takes a smaller step, so the command is not clipped.
+    """
+    selection, r, rating = loop.input_selection, loop.reference, model.rating
+    to_all_axes, step = selection.T.copy(), POLE * (target - r)
+    loop.e = predicted - r
+    mean, delay = r + 0.5 * (loop.e + step), (len(loop.pending.sent) - 1) * rating.h
+    expected = disturbance(observer, model, mean, delay, rating.h)
+    u = selection @ (model.Z_slope @ r + model.voltage_bias - expected) - loop.critic.K @ loop.e
+    transition = solve_vector(selection @ model.B @ to_all_axes, selection @ step) / rating.h
+    transition = transition + 0.5 * (selection @ (model.Z_slope @ step))
 
     share, limit = 1.0, max(rating.voltage_limit, longest(u, AXES))
-    while share > 0.02 and longest(u + share * push, AXES) > limit:  # a slower step, not a cut one
+    while share > MIN_STEP_SHARE and longest(u + share * transition, AXES) > limit:
         share /= 2
-    command.reference = r + share * step
-    return spread @ (u + share * push)
+    loop.reference = r + share * step
+    return to_all_axes @ (u + share * transition)

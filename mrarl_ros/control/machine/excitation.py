@@ -38,7 +38,7 @@ class Excitation(Struct):
     """Where the operating point last moved to, and how long ago."""
 
     energised: bool  # there is more than noise in the currents
-    probing: bool  # self-commissioning is under way
+    commissioning: bool  # self-commissioning is under way
     speed_measured: bool
 
     currents: Vector
@@ -80,7 +80,7 @@ def track_operating_point(
     excitation.since_slip_move += h
     if abs(model.frequencies[1] - excitation.slip) > VOLTAGE_MOVE * rating.omega:
         excitation.slip, excitation.since_slip_move = model.frequencies[1], 0.0
-    if excitation.probing:
+    if excitation.commissioning:
         excitation.since_move = excitation.since_transient = 0.0
     swing = longest(x - mean_x, AXES) / rating.current
     if swing > CURRENT_MOVE:
@@ -116,7 +116,9 @@ def is_steady(excitation: Excitation) -> bool:
 @kernel
 def select_parameters(excitation: Excitation, model: m.Model) -> None:
     """Fill in `excited`. A machine with no current shows nothing but its sensors' offset."""
-    excited, energised, probing = excitation.excited, excitation.energised, excitation.probing
+    excited = excitation.excited
+    energised = excitation.energised
+    commissioning = excitation.commissioning
     moved = energised and not is_steady(excitation)
     transient = moved and excitation.since_transient < TRANSIENT
     flux_moved = moved and excitation.since_flux_move < WINDOW
@@ -126,12 +128,12 @@ def select_parameters(excitation: Excitation, model: m.Model) -> None:
     for k in range(m.N_THETA):
         excited[k] = transient or flux_moved or (moved and slipping)
     excited[m.LEAKAGE] = transient
-    excited[m.LM] = flux_moved or (moved and (slipping or probing))
+    excited[m.LM] = flux_moved or (moved and (slipping or commissioning))
     excited[m.SAG] = flux_moved or transient  # a step makes the flux swing
 
     # The rotor voltage's errors show as its EMF changes. With no encoder, its gain passes for slip.
     high = abs(split(excitation.voltages)[1]) > LEAST_VOLTAGE * model.theta[m.DEAD2]
-    excited[m.VOLTAGE_ANGLE2] = (moved and probing) or (high and (flux_moved or slip_moved))
+    excited[m.VOLTAGE_ANGLE2] = (moved and commissioning) or (high and (flux_moved or slip_moved))
     excited[m.VOLTAGE_GAIN] = excited[m.VOLTAGE_ANGLE2] * excitation.speed_measured
 
     (i1, i2), least = split(excitation.currents), LEAST_CURRENT * model.rating.current

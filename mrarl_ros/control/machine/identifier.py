@@ -33,10 +33,12 @@ from mrarl_ros.dfim.signals import N_INPUTS
 from mrarl_ros.dfim.space_vectors import clip, each, join, split, square
 from mrarl_ros.numerics.linalg import finite, solve, squared
 
-FAST, SLOW = 2.8, 0.06  # time constants of the low-pass filters: in the rating's `pace`, and in s
+FAST, SLOW = 2.8, 0.06  # time constants of the two low-pass filters: in design periods, and in s
 
 # The measurement noise is estimated from the residual.
 NOISE_MEMORY = 0.1  # s, of the residual's mean square
+MAX_NOISE_GAIN = 0.2  # per sample, of that mean, at a long period
+INITIAL_NOISE, MIN_NOISE = 0.01, 1e-4  # rms, as shares of the rated voltage
 BIAS_SHARE = 0.2  # of a lasting residual that counts as noise; with more, it would not be corrected
 NOISE_INFLATION = 2.0  # factor on that noise, which is far from white
 SWING = 4.0  # the voltage counts as moving when its swing has this many times the noise's power
@@ -48,8 +50,8 @@ SIGNIFICANT, RIPPLE_INFLATION = 0.01, 20.0
 NOISE_CEILING, NOISE_CEILING_ON_GRID = 0.01, 0.005
 
 CONVERGENCE_TIME = 0.5  # s of high process noise, as the first regressors are far from the truth
-PROBING_TIME = 1.0  # s in which only the fast filter is used
-CURVE_ERROR = 0.04  # share of Lm by which our saturation curve may be wrong after s has moved by 1
+FAST_FILTER_TIME = 1.0  # s of learning that count as self-commissioning, also on logged data
+CURVE_ERROR = 0.04  # share of Lm by which the saturation curve may be wrong after s has moved by 1
 
 
 class Filtered(Struct):
@@ -66,7 +68,7 @@ class Filtered(Struct):
         self.residual = self.v = np.zeros(N_INPUTS)
 
 
-class Identifier(Struct):
+class ParameterIdentifier(Struct):
     """The estimate and its covariance."""
 
     rating: Rating
@@ -86,19 +88,19 @@ class Identifier(Struct):
     def __init__(self, rating: Rating, prior: Prior) -> None:
         """Start from the prior."""
         self.rating, self.prior, self.excitation = rating, prior, Excitation()
-        self.fast, self.slow = Filtered(FAST * rating.pace), Filtered(SLOW)
+        self.fast, self.slow = Filtered(FAST * rating.design_period), Filtered(SLOW)
         self.theta, self.C = prior.theta, np.diag(prior.deviation**2)
         self.anchor = Anchor()
-        self.sigma1 = self.sigma2 = (0.01 * rating.volts) ** 2
+        self.sigma1 = self.sigma2 = (INITIAL_NOISE * rating.volts) ** 2
         self.voltage_covariance = self.sigma1 * np.eye(N_INPUTS)
 
 
 @kernel
-def reset_to_prior(identifier: Identifier) -> None:
+def reset_to_prior(identifier: ParameterIdentifier) -> None:
     """Discard all that was learned."""
     prior = identifier.prior
     identifier.theta, identifier.age = prior.theta, 0.0
-    identifier.sigma1 = identifier.sigma2 = (0.01 * identifier.rating.volts) ** 2
+    identifier.sigma1 = identifier.sigma2 = (INITIAL_NOISE * identifier.rating.volts) ** 2
     for k in range(N_THETA):
         reset_covariance(identifier, k, prior.deviation[k])
     for low_pass in (identifier.fast, identifier.slow):
@@ -109,7 +111,7 @@ def reset_to_prior(identifier: Identifier) -> None:
 
 
 @kernel
-def reset_covariance(identifier: Identifier, k: int, deviation: float) -> None:
+def reset_covariance(identifier: ParameterIdentifier, k: int, deviation: float) -> None:
     """Give one parameter this standard deviation, and no correlation with the others."""
     for j in range(N_THETA):
         identifier.C[k, j] = identifier.C[j, k] = 0.0
@@ -117,7 +119,7 @@ def reset_covariance(identifier: Identifier, k: int, deviation: float) -> None:
 
 
 @kernel
-def follow_saturation(identifier: Identifier, s: float) -> None:
+def follow_saturation(identifier: ParameterIdentifier, s: float) -> None:
     """Add process noise as the flux moves along the saturation curve, whose shape is a guess."""
     moved = track_saturation(identifier.excitation, identifier.rating, s)
     if moved > 0.0:
@@ -126,7 +128,7 @@ def follow_saturation(identifier: Identifier, s: float) -> None:
 
 
 @kernel
-def take_as_known(identifier: Identifier, k: int, value: float) -> None:
+def take_as_known(identifier: ParameterIdentifier, k: int, value: float) -> None:
     """Condition the estimate and its covariance on the exact value of one parameter."""
     _project(identifier, identifier.C, k, value)
     condition(identifier.C, k)
@@ -134,7 +136,7 @@ def take_as_known(identifier: Identifier, k: int, value: float) -> None:
 
 @kernel
 def filter_regressors(
-    identifier: Identifier, X: Matrix, residual: Vector, v: Vector, h: float
+    identifier: ParameterIdentifier, X: Matrix, residual: Vector, v: Vector, h: float
 ) -> None:
     """Filter one interval's equation, and estimate its measurement noise."""
     for low_pass in (identifier.fast, identifier.slow):
@@ -142,7 +144,8 @@ def filter_regressors(
         low_pass.X = low_pass.X + share * (X - low_pass.X)
         low_pass.residual = low_pass.residual + share * (residual - low_pass.residual)
         low_pass.v = low_pass.v + share * (v - low_pass.v)
-    share, least = min(h / NOISE_MEMORY, 0.2), (1e-4 * identifier.rating.volts) ** 2
+    share = min(h / NOISE_MEMORY, MAX_NOISE_GAIN)
+    least = (MIN_NOISE * identifier.rating.volts) ** 2
     r1, r2 = split(identifier.fast.residual - (1 - BIAS_SHARE) * identifier.slow.residual)
     identifier.sigma1 += share * (square(r1) + least - identifier.sigma1)
     identifier.sigma2 += share * (square(r2) + least - identifier.sigma2)
@@ -150,13 +153,15 @@ def filter_regressors(
 
 
 @kernel
-def identify(identifier: Identifier, model: Model, h: float, current_variance: float) -> None:
+def identify(
+    identifier: ParameterIdentifier, model: Model, h: float, current_variance: float
+) -> None:
     """Update the excited parameters from the filtered equation, and keep them within bounds.
 
     `current_variance` is that of an error of the currents which the residual has not yet shown.
     """
     fast, slow, excitation = identifier.fast, identifier.slow, identifier.excitation
-    excitation.probing = excitation.probing or identifier.age < PROBING_TIME
+    excitation.commissioning = excitation.commissioning or identifier.age < FAST_FILTER_TIME
     track_operating_point(excitation, model, currents(fast), currents(slow), slow.v, h)
     select_parameters(excitation, model)
     identifier.age += h * excitation.energised
@@ -177,9 +182,9 @@ def currents(low_pass: Filtered) -> Vector:
 
 
 @kernel
-def _slow_share(identifier: Identifier) -> float:
+def _slow_share(identifier: ParameterIdentifier) -> float:
     """Return the weight of the slow filter against the fast one, from 0 to 1."""
-    if identifier.excitation.probing:
+    if identifier.excitation.commissioning:
         return 0.0
     if is_steady(identifier.excitation):
         return 1.0
@@ -189,7 +194,7 @@ def _slow_share(identifier: Identifier) -> float:
 
 @kernel
 def _measurement_noise(
-    identifier: Identifier, slow_share: float, h: float, current_variance: float
+    identifier: ParameterIdentifier, slow_share: float, h: float, current_variance: float
 ) -> Matrix:
     """Return the covariance of white noise that would carry as little information as ours."""
     rating, sigma = identifier.rating, identifier.sigma1 + identifier.sigma2
@@ -202,7 +207,9 @@ def _measurement_noise(
 
 
 @kernel
-def _update(identifier: Identifier, X: Matrix, noise: Matrix, residual: Vector, h: float) -> None:
+def _update(
+    identifier: ParameterIdentifier, X: Matrix, noise: Matrix, residual: Vector, h: float
+) -> None:
     """The measurement update, with the gain G zero in the rows of the held parameters.
 
     G = DX(XᵀDX + noise)⁻¹,    C⁺ = (I - GXᵀ)C(I - GXᵀ)ᵀ + G noise Gᵀ
@@ -230,7 +237,7 @@ def _update(identifier: Identifier, X: Matrix, noise: Matrix, residual: Vector, 
 
 
 @kernel
-def _covariance_for_gain(identifier: Identifier) -> Matrix:
+def _covariance_for_gain(identifier: ParameterIdentifier) -> Matrix:
     """Return C, given those of the held parameters that are to be taken as exact.
 
     In steady state that is all of them, so that the resistances alone explain what changes. While
@@ -246,7 +253,7 @@ def _covariance_for_gain(identifier: Identifier) -> Matrix:
 
 
 @kernel
-def _keep_within_bounds(identifier: Identifier, C: Matrix) -> None:
+def _keep_within_bounds(identifier: ParameterIdentifier, C: Matrix) -> None:
     prior, theta = identifier.prior, identifier.theta
     for k in range(N_THETA):
         if not prior.low[k] <= theta[k] <= prior.high[k]:
@@ -256,7 +263,7 @@ def _keep_within_bounds(identifier: Identifier, C: Matrix) -> None:
 
 
 @kernel
-def _project(identifier: Identifier, C: Matrix, k: int, value: float) -> None:
+def _project(identifier: ParameterIdentifier, C: Matrix, k: int, value: float) -> None:
     """Set one parameter, and move the others along the covariance C, so that the data still fit."""
     theta = identifier.theta
     if C[k, k] > 0.0:
@@ -265,7 +272,7 @@ def _project(identifier: Identifier, C: Matrix, k: int, value: float) -> None:
 
 
 @kernel
-def _add_process_noise(identifier: Identifier, h: float) -> None:
+def _add_process_noise(identifier: ParameterIdentifier, h: float) -> None:
     """Let the covariance grow over an interval. Of the held parameters, only resistances change."""
     prior, C, excited = identifier.prior, identifier.C, identifier.excitation.excited
     converging = identifier.age < CONVERGENCE_TIME
@@ -282,7 +289,7 @@ def _add_process_noise(identifier: Identifier, h: float) -> None:
 
 
 @kernel
-def add_variance(identifier: Identifier, k: int, variance: float) -> None:
+def add_variance(identifier: ParameterIdentifier, k: int, variance: float) -> None:
     """Add to one parameter's variance, which never exceeds the prior's."""
     room = identifier.prior.deviation[k] ** 2 - identifier.C[k, k]
     identifier.C[k, k] += max(0.0, min(variance, room))
@@ -295,7 +302,7 @@ def below(value: float, level: float) -> float:
 
 
 @kernel
-def _move(identifier: Identifier, step: Vector) -> None:
+def _move(identifier: ParameterIdentifier, step: Vector) -> None:
     """Move the estimate, and correct the filtered residuals for it."""
     identifier.theta = identifier.theta + step
     for low_pass in (identifier.fast, identifier.slow):

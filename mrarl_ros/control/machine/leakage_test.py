@@ -1,7 +1,7 @@
 """The second stage of self-commissioning: an alternating current that measures the leakage.
 
-On a machine with little leakage, the dead time hides most of what the probing voltage could show
-of it. A step of the torque would show it, but an idling drive takes none. So once the machine is
+On a machine with little leakage, the dead time hides most of what the test voltage could show of
+it. A step of the torque would show it, but an idling drive takes none. So once the machine is
 magnetised, and only if the leakage is still uncertain, the target gets
 
     Δi1 = a sin(Ωt) ψ1/|ψ1|        Δi2 = -(L1/Lm) Δi1
@@ -17,9 +17,9 @@ import numpy as np
 
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Struct, Vector
-from mrarl_ros.control.machine.identifier import Identifier
+from mrarl_ros.control.machine.identifier import ParameterIdentifier
 from mrarl_ros.control.machine.model import LEAKAGE, Model, at_constant_flux
-from mrarl_ros.control.machine.setpoint import CEILING
+from mrarl_ros.control.machine.setpoint import CURRENT_CEILING
 from mrarl_ros.dfim.signals import AXES, N_STATES
 from mrarl_ros.dfim.space_vectors import clip, split
 from mrarl_ros.numerics.limit import longest
@@ -29,7 +29,7 @@ AMPLITUDE = 0.25  # share of the rated current; less than most machines' magneti
 # Ω over the rated frequency. At 1, the stator would carry direct current, which shifts its flux.
 FREQUENCY = 0.5
 GOOD_ENOUGH = 0.04  # the leakage's relative standard deviation at which the test ends
-LEAST_FLUX = 0.3  # share of the rated flux from which it has a direction to go by
+LEAST_FLUX = 0.3  # share of the rated flux above which the flux has a usable direction
 
 
 class LeakageTest(Struct):
@@ -41,7 +41,7 @@ class LeakageTest(Struct):
 
 @kernel
 def leakage_test_current(
-    test: LeakageTest, model: Model, identifier: Identifier, target: Vector, allowed: bool
+    test: LeakageTest, model: Model, identifier: ParameterIdentifier, target: Vector, allowed: bool
 ) -> Vector:
     """Advance by one period, and return the currents to add to the target."""
     rating = model.rating
@@ -50,7 +50,7 @@ def leakage_test_current(
     uncertain = identifier.C[LEAKAGE, LEAKAGE] > (GOOD_ENOUGH * identifier.theta[LEAKAGE]) ** 2
     needed = allowed and uncertain and test.time < DURATION
     flux, amplitude = split(model.L @ target)[0], AMPLITUDE * rating.current
-    room = longest(target, AXES) + amplitude < CEILING * rating.current_limit
+    room = longest(target, AXES) + amplitude < CURRENT_CEILING * rating.current_limit
     on = needed and room and abs(flux) > LEAST_FLUX * rating.flux
     test.level = clip(test.level + (rating.h if on else -rating.h) / RAMP, 0.0, 1.0)
     if test.level == 0.0:

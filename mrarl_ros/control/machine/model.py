@@ -1,4 +1,4 @@
-"""The machine as the law sees it. Each winding k obeys, in space vectors,
+"""The controller's model of the machine. Each winding k obeys, in space vectors,
 
     v = R i + ψ' + jΩψ + dead i/|i|         Ω1 = frame,  Ω2 = frame - speed
     ψ = leak i + (Lm - sag s(|im|)) im      im = i1 + i2,  leak = leakage (1 ± split)/2
@@ -41,44 +41,47 @@ R1, R2, LEAKAGE, LM, SAG, DEAD1, DEAD2, SPEED, FRAME, ANGLE, GAIN = range(11)
 VOLTAGE_ANGLE1, VOLTAGE_ANGLE2, VOLTAGE_GAIN, OFFSET_D, OFFSET_Q, SPLIT = range(GAIN + 1, N_THETA)
 
 DIRECT_CURRENT = 0.5  # rad/s below which a winding's current counts as direct
-BEND = 4.0  # s rises as |im|² and levels off here
-FLATTEST = 0.2  # share of Lm: the least slope that `fluxes` gives the curve
-ROUNDING = 0.05  # share of the rated current below which the dead time fades
+S_LIMIT = 4.0  # the saturation function s rises as (|im|/knee)², and levels off at this value
+# Floors that keep the inductances positive, however far the flux is beyond the fitted range.
+MIN_SECANT, MAX_REDUCTION = 0.3, 0.75  # shares: of the unsaturated Lm, and of the saturated one
+MIN_SLOPE = 0.2  # share of Lm: the least slope that `fluxes` gives the curve
+DEAD_TIME_BAND = 0.05  # share of the rated current below which the dead time fades
 
 
 class Model(Struct):
-    """The parameters in use, and the linear model x' = Ax + B(v - rest) about `operating`."""
+    """The parameters in use, and the linear model x' = Ax + B(v - voltage_bias) about a point."""
 
     rating: Rating
     theta: Vector
     knee: float  # A: the nameplate's magnetising current at rated flux
-    coupling: Matrix  # gives each winding im
+    magnetising_sum: Matrix  # gives im = i1 + i2, in the place of each winding
 
-    acceleration: float  # of the shaft
+    acceleration: float  # rad/s², of the shaft
     # Ω1 and Ω2, by the encoder if there is one: while the estimate of the speed converges, it is
     # too rough to follow the phase of an offset. The variances are the frame's and the speed's.
     frequencies: Vector
     frequency_variances: Vector
-    operating: Vector
-    sensing: Matrix  # from measured to true currents
-    reading: Matrix  # and back
-    turning: Matrix  # from commanded to true voltages
-    commanding: Matrix  # and back
+    operating_point: Vector
+    to_true_currents: Matrix  # from measured to true currents
+    to_measured_currents: Matrix  # the inverse
+    to_true_voltages: Matrix  # from commanded to true voltages
+    to_commanded_voltages: Matrix  # the inverse
     L: Matrix  # ψ = Lx
-    Z: Matrix  # v = Zx holds x, but for the dead time
-    Z_slope: Matrix  # the same for a small change, which meets a lower Lm along the flux
-    rest: Vector  # (Z - Z_slope) operating
+    Z: Matrix  # v = Zx in steady state, without the dead time
+    Z_slope: Matrix  # the same for small changes, with the incremental Lm along the flux
+    voltage_bias: Vector  # (Z - Z_slope) operating_point
     A: Matrix
     B: Matrix
-    Phi: Matrix  # their hold over one period
+    Phi: Matrix  # A and B under a zero-order hold of one period
     Gamma: Matrix
 
     def __init__(self, rating: Rating, theta: Vector) -> None:
         """Start at the nameplate, with no current."""
         self.rating, self.theta, self.knee = rating, theta, rating.flux / theta[LM]
-        self.coupling = np.tile(np.eye(2), (2, 2))
-        self.operating = self.rest = np.zeros(N_STATES)
-        self.sensing = self.reading = self.turning = self.commanding = np.eye(N_STATES)
+        self.magnetising_sum = np.tile(np.eye(2), (2, 2))
+        self.operating_point = self.voltage_bias = np.zeros(N_STATES)
+        self.to_true_currents = self.to_measured_currents = np.eye(N_STATES)
+        self.to_true_voltages = self.to_commanded_voltages = np.eye(N_STATES)
         self.L = self.Z = np.eye(N_STATES)
         self.frequencies = self.frequency_variances = np.zeros(2)
         self.Z_slope = self.A = self.B = self.Phi = self.Gamma = np.eye(N_STATES)
@@ -86,18 +89,18 @@ class Model(Struct):
 
 @kernel
 def saturation(model: Model, im: complex) -> tuple[float, float]:
-    """Return s, and |im| times its slope."""
+    """Return the saturation function s, and |im| times its derivative."""
     z = min(square(im) / model.knee**2, 1e6)
-    s = z / (1 + z / BEND)
-    return s, 2 * s / (1 + z / BEND)
+    s = z / (1 + z / S_LIMIT)
+    return s, 2 * s / (1 + z / S_LIMIT)
 
 
 @kernel
 def inductances(model: Model, theta: Vector, im: complex) -> tuple[float, float]:
-    """Return the mutual inductance at this current, and by how much it is lower along it."""
+    """Return the secant Lm at this current, and by how much the incremental one is lower."""
     s, slope = saturation(model, im)
-    Lm = max(theta[LM] - theta[SAG] * s, 0.3 * theta[LM])
-    return Lm, min(theta[SAG] * slope, 0.75 * Lm)
+    Lm = max(theta[LM] - theta[SAG] * s, MIN_SECANT * theta[LM])
+    return Lm, min(theta[SAG] * slope, MAX_REDUCTION * Lm)
 
 
 @kernel
@@ -114,8 +117,8 @@ def voltage_factors(theta: Vector) -> tuple[complex, complex]:
 
 
 @kernel
-def frames(theta: Vector) -> tuple[float, float]:
-    """Return how fast the frame turns past the stator and past the rotor."""
+def frame_frequencies(theta: Vector) -> tuple[float, float]:
+    """Return Ω1 and Ω2: the speed of the frame relative to the stator and to the rotor."""
     return theta[FRAME], theta[FRAME] - theta[SPEED]
 
 
@@ -135,21 +138,21 @@ def direct_current(omega: float) -> float:
 @kernel
 def direction(model: Model, i: complex) -> complex:
     """Return i/|i|, rounded off near zero."""
-    return i * (1 / math.sqrt(square(i) + (ROUNDING * model.rating.current) ** 2))
+    return i * (1 / math.sqrt(square(i) + (DEAD_TIME_BAND * model.rating.current) ** 2))
 
 
 @kernel
 def dead_time(model: Model, x: Vector) -> Vector:
-    """Return the voltage that the inverters lose."""
+    """Return the fundamental of the voltage that the inverters lose to dead time."""
     (i1, i2), theta = split(x), model.theta
     return join(theta[DEAD1] * direction(model, i1), theta[DEAD2] * direction(model, i2))
 
 
 @kernel
-def holding(model: Model, x: Vector) -> Vector:
-    """Return the voltage that holds these currents."""
+def steady_state_voltage(model: Model, x: Vector) -> Vector:
+    """Return the voltage that keeps these currents constant."""
     (i1, i2), theta = split(x), model.theta
-    (leak1, leak2), (omega1, omega2) = leakages(theta), frames(theta)
+    (leak1, leak2), (omega1, omega2) = leakages(theta), frame_frequencies(theta)
     mutual = inductances(model, theta, i1 + i2)[0] * (i1 + i2)
     v1 = theta[R1] * i1 + 1j * omega1 * (leak1 * i1 + mutual)
     v2 = theta[R2] * i2 + 1j * omega2 * (leak2 * i2 + mutual)
@@ -174,54 +177,56 @@ def fluxes(model: Model, x: Vector) -> Vector:
 def _secant(model: Model, im: complex) -> float:
     """Return the mutual inductance, also far beyond the currents that the curve was fitted to.
 
-    There a strong sag would make the flux fall. So the curve goes on straight from where its slope
-    is down to FLATTEST, which is where 1 - FLATTEST = sag/Lm · BEND y(3 + y)/(1 + y)², y = z/BEND.
+    There, strong saturation would make the flux fall. So the curve continues as a straight line
+    from where its slope is down to MIN_SLOPE. With y = (|im|/knee)²/S_LIMIT, that is where
+
+        1 - MIN_SLOPE = sag/Lm · S_LIMIT y(3 + y)/(1 + y)²
     """
     theta = model.theta
-    c = (1 - FLATTEST) * theta[LM] / max(BEND * theta[SAG], 1e-30)
+    c = (1 - MIN_SLOPE) * theta[LM] / max(S_LIMIT * theta[SAG], 1e-30)
     if c < 9 / 8:
-        last = model.knee * math.sqrt(BEND * 2 * c / (3 - 2 * c + math.sqrt(9 - 8 * c)))
+        last = model.knee * math.sqrt(S_LIMIT * 2 * c / (3 - 2 * c + math.sqrt(9 - 8 * c)))
         if abs(im) > last:
             flux = inductances(model, theta, complex(last))[0] * last
-            return float((flux + FLATTEST * theta[LM] * (abs(im) - last)) / abs(im))
+            return float((flux + MIN_SLOPE * theta[LM] * (abs(im) - last)) / abs(im))
     return inductances(model, theta, im)[0]
 
 
 @kernel
-def moving(model: Model, before: Vector, x: Vector, h: float) -> Vector:
-    """Return the voltage that takes the currents from `before` to x in h, but for the dead time."""
+def transition_voltage(model: Model, before: Vector, x: Vector, h: float) -> Vector:
+    """Return the voltage that takes the currents from `before` to x in h, without dead time."""
     theta, start, end = model.theta, fluxes(model, before), fluxes(model, x)
     (i1, i2), (psi1, psi2) = split(0.5 * (before + x)), split(0.5 * (start + end))
-    omega1, omega2 = frames(theta)
+    omega1, omega2 = frame_frequencies(theta)
     held = join(theta[R1] * i1 + 1j * omega1 * psi1, theta[R2] * i2 + 1j * omega2 * psi2)
     return held + (1 / h) * (end - start)
 
 
 @kernel
-def adopt(model: Model, theta: Vector) -> None:
+def set_parameters(model: Model, theta: Vector) -> None:
     """Take new parameters. The linear model stays as it is until `linearise`."""
     model.theta = theta
     turn, (stator, rotor) = cmath.rect(1.0, theta[ANGLE]), voltage_factors(theta)
-    model.turning = each(stator, rotor)
-    model.commanding = each(stator.conjugate(), rotor.conjugate() * (1 / square(rotor)))
-    model.sensing = each(1 + 0j, turn * (1 + theta[GAIN]))
-    model.reading = each(1 + 0j, turn.conjugate() * (1 / (1 + theta[GAIN])))
+    model.to_true_voltages = each(stator, rotor)
+    model.to_commanded_voltages = each(stator.conjugate(), rotor.conjugate() * (1 / square(rotor)))
+    model.to_true_currents = each(1 + 0j, turn * (1 + theta[GAIN]))
+    model.to_measured_currents = each(1 + 0j, turn.conjugate() * (1 / (1 + theta[GAIN])))
 
 
 @kernel
 def linearise(model: Model) -> None:
-    """Work out the matrices for the present parameters and operating point."""
-    (i1, i2), theta = split(model.operating), model.theta
-    (leak1, leak2), (omega1, omega2) = leakages(theta), frames(theta)
-    Lm, softening = inductances(model, theta, i1 + i2)
+    """Compute the matrices for the present parameters and operating point."""
+    (i1, i2), theta = split(model.operating_point), model.theta
+    (leak1, leak2), (omega1, omega2) = leakages(theta), frame_frequencies(theta)
+    Lm, reduction = inductances(model, theta, i1 + i2)
     along = join(i1 + i2, i1 + i2)
-    softer = softening / (square(i1 + i2) + 1e-12) * outer(along, along)
-    turning = each(1j * omega1, 1j * omega2)
+    L_reduction = reduction / (square(i1 + i2) + 1e-12) * outer(along, along)
+    rotation = each(1j * omega1, 1j * omega2)
 
-    model.L = Lm * model.coupling + each(complex(leak1), complex(leak2))
-    model.Z = each(complex(theta[R1]), complex(theta[R2])) + turning @ model.L
-    model.Z_slope = model.Z - turning @ softer
-    model.rest = (model.Z - model.Z_slope) @ model.operating
-    model.B = solve(model.L - softer, each(1 + 0j, 1 + 0j))
+    model.L = Lm * model.magnetising_sum + each(complex(leak1), complex(leak2))
+    model.Z = each(complex(theta[R1]), complex(theta[R2])) + rotation @ model.L
+    model.Z_slope = model.Z - rotation @ L_reduction
+    model.voltage_bias = (model.Z - model.Z_slope) @ model.operating_point
+    model.B = solve(model.L - L_reduction, each(1 + 0j, 1 + 0j))
     model.A = -1.0 * (model.B @ model.Z_slope)
     model.Phi, model.Gamma = hold(model.A, model.B, model.rating.h)

@@ -4,9 +4,9 @@
     w⁺ = w        o⁺ = e^(-jΩh) o        q⁺ = e^(6jΩh) q
 
 It is a Kalman filter with covariance P. The disturbance voltage w is the integral action. The
-sensors' offsets o stand still in each winding, so they turn backwards in our frame. The filter
+sensors' offsets o stand still in each winding, so they turn backwards in the dq frame. The filter
 estimates the rotor's only at a start from rest; after that it is given (see `rotor_offset`). q is
-the phase of the dead time's `ripple`. The actor takes over the part of w that goes with x.
+the phase of the `dead_time_harmonics`. The actor takes over the part of w that goes with x.
 """
 
 from __future__ import annotations
@@ -20,7 +20,11 @@ from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Matrix, Struct, Vector
 from mrarl_ros.control.machine import model as m
 from mrarl_ros.control.machine.covariance import add_phase_noise, condition
-from mrarl_ros.control.machine.ripple import bounded, ripple, ripple_slope
+from mrarl_ros.control.machine.dead_time_harmonics import (
+    harmonic_slope,
+    harmonic_voltage,
+    limit_harmonic_phase,
+)
 from mrarl_ros.dfim.signals import AXES, N_STATES
 from mrarl_ros.dfim.space_vectors import each, join, split, square
 from mrarl_ros.numerics.kalman import correct
@@ -51,7 +55,7 @@ class Observer(Struct):
     Ht: Matrix
     age: float  # s since the offsets were last unknown
     has_rotor_offset: bool  # it estimates that too
-    acting: bool  # the actor
+    actor_enabled: bool  # Ka is adapted
     K_a: Matrix
 
     def __init__(self, *, actor: bool) -> None:
@@ -59,7 +63,7 @@ class Observer(Struct):
         self.x = self.w = self.offset = self.q = self.correction = np.zeros(N_STATES)
         self.P, self.Ht = np.zeros((SIZE, SIZE)), np.zeros((SIZE, N_STATES))
         self.Ht[X:W] = self.Ht[OFFSET:Q] = np.eye(N_STATES)
-        self.acting, self.K_a = actor, np.zeros((N_STATES, N_STATES))
+        self.actor_enabled, self.K_a = actor, np.zeros((N_STATES, N_STATES))
 
 
 @kernel
@@ -75,7 +79,7 @@ def disturbance(observer: Observer, model: m.Model, x: Vector, start: float, h: 
     That is the disturbance estimate, the dead time, and what the shaft will have gained in speed.
     """
     gained = join(0j, 1j * model.acceleration * (start + h / 2) * split(model.L @ x)[1])
-    lost = m.dead_time(model, x) + ripple(model, x, observer.q, start, h)
+    lost = m.dead_time(model, x) + harmonic_voltage(model, x, observer.q, start, h)
     return disturbance_estimate(observer, x) + gained - lost
 
 
@@ -146,9 +150,10 @@ def observe(
         reinitialise(observer, model, y)
         return
     observer.x, observer.offset = x + move[X:W], offset + move[OFFSET:Q]
-    observer.q, observer.correction = bounded(observer.q + move[Q:SIZE]), move[W:OFFSET]
+    observer.q = limit_harmonic_phase(observer.q + move[Q:SIZE])
+    observer.correction = move[W:OFFSET]
     observer.w, observer.age = observer.w + observer.correction, observer.age + h
-    if observer.acting:
+    if observer.actor_enabled:
         _adapt(observer, move[W:OFFSET], rating.current)
 
 
@@ -158,14 +163,14 @@ def _predict(observer: Observer, model: m.Model, v: Vector, h: float, v_covarian
     Phi, Gamma = model.Phi, model.Gamma
     if abs(h - rating.h) > 1e-3 * rating.h:
         Phi, Gamma = hold(model.A, model.B, h)
-    (omega1, omega2), kept = m.frames(theta), math.exp(-h / Q_MEMORY)
+    (omega1, omega2), kept = m.frame_frequencies(theta), math.exp(-h / Q_MEMORY)
     backwards = m.offset_transition(model, h)
     sixfold = each(cmath.rect(kept, 6 * omega1 * h), cmath.rect(kept, 6 * omega2 * h))
 
     top = np.zeros((N_STATES, SIZE))
     _add(top, X, X, Phi + Gamma @ observer.K_a)
     _add(top, X, W, Gamma)
-    _add(top, X, Q, -1.0 * (Gamma @ ripple_slope(model, x, h)))
+    _add(top, X, Q, -1.0 * (Gamma @ harmonic_slope(model, x, h)))
     FP = _transition(top, backwards, sixfold, observer.P)
     P = _transition(top, backwards, sixfold, FP.T.copy())
 
@@ -181,7 +186,8 @@ def _predict(observer: Observer, model: m.Model, v: Vector, h: float, v_covarian
         P[OFFSET + k, OFFSET + k] += drift
     add_phase_noise(P, OFFSET, split(observer.offset)[0], model.frequency_variances[0], h)
 
-    observer.x = Phi @ x + Gamma @ (v + disturbance(observer, model, x, 0.0, h) - model.rest)
+    total = v + disturbance(observer, model, x, 0.0, h) - model.voltage_bias
+    observer.x = Phi @ x + Gamma @ total
     observer.offset, observer.q, observer.P = backwards @ observer.offset, sixfold @ observer.q, P
 
 

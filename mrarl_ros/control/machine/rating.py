@@ -1,4 +1,4 @@
-"""The sizes from which every weight, bound and threshold of the law follows."""
+"""The base values from which every weight, bound and threshold of the controller follows."""
 
 from __future__ import annotations
 
@@ -6,19 +6,24 @@ from mrarl_ros.codegen.struct import Struct
 from mrarl_ros.dfim.design import Values
 from mrarl_ros.errors import UserError
 
+MIN_BASE_SPEED = 100.0  # rad/s, for a frame that turns slowly or not at all
+# The machine's dynamics do not get faster with the sample rate, so the design period has a floor.
+DESIGN_ANGLE, MAX_DESIGN_PERIOD = 0.8, 0.002  # rad of the frame in that period; and s
+MAX_RESOLUTION = 1000  # the rated current over the least noise that is assumed
+
 
 class Rating(Struct):
-    """What is normal for this machine and its drive."""
+    """The ratings of the machine, and the period and limits of its drive."""
 
     h: float  # s, the sample period
-    pace: float  # s: the filters and the probe go no faster than this, however short h is
+    design_period: float  # s: filters and test signals are designed for this period, at least h
     grid: bool
     current: float  # A
     flux: float  # Wb
-    omega: float  # rad/s, the size of a speed
-    volts: float  # omega flux
+    omega: float  # rad/s, the base of speeds
+    volts: float  # V, omega times flux
     torque_factor: float  # 1.5 p
-    noise: float  # A, of one current sensor
+    noise: float  # A, the deviation of one current sensor's noise: stated, or else estimated
     voltage_limit: float
     current_limit: float
 
@@ -31,9 +36,9 @@ class Rating(Struct):
             )
         self.h, self.grid = values["sample_period"], values["motor.stator"] == "grid"
         self.current, self.flux = values["state_scale"], values["motor.rated_flux"]
-        self.omega = max(abs(values["motor.omega_0"]), 100.0)
-        self.pace = max(self.h, min(0.8 / self.omega, 0.002))
+        self.omega = max(abs(values["motor.omega_0"]), MIN_BASE_SPEED)
+        self.design_period = max(self.h, min(DESIGN_ANGLE / self.omega, MAX_DESIGN_PERIOD))
         self.volts = self.omega * self.flux
         self.torque_factor = 1.5 * values["motor.pole_pairs"]
-        self.noise = max(values["noise_std"], self.current / 1000)
+        self.noise = max(values["noise_std"], self.current / MAX_RESOLUTION)
         self.voltage_limit, self.current_limit = values["voltage_limit"], values["current_limit"]

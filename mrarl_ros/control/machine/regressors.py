@@ -1,7 +1,7 @@
-"""The voltage equation over one interval, and its slope by each parameter.
+"""The voltage equation over one interval: its residual, and its derivative by each parameter.
 
-Under a held voltage, ψ' + jΩψ is exactly p ψ - p* ψ⁻ with p = (Ω/2)(cot(Ωh/2) + j), whatever the
-iron does. Only the small drops need the current within the interval.
+Under a held voltage, ψ' + jΩψ is exactly p ψ - p* ψ⁻ with p = (Ω/2)(cot(Ωh/2) + j), with any
+saturation. Only the small voltage drops need the current within the interval.
 """
 
 from __future__ import annotations
@@ -18,40 +18,44 @@ from mrarl_ros.dfim.signals import N_INPUTS
 from mrarl_ros.dfim.space_vectors import join, split, square
 from mrarl_ros.numerics.sampling import mean_state
 
+MAX_HALF_ANGLE = 2.5  # rad: Ωh/2 is limited below π, where the cotangent has a pole
+
 
 @kernel
-def unexplained(
+def voltage_residual(
     model: m.Model, theta: Vector, before: Vector, after: Vector, applied: Vector, h: float
 ) -> Vector:
     """Return the residual: the voltage that theta does not account for.
 
     The currents at both ends are as the sensors read them, and the voltage is the commanded one.
     """
-    (a1, a2), (b1, b2), (v1, v2) = _true(theta, before), _true(theta, after), split(applied)
-    (leak1, leak2), (omega1, omega2) = m.leakages(theta), m.frames(theta)
+    a1, a2 = _true_currents(theta, before)
+    b1, b2 = _true_currents(theta, after)
+    v1, v2 = split(applied)
+    (leak1, leak2), (omega1, omega2) = m.leakages(theta), m.frame_frequencies(theta)
     i1, i2 = _mean_currents(model, theta, join(a1, a2), join(b1, b2), h)
     a = m.inductances(model, theta, a1 + a2)[0] * (a1 + a2)
     b = m.inductances(model, theta, b1 + b2)[0] * (b1 + b2)
     factor1, factor2 = m.voltage_factors(theta)
     v1, v2 = factor1 * v1, factor2 * v2
-    v1 -= _emf(_operator(omega1, h), leak1 * a1 + a, leak1 * b1 + b) + theta[m.R1] * i1
-    v2 -= _emf(_operator(omega2, h), leak2 * a2 + a, leak2 * b2 + b) + theta[m.R2] * i2
+    v1 -= _emf(_derivative_operator(omega1, h), leak1 * a1 + a, leak1 * b1 + b) + theta[m.R1] * i1
+    v2 -= _emf(_derivative_operator(omega2, h), leak2 * a2 + a, leak2 * b2 + b) + theta[m.R2] * i2
     v1 -= theta[m.DEAD1] * m.direction(model, i1)
     return join(v1, v2 - theta[m.DEAD2] * m.direction(model, i2))
 
 
 @kernel
-def slopes(model: m.Model, theta: Vector, before: Vector, after: Vector, h: float) -> Matrix:
-    """Return the regressors: the slopes of the voltage, a row for each parameter.
+def regressors(model: m.Model, theta: Vector, before: Vector, after: Vector, h: float) -> Matrix:
+    """Return the derivatives of the voltage, with a row for each parameter.
 
     The currents at both ends are as the sensors read them. The rows of the converters' errors use
     the model's voltage. With the applied one, noise would seem to excite combinations of parameters
     that the currents do not.
     """
-    (a1, a2), (b1, b2) = _true(theta, before), _true(theta, after)
+    (a1, a2), (b1, b2) = _true_currents(theta, before), _true_currents(theta, after)
     am, bm = a1 + a2, b1 + b2
-    (leak1, leak2), (omega1, omega2) = m.leakages(theta), m.frames(theta)
-    p1, p2 = _operator(omega1, h), _operator(omega2, h)
+    (leak1, leak2), (omega1, omega2) = m.leakages(theta), m.frame_frequencies(theta)
+    p1, p2 = _derivative_operator(omega1, h), _derivative_operator(omega2, h)
 
     i1, i2 = _mean_currents(model, theta, join(a1, a2), join(b1, b2), h)
     own1, own2 = _emf(p1, a1, b1), _emf(p2, a2, b2)
@@ -96,7 +100,7 @@ def slopes(model: m.Model, theta: Vector, before: Vector, after: Vector, h: floa
 
 
 @kernel
-def _true(theta: Vector, measured: Vector) -> tuple[complex, complex]:
+def _true_currents(theta: Vector, measured: Vector) -> tuple[complex, complex]:
     i1, i2 = split(measured)
     return i1, i2 * cmath.rect(1 + theta[m.GAIN], theta[m.ANGLE])
 
@@ -109,7 +113,7 @@ def _mean_currents(
 
     The dead time bends their path as a resistance does. Left out, that would pass for leakage.
     """
-    change, (omega1, omega2) = after - before, m.frames(theta)
+    change, (omega1, omega2) = after - before, m.frame_frequencies(theta)
     bend = h / 12 * (model.B @ (m.dead_time(model, after) - m.dead_time(model, before)))
     mean = mean_state(model.A, h, after, change) + bend
     (i1, i2), (change1, change2) = split(mean), split(change)
@@ -117,8 +121,8 @@ def _mean_currents(
 
 
 @kernel
-def _operator(omega: float, h: float) -> complex:
-    half = min(max(abs(omega) * h / 2, 1e-9), 2.5)
+def _derivative_operator(omega: float, h: float) -> complex:
+    half = min(max(abs(omega) * h / 2, 1e-9), MAX_HALF_ANGLE)
     return complex(half / math.tan(half) / h, omega / 2)
 
 
@@ -129,8 +133,8 @@ def _emf(p: complex, before: complex, after: complex) -> complex:
 
 @kernel
 def _flux_change(model: m.Model, theta: Vector, im: complex, change: complex) -> complex:
-    Lm, softening = m.inductances(model, theta, im)
-    return Lm * change - softening * (change * im.conjugate()).real / (square(im) + 1e-12) * im
+    Lm, reduction = m.inductances(model, theta, im)
+    return Lm * change - reduction * (change * im.conjugate()).real / (square(im) + 1e-12) * im
 
 
 @kernel

@@ -1,8 +1,8 @@
 """The offset of the rotor's current sensors, as two of the identifier's parameters.
 
-An offset stands still in its winding, so in our frame it turns backwards: o⁺ = e^(-jΩ2 h) o. Near
-synchronous speed it turns slowly, and looks like an error of Lm or of the rotor's angle. On a large
-machine, 3 % of the rated current is over a third of the magnetising current. So it is estimated
+An offset stands still in its winding, so in the dq frame it turns backwards: o⁺ = e^(-jΩ2 h) o.
+Near synchronous speed it turns slowly, and looks like an error of Lm or of the rotor's angle. On a
+large machine, 3 % of the rated current is a third of the magnetising current. So it is estimated
 together with those parameters, and the observer is handed the result.
 """
 
@@ -13,7 +13,12 @@ import cmath
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Matrix
 from mrarl_ros.control.machine.covariance import add_phase_noise
-from mrarl_ros.control.machine.identifier import Identifier, add_variance, below, reset_covariance
+from mrarl_ros.control.machine.identifier import (
+    ParameterIdentifier,
+    add_variance,
+    below,
+    reset_covariance,
+)
 from mrarl_ros.control.machine.model import FRAME, LM, OFFSET_D, OFFSET_Q, Model
 from mrarl_ros.dfim.space_vectors import split, square
 
@@ -22,13 +27,13 @@ TRACKING_TIME = 0.1  # s in which the offset's variance grows by what a lasting 
 
 
 @kernel
-def rotor_offset(identifier: Identifier) -> complex:
+def rotor_offset(identifier: ParameterIdentifier) -> complex:
     """Return the offset of the rotor's sensors, as they read it."""
     return complex(identifier.theta[OFFSET_D], identifier.theta[OFFSET_Q])
 
 
 @kernel
-def reset_rotor_offset(identifier: Identifier, offset: complex, deviation: float) -> None:
+def reset_rotor_offset(identifier: ParameterIdentifier, offset: complex, deviation: float) -> None:
     """Start the rotor's offset from this value and standard deviation."""
     identifier.theta[OFFSET_D], identifier.theta[OFFSET_Q] = offset.real, offset.imag
     reset_covariance(identifier, OFFSET_D, deviation)
@@ -36,7 +41,7 @@ def reset_rotor_offset(identifier: Identifier, offset: complex, deviation: float
 
 
 @kernel
-def advance_offset(identifier: Identifier, model: Model, h: float) -> None:
+def advance_offset(identifier: ParameterIdentifier, model: Model, h: float) -> None:
     """Turn the rotor's offset over an interval h, and with it all that refers to it.
 
     With F the Jacobian of that turn, C becomes FCFᵀ and the filtered regressors F⁻ᵀX. F has a
@@ -65,7 +70,7 @@ def _turn_offset_rows(M: Matrix, turn: complex, by_frame: complex) -> None:
 
 
 @kernel
-def allow_for_drift(identifier: Identifier, model: Model, h: float) -> None:
+def allow_for_drift(identifier: ParameterIdentifier, model: Model, h: float) -> None:
     """At low slip, let the offset explain a lasting residual of the stator before a constant does.
 
     Such a residual comes from an offset that drifts, or from unequal gains of the rotor's phases.

@@ -1,4 +1,4 @@
-"""From what is asked to the four currents, within what the voltage and the current allow."""
+"""The current setpoint for the requested torque, within the voltage and current limits."""
 
 from __future__ import annotations
 
@@ -15,115 +15,134 @@ from mrarl_ros.dfim.signals import AXES, N_STATES
 from mrarl_ros.dfim.space_vectors import clip, join, split, square
 from mrarl_ros.numerics.limit import HEADROOM, longest, share_within
 
-CEILING = 0.8  # share of current_limit up to which the current may make up for lost flux
-SETTLING = 0.02  # s, of the weakening
-STEADY = 0.1  # s over which the missing voltage is smoothed, or it would move the target with noise
-GRID = 0.01  # s, the same for the grid's voltage
+CURRENT_CEILING = 0.8  # share of current_limit up to which current may make up for reduced flux
+INDUCTANCE_GAIN = 0.5  # per sample, of the iteration between the setpoint and its saturated Lm
+DISTURBANCE_FILTER = 0.1  # s; unfiltered, the disturbance estimate would add noise to the setpoint
+GRID_FILTER = 0.01  # s, the same for the grid's voltage
+MIN_GRID_VOLTAGE = 0.1  # share of the rated voltage; it bounds the current in a deep dip
+
+# Field weakening.
+WEAKENING_TIME = 0.02  # s, the time constant of the flux limit
+MAX_WEAKENING_GAIN = 0.5  # per sample; a higher one would oscillate at a long period
+PULL_OUT = 0.7  # share of flux/leakage: above this q current, less flux needs more voltage
+LIGHT_LOAD = 0.5  # share of the available voltage below which the flux is not limited
+MIN_FLUX_LIMIT = 1e-3  # share of the rated flux, from which the limit can rise again
+MAX_VOLTAGE_EXCESS = 0.2  # on the grid, the largest relative voltage error that is integrated
 
 
 class Setpoint(Struct):
-    """The currents to aim at, and the slow quantities that they are worked out from."""
+    """The current setpoint, and the filtered quantities that it is computed from."""
 
-    target: Vector
-    Lm: float  # at the target
-    missing: Vector  # the observer's missing voltage, smoothed
-    grid_voltage: Vector
-    flux: float  # Wb: the most that the voltage can hold
-    borrowed: float  # A: on the grid, magnetising current that is moved to the stator
-    weakened: bool
-    starved: bool
+    target: Vector  # A
+    Lm: float  # H, at the setpoint's flux
+    disturbance: Vector  # V, the observer's estimate
+    grid_voltage: Vector  # V
+    flux: float  # Wb, the most that the voltage limit allows
+    stator_share: float  # A: on the grid, magnetising current that the stator takes from the rotor
+    weakened: bool  # field weakening is active
+    starved: bool  # voltage-limited: the torque or the current is reduced
 
     def __init__(self, Lm: float) -> None:
         """Start with no current."""
-        self.target = self.missing = self.grid_voltage = np.zeros(N_STATES)
+        self.target = self.disturbance = self.grid_voltage = np.zeros(N_STATES)
         self.Lm, self.flux = Lm, math.inf
 
 
 @kernel
-def aim(setpoint: Setpoint, model: m.Model, sample: ControllerInputs, missing: Vector) -> None:
-    """Work out this sample's target."""
+def update_setpoint(
+    setpoint: Setpoint, model: m.Model, sample: ControllerInputs, disturbance: Vector
+) -> None:
+    """Compute this sample's current setpoint."""
     rating, (i1, i2) = model.rating, split(setpoint.target)
-    setpoint.Lm += 0.5 * (m.inductances(model, model.theta, i1 + i2)[0] - setpoint.Lm)
-    share = min(rating.h / STEADY, 1.0)
-    setpoint.missing = setpoint.missing + share * (missing - setpoint.missing)
+    setpoint.Lm += INDUCTANCE_GAIN * (m.inductances(model, model.theta, i1 + i2)[0] - setpoint.Lm)
+    share = min(rating.h / DISTURBANCE_FILTER, 1.0)
+    setpoint.disturbance = setpoint.disturbance + share * (disturbance - setpoint.disturbance)
     setpoint.weakened = setpoint.starved = False
     if rating.grid:
         _on_grid(setpoint, model, sample)
     elif sample.by_currents:
-        wanted = model.sensing @ sample.currents
-        share = share_within(m.holding(model, wanted), HEADROOM * rating.voltage_limit, AXES)
-        setpoint.target, setpoint.starved = share * wanted, share < 1.0
+        requested = model.to_true_currents @ sample.currents
+        required = m.steady_state_voltage(model, requested)
+        share = share_within(required, HEADROOM * rating.voltage_limit, AXES)
+        setpoint.target, setpoint.starved = share * requested, share < 1.0
     else:
         _on_inverters(setpoint, model, sample.torque, sample.flux)
 
 
 @kernel
-def measure_grid(setpoint: Setpoint, model: m.Model, applied: Vector) -> Vector:
-    """Return the stator's measured voltage as four axes, and smooth it. Off the grid it is zero."""
+def filter_grid_voltage(setpoint: Setpoint, model: m.Model, applied: Vector) -> Vector:
+    """Update the filtered grid voltage, and return the unfiltered one. Off the grid it is zero."""
     if not model.rating.grid:
         return np.zeros(N_STATES)
-    v1, smooth = split(applied)[0], setpoint.grid_voltage
-    now = join(v1, 0j) if cmath.isfinite(v1) else smooth.copy()
-    setpoint.grid_voltage = smooth + min(model.rating.h / GRID, 1.0) * (now - smooth)
+    v1, filtered = split(applied)[0], setpoint.grid_voltage
+    now = join(v1, 0j) if cmath.isfinite(v1) else filtered.copy()
+    setpoint.grid_voltage = filtered + min(model.rating.h / GRID_FILTER, 1.0) * (now - filtered)
     return now
 
 
 @kernel
-def _on_inverters(setpoint: Setpoint, model: m.Model, torque: float, asked: float) -> None:
-    """Put the stator's flux along u, with the least current. Give up flux first, then torque."""
+def _on_inverters(setpoint: Setpoint, model: m.Model, torque: float, flux_reference: float) -> None:
+    """Orient the stator flux ψ along d, with the least total current.
+
+        i1d = ψ L1/(L1² + Lm²)        i1q = torque/(1.5 p ψ)        i2 = (ψ - L1 i1)/Lm
+
+    If the voltage does not suffice, the flux is reduced first and then the torque.
+    """
     rating, Lm = model.rating, setpoint.Lm
-    L1, flux = Lm + m.leakages(model.theta)[0], min(asked, setpoint.flux)
-    i1u = flux * L1 / (L1**2 + Lm**2)
-    i1v = torque / (rating.torque_factor * flux) if flux > 0.0 else 0.0
-    if flux < asked:
-        pull_out = 0.7 * flux / model.theta[m.LEAKAGE]  # beyond it, less flux takes more voltage
-        spare = math.sqrt(max((CEILING * rating.current_limit) ** 2 - i1u**2, 0.0)) * Lm / L1
-        most = max(min(pull_out, spare), abs(i1v) * (flux / asked) ** 2)
-        setpoint.weakened, setpoint.starved = True, abs(i1v) > most
-        i1v = clip(i1v, -most, most)
-    i1 = complex(i1u, i1v)
+    L1, flux = Lm + m.leakages(model.theta)[0], min(flux_reference, setpoint.flux)
+    i1d = flux * L1 / (L1**2 + Lm**2)
+    i1q = torque / (rating.torque_factor * flux) if flux > 0.0 else 0.0
+    if flux < flux_reference:
+        pull_out = PULL_OUT * flux / model.theta[m.LEAKAGE]
+        ceiling = CURRENT_CEILING * rating.current_limit
+        available = math.sqrt(max(ceiling**2 - i1d**2, 0.0)) * Lm / L1
+        i1q_limit = max(min(pull_out, available), abs(i1q) * (flux / flux_reference) ** 2)
+        setpoint.weakened, setpoint.starved = True, abs(i1q) > i1q_limit
+        i1q = clip(i1q, -i1q_limit, i1q_limit)
+    i1 = complex(i1d, i1q)
     setpoint.target = join(i1, (flux - L1 * i1) * (1 / Lm))
 
-    needed = longest(m.holding(model, setpoint.target) - setpoint.missing, AXES)
-    load = needed / (HEADROOM * rating.voltage_limit)
-    if load < 0.5 and flux == asked:
-        setpoint.flux = 2 * max(flux, rating.flux)
+    required = longest(m.steady_state_voltage(model, setpoint.target) - setpoint.disturbance, AXES)
+    utilisation = required / (HEADROOM * rating.voltage_limit)
+    if utilisation < LIGHT_LOAD and flux == flux_reference:
+        setpoint.flux = max(flux, rating.flux) / LIGHT_LOAD
     else:
-        reach = max(flux, 1e-3 * rating.flux) / max(load, 0.5)
-        before = min(setpoint.flux, max(flux, reach))
-        setpoint.flux = before + min(rating.h / SETTLING, 0.5) * (reach - before)
+        limit = max(flux, MIN_FLUX_LIMIT * rating.flux) / max(utilisation, LIGHT_LOAD)
+        before = min(setpoint.flux, max(flux, limit))
+        gain = min(rating.h / WEAKENING_TIME, MAX_WEAKENING_GAIN)
+        setpoint.flux = before + gain * (limit - before)
 
 
 @kernel
 def _on_grid(setpoint: Setpoint, model: m.Model, sample: ControllerInputs) -> None:
-    """Take i1 from the powers, and i2 from the stator's equation v1 = Z1 i1 + Zm i2."""
+    """Take i1 from the stator's powers, and i2 from its equation v1 + w1 = Z1 i1 + Zm i2."""
     rating, theta = model.rating, model.theta
     v1, omega = split(setpoint.grid_voltage)[0], theta[m.FRAME]
     Zm = 1j * omega * setpoint.Lm
     Z1 = theta[m.R1] + 1j * omega * m.leakages(theta)[0] + Zm
-    driving = v1 + split(setpoint.missing)[0]
+    total = v1 + split(setpoint.disturbance)[0]
     if sample.by_currents:
-        i2 = split(model.sensing @ sample.currents)[1]
-        setpoint.target = join((driving - Zm * i2) / Z1, i2)
+        i2 = split(model.to_true_currents @ sample.currents)[1]
+        setpoint.target = join((total - Zm * i2) / Z1, i2)
         return
 
-    # Both powers are over 1.5. The air gap carries the torque's, and the copper takes the rest.
-    volts = max(abs(v1), 0.1 * rating.volts)
-    copper = theta[m.R1] * square(split(setpoint.target)[0])
-    active = sample.torque * omega / rating.torque_factor + copper
-    reactive = math.copysign(1.0, omega) * (sample.reactive_power / 1.5 + setpoint.borrowed * volts)
-    i1 = complex(active, -reactive) * v1 * (1 / volts**2)
-    spare = max(
-        CEILING * rating.current_limit, abs(sample.torque) / rating.torque_factor / rating.flux
-    )
-    if abs(i1) > spare:
-        i1, setpoint.starved = i1 * (spare / abs(i1)), True
-    setpoint.target = join(i1, (driving - Z1 * i1) / Zm)
+    # Both powers are divided by 1.5. The active one is the air-gap power plus the copper loss.
+    volts = max(abs(v1), MIN_GRID_VOLTAGE * rating.volts)
+    copper_loss = theta[m.R1] * square(split(setpoint.target)[0])
+    active = sample.torque * omega / rating.torque_factor + copper_loss
+    reactive = sample.reactive_power / 1.5 + setpoint.stator_share * volts
+    i1 = complex(active, -(math.copysign(1.0, omega) * reactive)) * v1 * (1 / volts**2)
+    at_rated_flux = abs(sample.torque) / rating.torque_factor / rating.flux
+    available = max(CURRENT_CEILING * rating.current_limit, at_rated_flux)
+    if abs(i1) > available:
+        i1, setpoint.starved = i1 * (available / abs(i1)), True
+    setpoint.target = join(i1, (total - Z1 * i1) / Zm)
 
-    # The grid sets the stator's flux. The rotor's falls a little as the stator draws more vars.
-    needed = abs(split(m.holding(model, setpoint.target) - setpoint.missing)[1])
-    excess = clip(needed / (HEADROOM * rating.voltage_limit) - 1, -0.2, 0.2)
-    change = excess * rating.current * rating.h / SETTLING
-    setpoint.borrowed = clip(setpoint.borrowed + change, 0.0, rating.current)
-    setpoint.weakened = setpoint.borrowed > 0.0
-    setpoint.starved = setpoint.starved or setpoint.borrowed == rating.current
+    # The grid fixes the stator flux. The rotor's falls a little as the stator draws reactive power.
+    required = abs(split(m.steady_state_voltage(model, setpoint.target) - setpoint.disturbance)[1])
+    excess = required / (HEADROOM * rating.voltage_limit) - 1
+    excess = clip(excess, -MAX_VOLTAGE_EXCESS, MAX_VOLTAGE_EXCESS)
+    change = excess * rating.current * rating.h / WEAKENING_TIME
+    setpoint.stator_share = clip(setpoint.stator_share + change, 0.0, rating.current)
+    setpoint.weakened = setpoint.stator_share > 0.0
+    setpoint.starved = setpoint.starved or setpoint.stator_share == rating.current

@@ -1,4 +1,4 @@
-"""Torque and current under the machine law, with both windings on inverters."""
+"""Torque and current under the machine controller, with both windings on inverters."""
 
 import functools
 
@@ -14,7 +14,7 @@ from support.duty import duty, figures, settings, shares, truth
 from support.rig import Rig
 
 LATE = {"timing": "", "faults.late_commands": 0.2}
-CASES = {  # the case, what the law lacks, and the most of the PI's three figures
+CASES = {  # the case, the sensors that only the PI has, and the limits on our figures over the PI's
     "500 Hz": ({}, {}, (0.25, 1.1, 0.95)),
     "1 kHz": ({"both": {"sample_period": 0.001}}, {}, (0.3, 1.1, 1.0)),
     "250 Hz": ({"both": {"sample_period": 0.004}}, {}, (0.42, 1.14, 1.03)),
@@ -35,7 +35,7 @@ def the_pi(case):
 
 @pytest.mark.parametrize("nameplate", ["high", "low"])
 @pytest.mark.parametrize("case", CASES)
-def test_it_beats_the_pi_that_is_told_the_truth(case, nameplate):
+def test_it_beats_the_pi_that_has_the_true_parameters(case, nameplate):
     given, lacking, most = CASES[case]
     outcome = duty(nameplate=nameplate, **given | ({"plant": lacking} if lacking else {}))
     assert outcome.findings == {}
@@ -56,8 +56,8 @@ def test_any_delay(delay, most, bare):
 def test_the_dead_times_sixth_harmonic_is_taken_out_of_the_torque():
     given = settings(plant={"duration": 3.8, "profile.times": [9.0, 10, 11, 12]})
     amplitudes = []
-    for law in (None, PiController(given[CONTROLLER], given[PLANT])):
-        samples = run(given, law, keep=True).samples
+    for controller in (None, PiController(given[CONTROLLER], given[PLANT])):
+        samples = run(given, controller, keep=True).samples
         late, slip = samples.times > 3.0, given[PLANT]["motor.omega_0"] - 387.0
         wave = np.exp(6j * slip * samples.times[late])
         amplitudes.append(2 * abs(np.mean((samples.torque[late] - 60) * wave)))
@@ -66,21 +66,21 @@ def test_the_dead_times_sixth_harmonic_is_taken_out_of_the_torque():
 
 
 @pytest.mark.parametrize(
-    "flaw",
+    "imperfection",
     [
         {"drift.speed_change": 126.0, "drift.speed_time": 3.5, "drift.speed_scale": 0.25},
         {"sensors.rotor_angle": -0.0349},
         {"sensors.offset": [0.4, 0.0, 0.0, 0.0]},
         {"inverter.dead_time": 1.0},
     ],
-    ids=lambda flaw: next(iter(flaw)),
+    ids=lambda imperfection: next(iter(imperfection)),
 )
-def test_flaws_that_upset_the_papers_law(flaw):
+def test_imperfections_that_upset_the_papers_controller(imperfection):
     given = Settings()
     given.add_scenario("torque_steps")
     for name, value in {"identifier": "machine", "motor.rated_flux": 0.5}.items():
         given.set(CONTROLLER, name, value)
-    for name, value in flaw.items():
+    for name, value in imperfection.items():
         given.set(PLANT, name, value)
     for node in (CONTROLLER, PLANT):
         given.set(node, "sample_period", 0.002)
@@ -91,19 +91,19 @@ def test_flaws_that_upset_the_papers_law(flaw):
         assert outcome.drive.parameters[name] == pytest.approx(truth(outcome)[name], rel=0.15)
 
 
-def test_the_flux_is_given_up_before_the_torque():
+def test_the_field_is_weakened_before_the_torque_is_reduced():
     outcome = duty(controller={"voltage_limit": 170.0})
     assert set(outcome.findings) == {"weakened"}
     assert shares(outcome)[0] < 0.03
     assert np.hypot(*outcome.samples.readings[:, 4:6].T).max() <= 170
 
-    starved = duty(controller={"voltage_limit": 60.0})
-    assert set(starved.findings) == {"weakened", "voltage"}
-    assert 0.3 < starved.score.torque.score().delivered < 0.9
+    limited = duty(controller={"voltage_limit": 60.0})
+    assert set(limited.findings) == {"weakened", "voltage"}
+    assert 0.3 < limited.score.torque.score().delivered < 0.9
 
 
 @pytest.mark.parametrize("gain", [1 / 3, -1.0], ids=["mechanical", "reversed"])
-def test_a_speed_that_the_data_contradict_is_found_and_left_out(gain):
+def test_a_speed_that_the_data_contradict_is_rejected(gain):
     outcome = duty(plant={"faults.speed_gain": gain})
     assert set(outcome.findings) == set(outcome.drive.findings) == {"speed"}
     assert outcome.drive.parameters["omega_r"] == pytest.approx(516.0, rel=0.01)
@@ -117,7 +117,7 @@ def test_an_encoder_that_freezes_is_found_as_the_shaft_moves_on():
     assert shares(outcome)[2] < 1.7
 
 
-def test_after_a_stop_the_old_speed_is_not_believed():
+def test_after_a_stop_the_old_speed_is_not_used():
     slowing = {"profile.times": [3.0, 3.2], "profile.omega_r": [515.0, 390.0]}
     rig = Rig("machine", plant=slowing | {"sensors.speed": False})
     rig.load(seconds=2.6)
@@ -142,6 +142,6 @@ def test_a_users_weights_count():
     ("wrong", "named"),
     [({"motor.rated_flux": 0.0}, "motor.rated_flux"), ({"motor.model": "printed"}, "motor.model")],
 )
-def test_what_it_cannot_run_on_is_named(wrong, named):
+def test_unsupported_parameters_are_named(wrong, named):
     with pytest.raises(UserError, match=named):
         Drive(settings()[CONTROLLER] | wrong)

@@ -14,9 +14,9 @@ from support.duty import duty, settings
 NAMES = ("R1", "R2", "L1", "L2", "Lm")
 
 
-def commands(law, given, seconds=2.5):
+def commands(controller, given, seconds=2.5):
     """Return what this controller commands, behind a new drive, on a new plant."""
-    drive, plant, sent = Drive(given[CONTROLLER], law), Plant(given[PLANT]), []
+    drive, plant, sent = Drive(given[CONTROLLER], controller), Plant(given[PLANT]), []
     while drive.time < seconds:
         drive.sample(plant.rig.stamp, plant.rig.readings, True)
         sent.append(drive.command)

@@ -1,4 +1,4 @@
-"""What the machine law learns, how sure it says it is, and what it keeps."""
+"""What the machine controller learns, the uncertainty that it reports, and what it keeps."""
 
 import math
 import subprocess
@@ -17,8 +17,10 @@ from support.duty import duty, settings, shares, truth
 
 def deviations(outcome):
     drive = outcome.drive
-    learned, doubt = drive.parameters, drive.uncertainty
-    return {name: abs(learned[name] - true) / doubt[name] for name, true in truth(outcome).items()}
+    learned, uncertainty = drive.parameters, drive.uncertainty
+    return {
+        name: abs(learned[name] - true) / uncertainty[name] for name, true in truth(outcome).items()
+    }
 
 
 @pytest.mark.parametrize("nameplate", ["high", "low"])
@@ -33,7 +35,7 @@ def test_it_finds_a_published_machine(machine, nameplate):
     assert outcome.drive.uncertainty["Lm"] < 0.015 * true["Lm"]
 
 
-def test_random_rigs_run_and_the_truth_is_within_three_deviations():
+def test_random_benches_run_and_the_truth_is_within_three_deviations():
     random, beyond = np.random.default_rng(0), 0
     for seed, machine in enumerate(2 * list(MACHINES)):
         dead_time = plant_values(MACHINES[machine])["inverter.dead_time"]
@@ -52,7 +54,7 @@ def test_random_rigs_run_and_the_truth_is_within_three_deviations():
 
 
 @pytest.mark.parametrize("leakage", [0.6, 1.6])
-def test_the_probe_gets_gently_through_a_large_dead_time(leakage):
+def test_self_commissioning_overcomes_a_large_dead_time_with_little_current(leakage):
     rig = {"inverter.dead_time": 5.0, "faults.leakage": leakage, "duration": 1.4}
     outcome = duty(nameplate="true", plant=rig)
     assert outcome.drive.history == []
@@ -67,14 +69,14 @@ def test_noise_that_the_user_left_out_is_measured():
     assert shares(outcome)[0] < 0.05
 
 
-def test_with_no_load_the_resistances_stay_open():
+def test_with_no_load_the_resistances_are_not_identifiable():
     outcome = duty(controller={"reference.torque": [0.0]}, plant={"duration": 2.9})
     assert {"R1", "R2"} <= set(outcome.drive.undetermined)
     assert "Lm" not in outcome.drive.undetermined
     assert max(deviations(outcome).values()) < 3
 
 
-def test_a_moving_flux_does_not_make_it_sure_of_the_wrong_machine():
+def test_a_moving_flux_keeps_the_errors_within_their_uncertainty():
     outcome = duty(controller={"reference.flux": [0.5, 0.2, 0.55, 0.3], "reference.torque": [10.0]})
     assert outcome.findings == {}
     assert max(deviations(outcome).values()) < 3
@@ -108,7 +110,7 @@ def test_it_learns_from_another_controllers_log():
         assert drive.findings == {}
 
 
-def test_the_papers_law_does_not_load_this_one():
+def test_the_papers_controller_does_not_import_this_one():
     code = (
         "import sys, mrarl_ros.precompile, mrarl_ros.sim.run, mrarl_ros.analysis.evaluation;"
         "mrarl_ros.Drive({}); sys.exit('mrarl_ros.control.machine' in sys.modules)"

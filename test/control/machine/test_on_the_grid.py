@@ -1,4 +1,4 @@
-"""The machine law with the stator on the grid."""
+"""The machine controller with the stator on the grid."""
 
 import numpy as np
 import pytest
@@ -55,7 +55,7 @@ def test_the_torque_is_right_on_a_grid_that_is_off(off):
     ("speed", "found"),
     [({"sensors.speed": False}, set()), ({"faults.speed_gain": -1.0}, {"speed"})],
 )
-def test_the_voltages_tell_the_speed(speed, found):
+def test_the_speed_is_found_from_the_voltages(speed, found):
     outcome = duty("2MW", grid=True, plant=speed)
     assert set(outcome.findings) == found
     np.testing.assert_array_less(shares(outcome, "2MW"), (0.03, 1, 1.3))
@@ -80,19 +80,20 @@ def saturating_dip(machine, hertz):
     return settings(machine, "high", True, load, plant, {"sample_period": 1 / hertz})
 
 
-@pytest.mark.parametrize("law", ["ours", "pi"])
+@pytest.mark.parametrize("controller", ["machine", "pi"])
 @pytest.mark.parametrize(("machine", "hertz"), [("2MW", 500), ("2MW", 1000), ("24kW", 1000)])
-def test_a_dip_through_saturation_is_no_fault_of_the_sensors(law, machine, hertz):
+def test_a_dip_through_saturation_is_no_fault_of_the_sensors(controller, machine, hertz):
     given = saturating_dip(machine, hertz)
     outcome = run(
-        given, PiController(given[CONTROLLER], given[PLANT], Tuning(0.7)) if law == "pi" else None
+        given,
+        PiController(given[CONTROLLER], given[PLANT], Tuning(0.7)) if controller == "pi" else None,
     )
     assert not outcome.failed
     assert outcome.drive.figures()["doubted_states"] == 0
 
 
 @pytest.mark.parametrize("sag", [0.0, 0.1, 0.17, 0.18, 0.32, 0.6])
-def test_the_flux_that_the_sensors_are_judged_by_rises_with_the_current(sag):
+def test_the_flux_of_the_inverse_model_rises_with_the_current(sag):
     told = Drive(settings(grid=True)[CONTROLLER]).law.kernel.model
     told.theta[model.SAG] = sag * told.theta[model.LM]
     currents = told.knee * np.linspace(0, 6, 200)
@@ -107,7 +108,7 @@ def test_the_gain_stays_optimal_while_a_dip_moves_the_model():
     optimal = None
     while not plant.rig.finished:
         drive.sample(plant.rig.stamp, plant.rig.signals, True)
-        age, (A, B, K, Q, R) = drive.law.kernel.command.critic.age, drive.law.loop()
+        age, (A, B, K, Q, R) = drive.law.kernel.current_loop.critic.age, drive.law.loop()
         if drive.time > 3 and age == 0:
             optimal = truth.sampled_lqr(A, B, Q, R, 1e-3)
         if optimal is not None and age == 3:  # the solution is spread over these samples
