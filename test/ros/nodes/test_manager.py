@@ -288,7 +288,7 @@ def test_the_pi_baseline_runs_on_hardware(bench):
     torque = rig.torque()
     print(f"torque {torque:.2f} N m with the PI")
     assert bench.get("controller") == "pi"
-    assert 0.9 * RATED < torque < 1.4 * RATED  # the machine's inductances are 30 % off
+    assert torque == pytest.approx(1.3 * RATED, rel=0.03)  # Lm is 30 % above the nameplate's
     assert bench.transition("deactivate")
     assert_peak_under(1.5, rig, load, "PI")
 
@@ -344,7 +344,9 @@ def test_commands_without_a_heartbeat_do_no_harm_under_load(bench, rate):
         time.sleep(0.5 / rate)
     rig.watch(2.5)
     assert_peak_under(2.5, rig, load, "bag")
-    if rate > 500 and "no fresh command" in rig.launch.output:  # the drive's watchdog ran out
+    if rate > 500 and "timing:" in rig.launch.output:  # too few of our commands got through
+        assert bench.diagnosis("timing")["tripped"] == "True"
+    elif rate > 500 and "no fresh command" in rig.launch.output:  # the drive's watchdog ran out
         assert bench.diagnosis("does not apply the voltages")["tripped"] == "True"
     else:
         assert rig.torque() == pytest.approx(RATED, rel=0.03)
