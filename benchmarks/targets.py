@@ -36,23 +36,23 @@ RANDOM_DRIVES, RANDOM_DIPS = 80, 60  # numbers of random runs
 
 def inverters() -> None:
     """The test cycle of `rough_drive`: the paper's machine with each timing, then the others."""
-    for hertz, most in ((500, 0.7), (1000, 0.7), (250, 0.8)):
+    for hertz, most in ((500, 0.38), (1000, 0.35), (250, 0.55)):
         period = {"sample_period": 1 / hertz}
-        _compare_with_pi(f"paper, {hertz} Hz", (most, 1.2, 1.05), controller=period, plant=period)
+        _compare_with_pi(f"paper, {hertz} Hz", (most, 1.12, 1.0), controller=period, plant=period)
     late = {"timing": "", "faults.late_commands": 0.2}
-    _compare_with_pi("paper, 20 % late", (0.95, 1.2, 1.05), plant=late)
-    _compare_with_pi("paper, no speed", (1.6, 1.2, 1.25), lacking={"sensors.speed": False})
+    _compare_with_pi("paper, 20 % late", (0.39, 1.1, 0.95), plant=late)
+    _compare_with_pi("paper, no speed", (0.55, 1.12, 1.0), lacking={"sensors.speed": False})
     _compare_with_pi(
         "paper, no applied voltage", (None, None, None), lacking={"sensors.echo": False}
     )
     for name in PUBLISHED:
-        _check_estimates(_compare_with_pi(name, (0.5, 1.2, 1.05), machine=name), 10, 6, 0.5)
+        _check_estimates(_compare_with_pi(name, (0.48, 1.12, 1.03), machine=name), 2.5, 1, 0.15)
 
 
 def grid() -> None:
     """The same test cycle with the stator on the grid, then overvoltage, and a voltage dip."""
     for name, machine in MACHINES.items():
-        runs = _compare_with_pi(f"{name} on the grid", (1.1, 1.2, 1.35), machine=name, grid=True)
+        runs = _compare_with_pi(f"{name} on the grid", (1.0, 1.1, 1.08), machine=name, grid=True)
         errors = (_number(outcome.score.reactive_power_error) for outcome in runs)
         check(
             "mean error of reactive power, % of rated", (100 * e / machine.power for e in errors), 3
