@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -17,13 +17,14 @@ from mrarl_ros.control.paper import VERSION, PaperController
 from mrarl_ros.dfim.design import Design
 from mrarl_ros.dfim.signals import N_SIGNALS
 from mrarl_ros.drive import protection
-from mrarl_ros.drive.checkpoint import FORMAT, MAX_BYTES, Checkpoint, opened, read, seal, write
+from mrarl_ros.drive.checkpoint import FORMAT, MAX_BYTES, Checkpoint, create, opened, read, write
 from mrarl_ros.drive.clock import RATE_WINDOW
 from mrarl_ros.drive.core import Counts
 from mrarl_ros.drive.drive import Drive
 from mrarl_ros.drive.findings import ERROR, OK, WARN
 from mrarl_ros.drive.step import BACKWARD, GOOD, INVALID, REPEATED, REPORT_DUE, Stamps
 from mrarl_ros.drive.thresholds import MAX_HELD
+from mrarl_ros.numerics import command_queue
 from mrarl_ros.settings.tables import CONTROLLER, complete
 
 if TYPE_CHECKING:
@@ -47,22 +48,14 @@ _COUNTERS = {
 # fmt: on
 
 
-def _alias(path: str, part: slice | None = None) -> property:
-    """Return a property that reads and writes an attribute of the drive, or a part of an array."""
+def _alias(path: str) -> property:
+    """Return a property that reads and writes an attribute of the drive."""
     parent, _, name = f"drive.{path}".rpartition(".")
     owner = attrgetter(parent)
-
-    def get(loop: Loop) -> Any:
-        value = getattr(owner(loop), name)
-        return value if part is None else value[part]
-
-    def set_(loop: Loop, value: Any) -> None:
-        if part is None:
-            setattr(owner(loop), name, value)
-        else:
-            get(loop)[:] = value
-
-    return property(get, set_)
+    return property(
+        lambda loop: getattr(owner(loop), name),
+        lambda loop, value: setattr(owner(loop), name, value),
+    )
 
 
 class Loop:
@@ -72,7 +65,7 @@ class Loop:
     to_parameters = _alias("law.kernel.to_parameters")
     A_offset = _alias("law.kernel.A_offset")
     counts = _alias("core.counts")
-    echo_limit = _alias("core.echo_limit")
+    echo_limit = _alias("core.max_applied_voltage")
     command = _alias("core.command")
     x = _alias("core.sample.x")
     stamp = _alias("core.clock.stamp")
@@ -84,14 +77,14 @@ class Loop:
     soft_start = _alias("core.reference.soft_start")
     schedule = _alias("core.reference.schedule")
     next_setpoint = _alias("core.reference.next_setpoint")
-    setpoint = _alias("core.reference.asked")
-    ramp = _alias("core.reference.ramp")
-    onset = _alias("core.reference.onset")
-    report_slot = _alias("core.tracker.slot")
-    low = _alias("core.tracker.low", slice(N_SIGNALS))
-    high = _alias("core.tracker.high", slice(N_SIGNALS))
-    e_high = _alias("core.tracker.e_high")
-    peak = _alias("core.tracker.peak")
+    setpoint = _alias("core.reference.setpoint")
+    ramp = _alias("core.reference.soft_start_ramp")
+    onset = _alias("core.reference.fast_ramp")
+    report_slot = _alias("core.report_number")
+    low = _alias("core.extremes.signals_min")
+    high = _alias("core.extremes.signals_max")
+    e_high = _alias("core.extremes.tracking_error_max")
+    peak = _alias("core.extremes.peak_state")
 
     def __init__(self, drive: Drive) -> None:
         self.drive = drive
@@ -99,8 +92,8 @@ class Loop:
     @property
     def overdue(self) -> Array:
         """The command that a converter would apply if it were one period late."""
-        commands = self.drive.core.echo
-        return np.asarray(commands.sent[commands.delay_steps + 1])
+        commands = self.drive.core.commands
+        return np.asarray(command_queue.delayed(commands.queue, commands.delay_steps + 1))
 
     @property
     def tripped(self) -> bool:
@@ -123,8 +116,8 @@ class ControlLoop:
         self._attach(Drive(values | at_once, PaperController(values)), values)
 
         core, r = self.drive.core, self.drive.core.reference
-        core.watching = self.law.kernel.checks_speed = False
-        r.flux_step = r.ceiling = r.voltage_limit = math.inf
+        core.monitoring = self.law.kernel.checks_speed = False
+        r.max_flux_step = r.max_current = r.voltage_limit = math.inf
         if not r.schedule_by_currents:
             r.schedule[:, 1:] = [self.design.motor.currents(*row[1:3]) for row in r.schedule]
         r.by_currents = r.schedule_by_currents = True
@@ -214,7 +207,7 @@ def feed(loop: Loop, stamps: Stamps, signals: Array, reported: Stamps, estimates
 
 def capture(loop: ControlLoop) -> Checkpoint:
     """Return what the loop has learned."""
-    return seal(loop.design.motor, loop.law.state())
+    return create(loop.design.motor, loop.law.state())
 
 
 def restore(loop: ControlLoop, checkpoint: Checkpoint, name: str) -> None:

@@ -40,9 +40,8 @@ from mrarl_ros.dfim.saturation import saturated
 from mrarl_ros.dfim.signals import AXES, LEARNED, N_INPUTS, N_STATES
 from mrarl_ros.dfim.space_vectors import join, split
 from mrarl_ros.errors import UserError
-from mrarl_ros.numerics import checks
+from mrarl_ros.numerics import checks, command_queue
 from mrarl_ros.numerics.limit import share_within
-from mrarl_ros.numerics.linalg import push_row
 
 DEAD_BAND = 0.05  # pu of current below which the dead-time compensation tends to zero
 MIN_GRID_VOLTAGE = 0.1  # pu; it bounds the current reference for a given power in a deep dip
@@ -132,7 +131,7 @@ class PiKernel(Struct):
     Lm: float  # at the flux of the reference
     magnetising_current: StoredVector  # filtered
     magnetising_reference: StoredVector
-    pending: Matrix  # the commands that have yet to act, oldest first
+    pending: Matrix  # a `command_queue` of the commands that have yet to act
 
     @kernel
     def step(self, sample: ControllerInputs) -> None:
@@ -168,7 +167,7 @@ class PiKernel(Struct):
         outputs.u, outputs.saturated = scale * u, scale < 1
         outputs.target = join(i1_ref, i2_ref * rotation.conjugate() * self.rotor_gain)
         outputs.tracking_error = math.hypot(abs(i1 - i1_ref), abs(i2 - i2_ref))
-        push_row(self.pending, join(scale * u1, scale * u2))
+        command_queue.push(self.pending, join(scale * u1, scale * u2))
         _write_model(self)
 
     @kernel
@@ -191,8 +190,7 @@ class PiKernel(Struct):
         self.stator.disturbance.write(0j)
         self.rotor.disturbance.write(0j)
         u1, u2 = split(acting)
-        for _ in range(len(self.pending)):
-            push_row(self.pending, join(u1, u2 * cmath.rect(1.0, self.angle_offset)))
+        command_queue.fill(self.pending, join(u1, u2 * cmath.rect(1.0, self.angle_offset)))
 
     @kernel
     def describe(self, estimate: Estimate) -> None:

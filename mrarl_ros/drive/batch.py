@@ -12,11 +12,11 @@ from mrarl_ros.drive import step
 from mrarl_ros.drive.core import Core
 from mrarl_ros.drive.step import Stamps
 
-_HALF = 2**32  # a stamp goes to the kernel in two halves, as a float holds only 53 bits
+_HALF = 2**32  # each stamp is passed to the kernel in two halves, as a float holds only 53 bits
 
 
 def feed(
-    core: Core, law: ControllerKernel, stamps: Stamps, signals: Matrix, echoed: bool
+    core: Core, controller: ControllerKernel, stamps: Stamps, signals: Matrix, echoed: bool
 ) -> tuple[Stamps, Matrix]:
     """Take a row of signals for each stamp. Return the stamps and rows of the reports due."""
     if len(stamps) != len(signals):
@@ -26,7 +26,7 @@ def feed(
     signals = np.require(signals, float, ["C", "A", "W"])
     while done < len(stamps):
         row = np.empty(len(ESTIMATE))
-        done, reported = _until_report(core, law, halves, signals, echoed, done, row)
+        done, reported = _until_report(core, controller, halves, signals, echoed, done, row)
         if reported:
             due.append(done - 1)
             rows.append(row)
@@ -36,7 +36,7 @@ def feed(
 @kernel
 def _until_report(
     core: Core,
-    law: ControllerKernel,
+    controller: ControllerKernel,
     halves: Matrix,
     signals: Matrix,
     echoed: bool,
@@ -46,7 +46,7 @@ def _until_report(
     """Take samples from `first` on. Return the index of the next, and whether `row` is filled."""
     for k in range(first, len(signals)):
         stamp = int(halves[k, 0]) * _HALF + int(halves[k, 1])
-        if step.sample(core, law, stamp, signals[k], echoed) == step.REPORT_DUE:
-            step.report(core, law, row)
+        if step.sample(core, controller, stamp, signals[k], echoed) == step.REPORT_DUE:
+            step.report(core, controller, row)
             return k + 1, True
     return len(signals), False

@@ -1,4 +1,4 @@
-"""The file that holds what a law has learned.
+"""The file that holds what a controller has learned.
 
 A checkpoint is one JSON object. `sha256` covers the rest of it, serialised with sorted keys.
 """
@@ -19,52 +19,55 @@ from mrarl_ros.dfim.model import Motor
 from mrarl_ros.errors import UserError
 
 FORMAT = "mrarl_ros checkpoint"
-VERSIONS = (1, 2)  # of the paper's law, and of the machine law
-MAX_BYTES = 1_000_000
+VERSIONS = (1, 2)  # written by the paper's controller, and by the machine controller
+MAX_BYTES = 1_000_000  # a checkpoint takes a few kB, so a larger file is something else
+MOTOR_TOLERANCE = 1e-6  # relative; the saved nameplate may differ from the present one by rounding
 
 Checkpoint = dict[str, Any]
 
 
-def seal(motor: Motor, learned: dict[str, Any]) -> Checkpoint:
-    """Return the checkpoint of what a law has learned about this machine."""
+def create(motor: Motor, learned: dict[str, Any]) -> Checkpoint:
+    """Return the checkpoint of what a controller has learned about this machine."""
     body = {"format": FORMAT, "version": None, "motor": dataclasses.asdict(motor), **learned}
     return body | {"sha256": _digest(body)}
 
 
 def write(path: str, checkpoint: Checkpoint) -> None:
-    """Write a checkpoint, whole or not at all."""
+    """Write a checkpoint atomically."""
     outputs.write(path, json.dumps(checkpoint, indent=1) + "\n")
 
 
 def read(path: str) -> Checkpoint:
-    """Return the checkpoint in a file, if it is whole."""
+    """Return the checkpoint in a file, after checking its format, version and checksum."""
     try:
-        found = json.loads(inputs.read(Path(path).expanduser(), MAX_BYTES))
+        content = json.loads(inputs.read(Path(path).expanduser(), MAX_BYTES))
     except UserError as error:
         raise UserError(f"checkpoint {path} {error}") from None
     except (ValueError, RecursionError):
-        raise UserError(f"checkpoint {path} is damaged: it is not whole JSON") from None
-    if not isinstance(found, dict) or found.get("format") != FORMAT:
+        raise UserError(f"checkpoint {path} is damaged: it is not valid JSON") from None
+    if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise UserError(f"{path} is not a checkpoint of mrarl_ros")
-    if found.get("version") not in VERSIONS:
+    if content.get("version") not in VERSIONS:
         raise UserError(
-            f"checkpoint {path} has format version {found.get('version')}, "
+            f"checkpoint {path} has format version {content.get('version')}, "
             f"and this release reads up to version {VERSIONS[-1]}"
         )
-    if found.get("sha256") != _digest({k: v for k, v in found.items() if k != "sha256"}):
+    if content.get("sha256") != _digest({k: v for k, v in content.items() if k != "sha256"}):
         raise UserError(
-            f"checkpoint {path}, version {found['version']}, is damaged: wrong checksum"
+            f"checkpoint {path}, version {content['version']}, is damaged: wrong checksum"
         )
-    return found
+    return content
 
 
 @contextlib.contextmanager
 def opened(checkpoint: Checkpoint, motor: Motor, name: str) -> Iterator[None]:
-    """Refuse a checkpoint of another machine, and name it in any error while it is used."""
+    """Refuse a checkpoint of another machine. Errors within the block get the checkpoint's name."""
     try:
         for key, ours in dataclasses.asdict(motor).items():
             saved = checkpoint["motor"][key]
-            if saved != ours and (key == "model" or not math.isclose(saved, ours, rel_tol=1e-6)):
+            if saved != ours and (
+                key == "model" or not math.isclose(saved, ours, rel_tol=MOTOR_TOLERANCE)
+            ):
                 raise UserError(f"it is for another motor: its motor.{key} is {saved}, not {ours}")
         yield
     except (KeyError, TypeError) as error:

@@ -1,4 +1,4 @@
-"""All that a drive keeps from one sample to the next, apart from its controller."""
+"""The state of a drive, apart from its controller: all that is kept between samples."""
 
 from __future__ import annotations
 
@@ -11,43 +11,43 @@ from mrarl_ros.codegen.struct import Struct, Vector
 from mrarl_ros.control.interface import ControllerInputs, Estimate
 from mrarl_ros.dfim.design import Design
 from mrarl_ros.dfim.signals import N_INPUTS, N_STATES
-from mrarl_ros.drive import findings, protection, requests, thresholds
-from mrarl_ros.drive.clock import Clock
-from mrarl_ros.drive.echo import Echo
-from mrarl_ros.drive.findings import Log
+from mrarl_ros.drive import findings, protection, setpoint_checks, thresholds
+from mrarl_ros.drive.clock import SampleClock
+from mrarl_ros.drive.command_history import CommandHistory
+from mrarl_ros.drive.extremes import Extremes
+from mrarl_ros.drive.findings import DiagnosticLog
 from mrarl_ros.drive.protection import Protection
 from mrarl_ros.drive.reference import Reference
-from mrarl_ros.drive.rows import Tracker
 from mrarl_ros.drive.scale import ScaleMonitor
 from mrarl_ros.drive.sensors import PlausibilityMonitor
 from mrarl_ros.drive.speed import SpeedMonitor
 from mrarl_ros.drive.timing import TimingMonitor
 from mrarl_ros.drive.voltages import VoltageMonitor
 
-_LEAST_RATED_SPEED = 100.0  # rad/s; a frame that stands still gives no scale for speeds and volts
+_MIN_RATED_SPEED = 100.0  # rad/s: the per-unit base of speed where the frame is slow or stationary
 
 
 class Counts(Struct):
-    """How often each thing has happened."""
+    """Event counters. Their names are the keys of `Drive.figures`."""
 
-    samples: int
-    invalid_states: int
+    samples: int  # valid measurements
+    invalid_states: int  # measurements with a needed signal that is missing or out of range
     repeated_stamps: int
     backward_stamps: int
-    gaps: int
-    bad_echoes: int
-    unechoed: int
+    gaps: int  # intervals that were not one period long
+    bad_echoes: int  # applied voltages that were rejected
+    unechoed: int  # measurements without applied voltages
     late_commands: int
-    saturated: int
-    faults: int
-    doubted_states: int
+    saturated: int  # commands at the voltage limit
+    faults: int  # numerical faults, and samples in which the critic had no new gain
+    doubted_states: int  # suspect measurements, which were withheld from the controller
 
 
 class Core(Struct):
     """The parts of a drive, and its outputs for the last measurement."""
 
-    clock: Clock
-    echo: Echo
+    clock: SampleClock
+    commands: CommandHistory
     timing: TimingMonitor
     voltages: VoltageMonitor
     speed: SpeedMonitor
@@ -55,36 +55,37 @@ class Core(Struct):
     scale: ScaleMonitor
     protection: Protection
     reference: Reference
-    tracker: Tracker
-    log: Log
+    extremes: Extremes
+    diagnostics: DiagnosticLog
     counts: Counts
     sample: ControllerInputs  # the controller's inputs; `passive` says that the drive only observes
     estimate: Estimate
 
     pole_pairs: int
-    echo_limit: float  # V; a larger applied voltage is a sensor's fault
-    grid_limit: float  # V, the same for the grid's
+    max_applied_voltage: float  # V; a larger reading is a sensor fault
+    max_grid_voltage: float  # V, the same for the grid's
     needs_speed: bool  # whether a measurement without the speed is invalid
-    watching: bool  # whether the plausibility monitors run
+    monitoring: bool  # whether the plausibility monitors run
 
-    echo_rejected: bool  # in this sample, so that the command stands in for the applied voltage
-    grid_rejected: bool  # in this sample, so that the grid's last voltage stands in
+    applied_rejected: bool  # in this sample, so the command replaces the applied voltage
+    grid_rejected: bool  # in this sample, so the last accepted grid voltage replaces the reading
     since_gap: float  # s since the last long gap in the measurements
     control_error: float  # A, at the controller's last sample
     numerical_faults: float  # a fault counter
-    skipped: float  # s of measurements that were withheld from the controller
+    withheld_time: float  # s of measurements that were withheld since the controller last ran
     tainted: float  # s of fault-free operation that are still needed before the estimate is saved
+    report_number: int  # the last stamp, in report periods
 
-    command: Vector
-    enable: bool
-    setpoint: Vector
+    command: Vector  # V
+    enable: bool  # False blocks the pulses
+    setpoint: Vector  # A: the current reference, after ramps and limits
 
     def __init__(self, design: Design, *, observing: bool) -> None:
         """Start with the pulses off, waiting for the first measurement."""
-        values, (by_currents, schedule) = design.values, requests.schedule(design)
-        rated_speed = max(abs(design.motor.omega_0), _LEAST_RATED_SPEED)
+        values, (by_currents, schedule) = design.values, setpoint_checks.parse_schedule(design)
+        rated_speed = max(abs(design.motor.omega_0), _MIN_RATED_SPEED)
         rated_voltage = rated_speed * values["motor.rated_flux"] or design.volts
-        self.clock, self.echo = Clock(design.h), Echo(values["delay_steps"])
+        self.clock, self.commands = SampleClock(design.h), CommandHistory(values["delay_steps"])
         self.timing = TimingMonitor(last_interval=1)
         self.voltages = VoltageMonitor(design, rated_voltage)
         self.speed = SpeedMonitor(
@@ -93,31 +94,37 @@ class Core(Struct):
         self.current_sensors, self.scale = PlausibilityMonitor(design), ScaleMonitor(design)
         self.protection = Protection(values, observing=observing)
         self.reference = Reference(design, schedule, by_currents=by_currents)
-        self.tracker, self.log, self.counts = Tracker(), Log(), Counts()
+        self.extremes, self.diagnostics, self.counts = Extremes(), DiagnosticLog(), Counts()
         self.sample, self.estimate = ControllerInputs(), Estimate()
         self.sample.passive = observing
-        self.watching = design.motor.model == "physical"  # the printed matrix is no machine's
+        self.monitoring = design.motor.model == "physical"  # the printed model is not a machine
         self.pole_pairs = design.motor.pole_pairs
         largest = max(values["voltage_limit"], design.grid * design.volts)
-        self.echo_limit = thresholds.ABSURD_VOLTAGE * largest
+        self.max_applied_voltage = absurd = thresholds.ABSURD_VOLTAGE * largest
         highest_grid = thresholds.MAX_GRID_VOLTAGE * self.scale.grid_voltage
-        self.grid_limit = highest_grid if highest_grid and not observing else self.echo_limit
-        self.since_gap = math.inf
+        self.max_grid_voltage = highest_grid if highest_grid and not observing else absurd
+        self.since_gap, self.report_number = math.inf, -1
         self.command, self.setpoint = np.zeros(N_INPUTS), np.zeros(N_STATES)
 
 
 @kernel
-def note(core: Core, kind: int, shows: bool) -> None:
-    """Note whether this sample shows a diagnostic that has no figure."""
-    findings.note(core.log, core.clock.time, kind, shows, 0.0)
+def note(core: Core, kind: int, present: bool) -> None:
+    """Note whether a diagnostic's condition is present in this sample. This never ends control."""
+    note_with_detail(core, kind, present, 0.0)
 
 
 @kernel
-def reject_echo(core: Core) -> None:
+def note_with_detail(core: Core, kind: int, present: bool, detail: float) -> None:
+    """`note`, for a diagnostic whose message has a figure."""
+    findings.update(core.diagnostics, core.clock.time, kind, present, detail)
+
+
+@kernel
+def reject_applied_voltages(core: Core) -> None:
     """Note that this sample's applied voltages have failed a check."""
-    core.echo_rejected = True
+    core.applied_rejected = True
     core.counts.bad_echoes += 1
-    note(core, findings.ECHO, True)
+    note(core, findings.APPLIED_REJECTED, True)
 
 
 @kernel
@@ -127,4 +134,4 @@ def trip(core: Core, fault: int) -> None:
     if not core.sample.passive:
         protection.trip(core.protection, fault, core.clock.time)
     elif fault == protection.OVER_CURRENT:
-        findings.note(core.log, core.clock.time, findings.TRIP, True, float(fault))
+        note_with_detail(core, findings.TRIP, True, float(fault))

@@ -1,4 +1,4 @@
-"""`Drive`: all that the controller does in a sample, without ROS."""
+"""`Drive`: the Python interface to the kernels of `step`. It needs no ROS."""
 
 from __future__ import annotations
 
@@ -18,7 +18,16 @@ from mrarl_ros.dfim.design import Design, Values
 from mrarl_ros.dfim.model import Array
 from mrarl_ros.dfim.records import ESTIMATE
 from mrarl_ros.dfim.signals import LEARNED, N_INPUTS, N_MEASUREMENTS, N_SIGNALS, N_STATES
-from mrarl_ros.drive import batch, checkpoint, findings, protection, reference, requests, step
+from mrarl_ros.drive import (
+    batch,
+    checkpoint,
+    findings,
+    protection,
+    reference,
+    setpoint_checks,
+    step,
+    thresholds,
+)
 from mrarl_ros.drive.checkpoint import Checkpoint
 from mrarl_ros.drive.core import Core
 from mrarl_ros.drive.findings import Event
@@ -32,13 +41,14 @@ from mrarl_ros.settings.tables import CONTROLLER, TABLES, checked, complete
 class Drive:
     """Currents in, voltages out: a controller with its references, protection and diagnostics.
 
-    It starts running. Units are SI, speeds are electrical, and vectors are (1u, 1v, 2u, 2v).
+    Control starts with the first valid measurement. Units are SI, and speeds are electrical. A
+    vector is (1u, 1v, 2u, 2v): the stator's d and q axes, and then the rotor's.
 
     Args:
         parameters: Those of `mrarl_controller`, by their dotted names.
         law: The controller. By default, the one that `controller` names.
-        observing: The measurements are another controller's, and the commands act on nothing.
-            Faults are then diagnostics, and never stop the learning.
+        observing: Another controller runs the machine, and this drive's commands are not applied.
+            Faults then only raise diagnostics, and identification continues.
 
     Raises:
         UserError: It names the parameter at fault.
@@ -81,13 +91,13 @@ class Drive:
     # Control
 
     def set_reference(self, **setpoint: Any) -> None:
-        """Aim at `torque` and `flux`, or at `currents`.
+        """Set the setpoint: `torque` and `flux`, or `currents`.
 
         On the grid it is `torque` and `reactive_power`, which is 0 by default. This ends any
         schedule. A setpoint that is refused leaves the old one.
         """
-        by_currents, asked = requests.read(setpoint, grid=self.design.grid)
-        reference.request(self.core.reference, by_currents, np.array(asked, dtype=float))
+        by_currents, values = setpoint_checks.parse(setpoint, grid=self.design.grid)
+        reference.set_setpoint(self.core.reference, by_currents, np.array(values, dtype=float))
 
     def step(
         self,
@@ -99,7 +109,7 @@ class Drive:
         """Take a measurement, and return the four voltages.
 
         Args:
-            currents: The four measured currents. None says that one period passed without.
+            currents: The four measured currents. None stands for a period with no measurement.
             applied: The four voltages over the interval just ended.
             speed: The measured speed.
             elapsed: Seconds since the last call with currents. Default: a period for each call.
@@ -128,15 +138,15 @@ class Drive:
     def sample(self, stamp: int, signals: Array, echoed: bool = True) -> int:
         """`step` for a measurement with a stamp in ns. Return its outcome, as `step.sample` does.
 
-        `signals` is the currents, the applied voltages and perhaps the speed. The answer is left
-        in `command`.
+        `signals` is the currents, the applied voltages and optionally the speed. `echoed` is False
+        if the applied voltages were not measured. The outputs are `command` and `enable`.
         """
         if len(signals) < N_SIGNALS:
-            raise UserError(f"a state has {N_SIGNALS} signals or more, not {len(signals)}")
+            raise UserError(f"a measurement has {N_SIGNALS} signals or more, not {len(signals)}")
         return step.sample(self.core, self.law.kernel, stamp, signals, echoed)
 
     def feed(self, stamps: Stamps, signals: Array, echoed: bool = True) -> tuple[Stamps, Array]:
-        """Take many measurements, and return the stamps and rows of the reports that fell due."""
+        """Run `sample` on each row, and return the stamps and rows of the reports that were due."""
         return batch.feed(self.core, self.law.kernel, stamps, signals, echoed)
 
     def stop(self) -> None:
@@ -157,8 +167,8 @@ class Drive:
         for name, value in changes.items():
             if not TABLES[CONTROLLER][name].live and value != self.values[name]:
                 raise UserError(f"{name} cannot change while the drive runs")
-        left = [name for name in self.values["automatic"].split() if name not in changes]
-        values = self.values | changes | {"automatic": " ".join(left)}
+        automatic = [name for name in self.values["automatic"].split() if name not in changes]
+        values = self.values | changes | {"automatic": " ".join(automatic)}
         self.law.retune(values)
         self.values = values
 
@@ -193,67 +203,65 @@ class Drive:
 
     @property
     def command(self) -> Array:
-        """The last four voltages."""
+        """The four voltages that were last commanded."""
         return self.core.command.copy()
 
     @property
     def setpoint(self) -> Array:
-        """The four currents that it aims at, after ramps and limits."""
+        """The current reference, after ramps and limits."""
         return self.core.setpoint.copy()
 
     @property
     def currents(self) -> Array:
-        """Those of the last valid measurement."""
+        """The currents of the last valid measurement."""
         return self.core.sample.x.copy()
 
     @property
     def stamp(self) -> int:
-        """That of the last valid measurement, in ns; -1 if there is none."""
+        """The stamp of the last valid measurement, in ns; -1 if there is none."""
         return self.core.clock.stamp
 
     @property
     def time(self) -> float:
-        """The seconds that it has run, by the measurements' stamps."""
+        """The running time in s, by the measurements' stamps."""
         return float(self.core.clock.time)
 
-    # What it has learned
+    # Estimates
 
     @property
     def parameters(self) -> dict[str, float]:
-        """The machine as it is known now, by the names of `signals.LEARNED`."""
+        """The estimated parameters of the machine, by the names of `signals.LEARNED`."""
         return dict(zip(LEARNED, self._estimate().parameters.tolist(), strict=True))
 
     @property
     def uncertainty(self) -> dict[str, float]:
-        """A standard deviation for each of `parameters`: zero for what the controller is told."""
+        """A standard deviation for each of `parameters`: zero for a parameter that is given."""
         return dict(zip(LEARNED, self._estimate().uncertainty.tolist(), strict=True))
 
     @property
     def undetermined(self) -> list[str]:
-        """The parameters that the data leave open."""
-        return [
-            name for name, is_open in zip(LEARNED, self._estimate().open, strict=True) if is_open
-        ]
+        """The parameters that are not identifiable from the data so far."""
+        return [LEARNED[i] for i in np.flatnonzero(self._estimate().open)]
 
     def report(self) -> Array:
-        """Return a row of `records.ESTIMATE`, with the extremes since the last."""
+        """Return a row of `records.ESTIMATE`, with the extremes since the last report."""
         row = np.empty(len(ESTIMATE))
         step.report(self.core, self.law.kernel, row)
         return row
 
     def checkpoint(self) -> Checkpoint:
-        """Return what was learned. A `UserError` says why it must not replace a good checkpoint."""
+        """Return what was learned. Raise a `UserError` if the estimate is missing or invalid."""
         if self.tripped or self.core.tainted:
             raise UserError(
-                "what was learned is not saved, as a trip or data that do not fit may have spoilt "
-                f"it; that takes {step.TAINTED:g} s of sound running"
+                "the estimate is not saved, as a trip or a model mismatch may have corrupted it; "
+                f"saving needs {thresholds.REVALIDATION_TIME:g} s of fault-free running first"
             )
         if (learned := self.law.capture()) is None:
             raise UserError("nothing is saved, as nothing was learned")
-        return checkpoint.seal(self.design.motor, learned)
+        return checkpoint.create(self.design.motor, learned)
 
     def save(self, path: str | Path) -> None:
-        """Write `checkpoint`, whole or not at all."""
+        """Write `checkpoint` to a file, atomically."""
         checkpoint.write(str(path), self.checkpoint())
 
     def restore(self, saved: Checkpoint, name: str) -> None:
@@ -266,29 +274,29 @@ class Drive:
         self.law.kernel.describe(self.core.estimate)
         return self.core.estimate
 
-    # What is wrong
+    # Diagnostics
 
     @property
     def findings(self) -> dict[str, str]:
-        """A sentence for each thing that is wrong now, by a short key. Empty when all is well."""
+        """The message of each active diagnostic, by its key. It is empty on a healthy drive."""
         return {event.key: event.text for event in self.findings_now()}
 
     def findings_now(self) -> list[Event]:
-        """Return `findings` with their levels, the worst first."""
-        return findings.events(self.core.log, self.values, self.time)
+        """Return the active diagnostics with their levels and times, the most severe first."""
+        return findings.active(self.core.diagnostics, self.values, self.time)
 
     @property
     def history(self) -> list[Event]:
-        """Every finding of the run, from when it first held."""
-        return findings.events(self.core.log, self.values, None)
+        """Every diagnostic of the run, with the time at which it was first raised."""
+        return findings.history(self.core.diagnostics, self.values)
 
     def figures(self) -> dict[str, object]:
         """Return figures for diagnostics, by name. Counts run from the start."""
-        period, counts, votes = self.core.clock.period(), self.core.counts, self.core.echo.votes
+        period, counts = self.core.clock.period(), self.core.counts
         return {
             "rate": f"{1 / period:.1f}" if period else "unknown",
             "expected_rate": f"{1 / self.design.h:.1f}",
-            "delay_steps_seen": int(votes.argmax()) if votes.max() > 0.3 else "unknown",
+            "delay_steps_seen": self.core.commands.displayed_delay(),
             **{name: getattr(counts, name) for name in counts.fields},
             **self.law.figures(),
             "estimate_on_bound": self.law.kernel.answer.on_bound,

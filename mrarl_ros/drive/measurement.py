@@ -1,6 +1,6 @@
 """The checks that need no model: stamps, ranges, over-current and timing.
 
-Each signal is judged by itself here. `plausibility` then compares those that have passed.
+Each signal is checked by itself here. `plausibility` then compares those that have passed.
 """
 
 from __future__ import annotations
@@ -10,15 +10,25 @@ import math
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Vector
 from mrarl_ros.dfim.signals import AXES, N_SIGNALS, N_STATES
-from mrarl_ros.drive import clock, echo, findings, protection, scale, speed, thresholds, timing
-from mrarl_ros.drive.core import Core, note, reject_echo, trip
+from mrarl_ros.drive import (
+    clock,
+    command_history,
+    findings,
+    protection,
+    scale,
+    speed,
+    thresholds,
+    timing,
+)
+from mrarl_ros.drive.core import Core, note, note_with_detail, reject_applied_voltages, trip
 from mrarl_ros.mrarl.step import regular
 from mrarl_ros.numerics.linalg import finite, norm
 
-# What became of a measurement. The first two are valid ones, and a repeated one takes no period.
+# The outcomes of a measurement. The first two are valid. A repeated one does not count as a period.
 GOOD, REPORT_DUE, REPEATED, INVALID, BACKWARD = range(5)
 
-_LARGEST = 1e150  # whose square is still a number
+_LARGEST = 1e150  # A; the square of a larger reading could overflow
+_SHORTEST_INTERVAL = 1e-9  # s: the resolution of the stamps
 
 
 @kernel
@@ -35,7 +45,7 @@ def read(core: Core, stamp: int, signals: Vector, echoed: bool) -> int:
 
     if outcome == GOOD:
         protection.count_valid(p)
-        _fill_sample(core, signals, echoed)
+        _write_inputs(core, signals, echoed)
         _check_interval(core)
     elif outcome != REPEATED and not core.sample.passive:
         protection.count_missed(p, True)
@@ -48,10 +58,10 @@ def check_timing(core: Core) -> None:
     p, sample = core.protection, core.sample
     if p.mode != protection.RUNNING or sample.passive:
         return
-    jitter = _check_delay(core) if sample.echoed and not core.echo_rejected else 0
-    forgotten = core.voltages.repeats[-1] > len(core.echo.sent)  # so its delay cannot be told
-    timing.count_lateness(core.timing, 0 if forgotten else jitter)
-    if not core.watching:
+    jitter = _check_delay(core) if sample.echoed and not core.applied_rejected else 0
+    constant = core.voltages.repeats[-1] > len(core.commands.queue)  # its delay cannot be measured
+    timing.count_lateness(core.timing, 0 if constant else jitter)
+    if not core.monitoring:
         return
     disturbed = p.grid or p.ramp.unsettled > 0  # a dip or a step makes a large error too
     runaway = norm(sample.x - core.setpoint) > thresholds.RUNAWAY_ERROR * p.current_limit
@@ -68,10 +78,10 @@ def _check_ranges(core: Core, signals: Vector, echoed: bool) -> int:
         voltage = norm(signals[N_STATES : N_STATES + AXES]) if echoed else math.nan
         if scale.check_grid(core.scale, voltage):
             ratio = core.scale.grid_ratio
-            findings.note(core.log, core.clock.time, findings.GRID_SCALE, True, ratio)
-        if not voltage <= core.grid_limit:
+            note_with_detail(core, findings.GRID_SCALE, True, ratio)
+        if not voltage <= core.max_grid_voltage:
             core.counts.invalid_states += 1
-            note(core, findings.STATOR_VOLTAGE, True)
+            note(core, findings.GRID_VOLTAGE, True)
             return INVALID
     if not finite(signals[:N_STATES]):
         core.counts.invalid_states += 1
@@ -96,10 +106,10 @@ def _check_stamp(core: Core, stamp: int) -> int:
         frozen = core.clock.repeats > thresholds.MAX_DUPLICATES and not core.sample.passive
         return INVALID if frozen else REPEATED
 
-    clock.tick(core.clock, stamp)
+    clock.advance(core.clock, stamp)
     if core.clock.elapsed < 0.0:
         core.counts.backward_stamps += 1
-        core.skipped += core.clock.h
+        core.withheld_time += core.clock.h
         note(core, findings.BACKWARD, True)
         return BACKWARD
     return GOOD
@@ -107,7 +117,7 @@ def _check_stamp(core: Core, stamp: int) -> int:
 
 @kernel
 def _largest_current(x: Vector) -> float:
-    """Return the longer winding's current, by those of its axes that read as numbers."""
+    """Return the larger winding's current magnitude, leaving out axes that are not finite."""
     largest = 0.0
     for start in range(0, N_STATES, AXES):
         total = 0.0
@@ -118,8 +128,8 @@ def _largest_current(x: Vector) -> float:
 
 
 @kernel
-def _fill_sample(core: Core, signals: Vector, echoed: bool) -> None:
-    """Fill in the measured inputs. The command stands in for a missing applied voltage."""
+def _write_inputs(core: Core, signals: Vector, echoed: bool) -> None:
+    """Fill in the measured inputs. The command replaces a missing applied voltage."""
     sample, interval, elapsed = core.sample, core.current_sensors.interval, core.clock.elapsed
     interval.before, interval.x = sample.x, signals[:N_STATES]
     interval.length = elapsed if elapsed > 0.0 else core.clock.h
@@ -130,14 +140,16 @@ def _fill_sample(core: Core, signals: Vector, echoed: bool) -> None:
         signals[N_SIGNALS] if len(signals) > N_SIGNALS else math.nan,
         timing.is_checkable(core.timing),
     )
-    sample.applied = signals[N_STATES:N_SIGNALS] if echoed else echo.due(core.echo)
-    core.echo_rejected = core.grid_rejected = False
-    if echoed and not norm(sample.applied) <= core.echo_limit:
-        reject_echo(core)
+    sample.applied = (
+        signals[N_STATES:N_SIGNALS] if echoed else command_history.expected_voltage(core.commands)
+    )
+    core.applied_rejected = core.grid_rejected = False
+    if echoed and not norm(sample.applied) <= core.max_applied_voltage:
+        reject_applied_voltages(core)
     core.counts.samples += 1
     if not echoed:
         core.counts.unechoed += 1
-        note(core, findings.UNECHOED, True)
+        note(core, findings.APPLIED_MISSING, True)
 
 
 @kernel
@@ -146,22 +158,26 @@ def _check_interval(core: Core) -> None:
     elapsed, h = core.clock.elapsed, core.clock.h
     gap = elapsed > 0.0 and not regular(elapsed, h)
     core.counts.gaps += gap
-    core.since_gap = 0.0 if elapsed > clock.JUMP * h else core.since_gap + h
+    core.since_gap = 0.0 if elapsed > clock.MAX_INTERVAL * h else core.since_gap + h
     note(core, findings.GAPS, gap)
     mean = (elapsed + core.clock.intervals[(core.clock.count - 2) % clock.RATE_WINDOW]) / 2
     wrong_rate = gap and not regular(mean, h)
-    findings.note(core.log, core.clock.time, findings.WRONG_RATE, wrong_rate, 1 / max(mean, 1e-9))
+    note_with_detail(core, findings.WRONG_RATE, wrong_rate, 1 / max(mean, _SHORTEST_INTERVAL))
 
 
 @kernel
 def _check_delay(core: Core) -> int:
-    """Find which command was applied, and return by how many periods its delay is unusual."""
-    commands = core.echo
-    delay = echo.delay_of(commands, core.sample.applied, core.voltages.first_driven)
+    """Find which command was applied, and return the jitter of its delay, in periods."""
+    commands = core.commands
+    delay = command_history.measure_delay(commands, core.sample.applied, core.voltages.first_driven)
     late = delay > commands.delay_steps
     core.counts.late_commands += late
-    usual = echo.usual_delay(commands)
-    wrong = usual not in (echo.UNKNOWN, commands.delay_steps)
-    findings.note(core.log, core.clock.time, findings.DELAY, wrong, float(usual))
-    note(core, findings.LATE, late and not wrong)
-    return 0 if delay == echo.UNKNOWN else abs(delay - echo.commonest_delay(commands))
+    majority = command_history.majority_delay(commands)
+    wrong = majority not in (command_history.UNKNOWN, commands.delay_steps)
+    note_with_detail(core, findings.WRONG_DELAY, wrong, float(majority))
+    note(core, findings.LATE_COMMANDS, late and not wrong)
+    return (
+        0
+        if delay == command_history.UNKNOWN
+        else abs(delay - command_history.most_frequent_delay(commands))
+    )

@@ -1,8 +1,8 @@
 """The checks that compare signals: commands, measured voltages and currents.
 
-They run in an order in which no signal is judged by one that is itself unchecked. The commands are
-our own. The voltages are checked against them, and replaced if they fail. The currents are then
-checked against the voltages that are left, so that check never lapses.
+No signal is checked against one that is itself unchecked. The commands are known exactly. The
+voltages are checked against them, and replaced if they fail. The currents are then checked against
+the resulting voltages, so that check never lapses.
 """
 
 from __future__ import annotations
@@ -14,7 +14,7 @@ from mrarl_ros.codegen.struct import Vector
 from mrarl_ros.control.interface import ControllerKernel, ControllerOutputs
 from mrarl_ros.dfim.signals import AXES, N_INPUTS
 from mrarl_ros.drive import (
-    echo,
+    command_history,
     findings,
     protection,
     scale,
@@ -24,35 +24,37 @@ from mrarl_ros.drive import (
     timing,
     voltages,
 )
-from mrarl_ros.drive.core import Core, note, reject_echo, trip
+from mrarl_ros.drive.core import Core, note, note_with_detail, reject_applied_voltages, trip
 from mrarl_ros.numerics.linalg import finite, norm
 
 
 @kernel
-def check(core: Core, law: ControllerKernel) -> bool:
+def check(core: Core, controller: ControllerKernel) -> bool:
     """Check `core.sample`, trip on a fault, and tell whether the controller may use the sample."""
     p, plausible = core.protection, True
     controlled = protection.output(p) == protection.CLOSED_LOOP or p.mode == protection.HOLDING
     just_tripped = p.fault == protection.OVER_CURRENT and p.tripped_at == core.clock.time
-    if core.watching and (controlled or just_tripped):
-        needed = law.needed(core.current_sensors.interval)
-        plausible = _compare(core, law.answer, needed, just_tripped)
-    elif core.watching and not core.sample.passive:
-        plausible = _check_before_start(core, law.answer)
+    if core.monitoring and (controlled or just_tripped):
+        needed = controller.needed(core.current_sensors.interval)
+        plausible = _compare(core, controller.answer, needed, just_tripped)
+    elif core.monitoring and not core.sample.passive:
+        plausible = _check_before_start(core, controller.answer)
 
-    if (core.echo_rejected or core.grid_rejected) and (controlled or not core.watching):
+    if (core.applied_rejected or core.grid_rejected) and (controlled or not core.monitoring):
         exclude_from_learning(core)
-    elif core.echo_rejected:
+    elif core.applied_rejected:
         _set_converter_voltages(core, 0.0)  # a start then takes the pulses to have been off
     return plausible
 
 
 @kernel
-def start(core: Core, law: ControllerKernel) -> None:
+def start(core: Core, controller: ControllerKernel) -> None:
     """Give the monitor of the current sensors the sample at which control starts."""
-    if core.watching:
-        needed = law.needed(core.current_sensors.interval)
-        sensors.check(core.current_sensors, core.sample, law.answer, needed, core.clock.elapsed)
+    if core.monitoring:
+        needed = controller.needed(core.current_sensors.interval)
+        sensors.check(
+            core.current_sensors, core.sample, controller.answer, needed, core.clock.elapsed
+        )
 
 
 @kernel
@@ -72,13 +74,13 @@ def _compare(core: Core, model: ControllerOutputs, needed: Vector, just_tripped:
     """Run the checks of a machine that is under control. `needed` is the voltage by the model."""
     checkable = timing.is_checkable(core.timing)
     if core.sample.passive:
-        if core.echo_rejected:
-            return True  # the commands are not ours, so nothing can stand in
+        if core.applied_rejected:
+            return True  # the commands are not ours, so they cannot replace the reading
         return _check_currents(core, model, needed, just_tripped)
 
     core.speed.untested = False
     if core.needs_speed and core.speed.rejections >= thresholds.MAX_HELD:
-        note(core, findings.SPEED, True)
+        note(core, findings.WRONG_SPEED, True)
         trip(core, protection.SPEED_FAULT)
     if _check_pulses_blocked(core, model):
         return False
@@ -93,7 +95,10 @@ def _compare(core: Core, model: ControllerOutputs, needed: Vector, just_tripped:
     plausible = _check_currents(core, model, needed, just_tripped)
     if plausible and not checkable:
         margin = thresholds.UNCHECKED_ERROR * core.protection.rated_current
-        expected = norm(core.sample.x - model.target) < 2 * core.control_error + margin
+        expected = (
+            norm(core.sample.x - model.target)
+            < thresholds.UNCHECKED_GROWTH * core.control_error + margin
+        )
         return expected and core.timing.unchecked <= thresholds.MAX_UNCHECKED_IN_LOOP
     return plausible
 
@@ -101,17 +106,17 @@ def _compare(core: Core, model: ControllerOutputs, needed: Vector, just_tripped:
 @kernel
 def _is_not_applied(core: Core) -> bool:
     """Tell whether a converter reports a voltage far from a command that could do harm."""
-    if core.echo_rejected or core.protection.grid or not core.sample.echoed:
+    if core.applied_rejected or core.protection.grid or not core.sample.echoed:
         return False
     command = norm(core.protection.ramp.mean.voltage)
-    distance = echo.distance_to_nearest(core.echo, core.sample.applied, 0)
+    distance = command_history.distance_to_nearest(core.commands, core.sample.applied, 0)
     harmless = thresholds.HARMLESS_VOLTAGE * core.voltages.rated_voltage
     return command > harmless and distance > thresholds.NOT_APPLIED * command
 
 
 @kernel
 def _check_pulses_blocked(core: Core, model: ControllerOutputs) -> bool:
-    """Tell whether the drive has blocked its pulses, so that our voltage would meet no flux.
+    """Tell whether the drive has blocked its pulses, which has demagnetised the machine.
 
     Dead current sensors look alike. The applied voltage tells the two apart; where it cannot, only
     a drive with `enable` is safe in both cases.
@@ -133,20 +138,24 @@ def _check_pulses_blocked(core: Core, model: ControllerOutputs) -> bool:
 @kernel
 def _check_applied_voltages(core: Core, needed: Vector, checkable: bool) -> None:
     """Replace the converters' reported voltages by the command if they are implausible."""
-    monitor, sample, command = core.voltages, core.sample, echo.due(core.echo)
+    monitor, sample, command = (
+        core.voltages,
+        core.sample,
+        command_history.expected_voltage(core.commands),
+    )
     if not sample.echoed:
         return
     no_current = thresholds.NO_CURRENT * core.protection.rated_current
     flowing = norm(sample.x[monitor.first_driven :]) > no_current
-    differs = voltages.differs_from_commands(monitor, sample.applied, core.echo)
+    differs = voltages.differs_from_commands(monitor, sample.applied, core.commands)
     expected = voltages.with_commanded(monitor, sample.applied, command)
     frozen = voltages.is_frozen(monitor, sample.applied, command, flowing)
-    outvoted = differs and checkable and _is_outvoted(core, expected, needed)
-    if (frozen or outvoted) and not core.echo_rejected:
-        reject_echo(core)
+    contradicted = differs and checkable and _is_contradicted(core, expected, needed)
+    if (frozen or contradicted) and not core.applied_rejected:
+        reject_applied_voltages(core)
     if (differs and not checkable) or voltages.is_missing(monitor, sample.applied, command):
-        core.echo_rejected = True  # with no diagnostic, as the reading may be right
-    if core.echo_rejected:
+        core.applied_rejected = True  # with no diagnostic, as the reading may be right
+    if core.applied_rejected:
         sample.applied, sample.echoed = expected, False
     else:
         _check_voltage_scale(core, command, differs)
@@ -160,14 +169,14 @@ def _check_voltage_scale(core: Core, command: Vector, differs: bool) -> None:
     """
     first, rated = core.voltages.first_driven, core.voltages.rated_voltage
     applied = norm(core.sample.applied[first:])
-    if scale.check_echo(core.scale, applied / rated, norm(command[first:]) / rated, differs):
-        findings.note(core.log, core.clock.time, findings.ECHO_SCALE, True, core.scale.echo_ratio)
+    if scale.check_applied(core.scale, applied / rated, norm(command[first:]) / rated, differs):
+        note_with_detail(core, findings.APPLIED_SCALE, True, core.scale.applied_ratio)
         trip(core, protection.NOT_APPLIED)
 
 
 @kernel
 def _check_commands_ignored(core: Core) -> bool:
-    """Tell whether the currents leave standing an applied voltage that is far from the command.
+    """Tell whether an applied voltage is far from the command, though the currents confirm it.
 
     Then either the drive does not follow the commands, or both kinds of sensor have failed.
     """
@@ -189,15 +198,15 @@ def _check_grid_voltage(core: Core, needed: Vector, checkable: bool) -> None:
     stepped = voltages.grid_has_stepped(monitor, sample.applied)
     if stepped:
         expected = voltages.with_last_grid_voltage(monitor, sample.applied)
-        outvoted = checkable and _is_outvoted(core, expected, needed)
-        monitor.grid_rejections += outvoted
-        core.grid_rejected = outvoted or not checkable
+        contradicted = checkable and _is_contradicted(core, expected, needed)
+        monitor.grid_rejections += contradicted
+        core.grid_rejected = contradicted or not checkable
         if core.grid_rejected:
             sample.applied = expected
 
     was_spike = monitor.grid_rejections > 0 and not stepped
     failed = monitor.grid_rejections > thresholds.MAX_HELD
-    note(core, findings.STATOR_VOLTAGE, was_spike or failed)
+    note(core, findings.GRID_VOLTAGE, was_spike or failed)
     if failed:
         trip(core, protection.GRID_VOLTAGE_FAULT)
     if not core.grid_rejected:
@@ -205,9 +214,9 @@ def _check_grid_voltage(core: Core, needed: Vector, checkable: bool) -> None:
 
 
 @kernel
-def _is_outvoted(core: Core, expected: Vector, needed: Vector) -> bool:
+def _is_contradicted(core: Core, expected: Vector, needed: Vector) -> bool:
     noise = sensors.leakage_noise_limit(core.current_sensors)
-    return voltages.is_outvoted(core.voltages, core.sample.applied, expected, needed, noise)
+    return voltages.is_contradicted(core.voltages, core.sample.applied, expected, needed, noise)
 
 
 @kernel
@@ -219,7 +228,7 @@ def _check_currents(
     verdict = sensors.check(monitor, core.sample, model, needed, core.clock.elapsed)
     if verdict == sensors.FAILED or (just_tripped and monitor.fault_counter > 0.0):
         note(core, findings.SENSORS, True)
-        note(core, findings.MISFIT, not monitor.no_signal)  # it may as well be the voltages
+        note(core, findings.MODEL_MISMATCH, not monitor.no_signal)  # it may as well be the voltages
         trip(core, protection.SENSOR_FAULT)
     return verdict != sensors.SUSPECT
 
@@ -228,22 +237,23 @@ def _check_currents(
 def _check_before_start(core: Core, model: ControllerOutputs) -> bool:
     """Tell whether control could start from this measurement.
 
-    A flying start continues the applied voltage, so that must be one that these currents could
-    need: at most twice the model's, whose Lm and speed may still be the nameplate's. The speed must
-    be steady, and on the grid so must the voltages, whose ratio the controller takes for the slip.
+    A flying start continues the applied voltage, so a reading far above what these currents need
+    is set to zero. The speed must be steady. On the grid so must the voltages, whose ratio the
+    controller takes for the slip.
     """
     monitor, sample = core.voltages, core.sample
     steady = core.speed.rejections == 0
     if core.protection.grid:
         steady = voltages.are_steady(monitor, sample.applied) and steady
     starting = core.protection.mode in (protection.STARTING, protection.TIMED_OUT)
-    largest = 2 * norm(model.Z @ sample.x) + thresholds.VOLTAGE_TOLERANCE * monitor.rated_voltage
+    tolerance = thresholds.VOLTAGE_TOLERANCE * monitor.rated_voltage
+    largest = thresholds.MAX_START_VOLTAGE * norm(model.Z @ sample.x) + tolerance
     if starting and norm(sample.applied[monitor.first_driven :]) > largest:
         _set_converter_voltages(core, 0.0)
     if starting and core.speed.untested and not (core.needs_speed or core.protection.grid):
         sample.speed = math.nan  # the controller then finds it before it magnetises the machine
     checks_slip = starting and steady and core.needs_speed and core.protection.grid
-    if checks_slip and core.protection.restart_delay == 0 and not core.echo_rejected:
+    if checks_slip and core.protection.restart_delay == 0 and not core.applied_rejected:
         steady = not speed.contradicts_slip(core.speed, sample.applied)
-        note(core, findings.SPEED, not steady)
+        note(core, findings.WRONG_SPEED, not steady)
     return steady

@@ -1,8 +1,17 @@
 """The drive's one state machine: running, stopping, timeouts and trips.
 
 `TRANSITIONS` says how the mode changes, and `MODES` what the drive puts out in each mode. The
-pulses are off exactly in the modes whose output is `PULSES_OFF`. A drive without the `enable`
-command gets zero volts there.
+pulses are off in the modes whose output is `PULSES_OFF`, and until the controller has given its
+first command: see `pulses_enabled`. A drive without the `enable` command gets zero volts instead.
+
+The events come from these places:
+
+    MEASURED              `control.start_if_ready`
+    STOP, BLOCK, RESET    the user, through `step`; STOP also from a `TIMING_FAULT`
+    DONE                  `_is_done`
+    TIMEOUT               `count_missed`
+    DRIVE_BLOCKED         `plausibility._check_pulses_blocked`
+    TRIP                  `core.trip`, for the faults that are listed below
 """
 
 from __future__ import annotations
@@ -108,10 +117,19 @@ MODES = {
 }
 
 (
-    NO_FAULT, OVER_CURRENT, SENSOR_FAULT, MODEL_MISMATCH, NOT_APPLIED, GRID_VOLTAGE_FAULT,
-    SPEED_FAULT, NUMERICAL_FAULT, TIMING_FAULT,
+    NO_FAULT,            # Detected in   when
+    OVER_CURRENT,        # measurement   a winding's current exceeds current_limit
+    SENSOR_FAULT,        # plausibility  the currents are implausible for the voltages
+    MODEL_MISMATCH,      # control       no model fits, in self-commissioning or with a runaway
+    NOT_APPLIED,         # plausibility  the applied voltage is far from the command, or off scale
+    GRID_VOLTAGE_FAULT,  # plausibility  the currents keep contradicting the grid's voltage
+    SPEED_FAULT,         # plausibility  the speed has jumped for good, and the controller needs it
+    NUMERICAL_FAULT,     # control       the controller repeatedly gives no usable command
+    TIMING_FAULT,        # measurement   the rate is not held: a STOP, or with a runaway a TRIP
 ) = range(9)
 # fmt: on
+
+_ROUNDING = 1e-9  # relative; a timeout of n periods ends at the n-th, however n h is rounded
 
 
 class Protection(Struct):
@@ -232,6 +250,12 @@ def output(p: Protection) -> int:
 
 
 @kernel
+def pulses_enabled(p: Protection) -> bool:
+    """Return `enable`. It waits for the first command, since zero volts is a short circuit."""
+    return output(p) != PULSES_OFF and p.ramp.count > 0
+
+
+@kernel
 def tripped(p: Protection) -> bool:
     """Tell whether a fault is latched. The ramp-down may still be under way."""
     return p.fault != NO_FAULT
@@ -240,7 +264,7 @@ def tripped(p: Protection) -> bool:
 @kernel
 def silent(p: Protection) -> bool:
     """Tell whether valid measurements have been missing for too long."""
-    return p.invalid > thresholds.MAX_HELD or 0.0 < p.timeout <= p.missed * p.h * (1 + 1e-9)
+    return p.invalid > thresholds.MAX_HELD or 0.0 < p.timeout <= p.missed * p.h * (1 + _ROUNDING)
 
 
 @kernel

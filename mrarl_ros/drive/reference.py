@@ -1,4 +1,8 @@
-"""From what is asked to what the law is given: the schedule, the soft start and two limits."""
+"""The reference generator, between the user's setpoint and the controller.
+
+The setpoint passes through the soft start, the limits on voltage and current, and a rate limit on
+the stator flux. Index d is the axis u of the signals' names, and q is the axis v.
+"""
 
 from __future__ import annotations
 
@@ -12,43 +16,58 @@ from mrarl_ros.control.interface import ControllerInputs, ControllerOutputs
 from mrarl_ros.dfim.design import Design
 from mrarl_ros.dfim.setpoints import magnetising, smallest_currents, stator_flux, torque_of
 from mrarl_ros.dfim.signals import AXES, N_STATES
+from mrarl_ros.dfim.space_vectors import join
 from mrarl_ros.numerics import limit
 from mrarl_ros.numerics.limit import longest
 from mrarl_ros.numerics.linalg import squared
 
-HEADROOM = 0.85  # share of current_limit that a setpoint may take; the rest is for ripple
-APPROACH = 0.05  # s in which a setpoint that is scaled down rises to that, so as not to overshoot
-FLUX_TIME = 0.4  # s in which the flux may rise to rated
+# Share of current_limit that the reference may take. The rest is left for ripple and overshoot.
+MAX_CURRENT_SHARE = 0.85
+# Share of that maximum that the magnetising current may take, so that some is left for torque.
+MAX_MAGNETISING_SHARE = 0.9
+# s in which a limited reference may rise from zero to the maximum. A step would overshoot and trip.
+CURRENT_RISE_TIME = 0.05
+# s in which the flux may rise from zero to rated. The flux sets most of the voltage, so one late
+# command during a step of the flux would cause a current surge.
+FLUX_RISE_TIME = 0.4
+# A setpoint that leaves zero after the soft start has ended is ramped in this many times faster.
+FAST_RAMP_FACTOR = 10
+# At a flying start, a flux whose d part is this many times its q part is taken to lie on the
+# d axis. The remainder is the current sensors' error.
+ALIGNED_FLUX_RATIO = 5
+TIME_TOLERANCE = 1e-9  # s, for the rounding of the drive's time against the schedule's
+NEGLIGIBLE_FLUX = 1e-9  # Wb
+_TINY = 1e-300  # in place of a zero divisor
 
 
 class Reference(Struct):
-    """What is asked, and how far the ramps have come."""
+    """The user's setpoint, and the state of the ramps and limits."""
 
     h: float
-    soft_start: float
+    soft_start: float  # s
     pole_pairs: int
     grid: bool
     omega_0: float
     rated_flux: float
-    flux_step: float  # per sample
-    ceiling: float  # A
-    voltage_limit: float  # V
+    max_flux_step: float  # Wb per sample
+    max_current: float  # A, per winding
+    voltage_limit: float  # V, per winding
 
-    schedule: Matrix  # rows of a time and an `asked`
+    schedule: Matrix  # each row is a time, followed by a setpoint
     schedule_by_currents: bool
-    next_setpoint: int
-    asked: Vector  # four currents; or torque, then flux or reactive power
+    next_setpoint: int  # the row of the schedule
+    setpoint: Vector  # four currents; or the torque, then the flux or the reactive power
     by_currents: bool
 
-    ramp: float  # the soft start, from 0 to 1
-    onset: float  # the same, ten times faster, for a setpoint that rises from zero later
-    flux_u: float  # of the stator, as far as it has come
-    flux_v: float
-    size: float  # the last setpoint's longest current
-    limited: bool  # by the ceiling
-    voltage_limited: bool  # a setpoint in currents is scaled down for lack of voltage
+    soft_start_ramp: float  # from 0 to 1
+    fast_ramp: float  # from 0 to 1, since the setpoint was last zero
+    flux_d: float  # Wb: the stator flux, after its rate limit
+    flux_q: float
+    current: float  # A: the larger winding's, in the last reference
+    current_limited: bool
+    voltage_limited: bool
 
-    torque: float  # these three as asked, after the soft start
+    torque: float  # these three are the setpoint after the soft start, and before the limits
     flux: float
     reactive_power: float
 
@@ -56,117 +75,136 @@ class Reference(Struct):
         """Start at zero, before the schedule's first row."""
         self.h, self.soft_start, self.grid = design.h, design.values["soft_start"], design.grid
         self.pole_pairs, self.omega_0 = design.motor.pole_pairs, design.motor.omega_0
-        self.rated_flux, self.ceiling = design.rated_flux, HEADROOM * design.values["current_limit"]
-        self.flux_step = design.rated_flux * design.h / FLUX_TIME
-        self.voltage_limit = design.values["voltage_limit"]
+        self.rated_flux, self.voltage_limit = design.rated_flux, design.values["voltage_limit"]
+        self.max_current = MAX_CURRENT_SHARE * design.values["current_limit"]
+        self.max_flux_step = design.rated_flux * design.h / FLUX_RISE_TIME
         self.schedule, self.schedule_by_currents = schedule, by_currents
-        self.asked = np.zeros(N_STATES)
+        self.setpoint = np.zeros(N_STATES)
 
 
 @kernel
-def request(r: Reference, by_currents: bool, asked: Vector) -> None:
-    """Take the user's setpoint, laid out as `Reference.asked`. This ends any schedule."""
-    r.by_currents, r.asked, r.next_setpoint = by_currents, asked, len(r.schedule)
+def set_setpoint(r: Reference, by_currents: bool, setpoint: Vector) -> None:
+    """Take the user's setpoint, laid out as `Reference.setpoint`. This ends any schedule."""
+    r.by_currents, r.setpoint, r.next_setpoint = by_currents, setpoint, len(r.schedule)
 
 
 @kernel
 def restart(r: Reference) -> None:
-    """Rearm the soft start."""
-    r.ramp = r.onset = r.flux_u = r.flux_v = r.size = 0.0
+    """Reset the ramps to zero, for a soft start."""
+    r.soft_start_ramp = r.fast_ramp = r.flux_d = r.flux_q = r.current = 0.0
     r.voltage_limited = False
 
 
 @kernel
-def take_up(r: Reference, L: Matrix, x: Vector) -> None:
-    """Go on from the flux that is there, and rearm the soft start for the rest."""
+def flying_start(r: Reference, L: Matrix, x: Vector) -> None:
+    """Start the ramps from the flux of the measured currents x. On the grid they start at zero."""
     restart(r)
-    if not r.grid:
-        r.flux_u, r.flux_v = stator_flux(L, x)
-        there = math.hypot(r.flux_u, r.flux_v)
-        wanted_u, wanted_v = stator_flux(L, r.asked) if r.by_currents else (r.asked[1], 0.0)
-        r.ramp = r.onset = min(1.0, there / max(math.hypot(wanted_u, wanted_v), 1e-9))
-        r.size = longest(x, AXES)
-        if not r.by_currents and r.flux_u > 5 * abs(r.flux_v):  # the rest is the sensors' error
-            r.flux_v = 0.0
-
-
-@kernel
-def aim(r: Reference, time: float, law: ControllerOutputs, sample: ControllerInputs) -> None:
-    """Fill in what the law is to aim at in this sample."""
-    while r.next_setpoint < len(r.schedule) and r.schedule[r.next_setpoint, 0] < time + 1e-9:
-        r.asked, r.by_currents = r.schedule[r.next_setpoint][1:], r.schedule_by_currents
-        r.next_setpoint += 1
-    share = _soft_start(r, law)
     if r.grid:
-        _on_the_grid(r, share, law.L, sample)
+        return
+    r.flux_d, r.flux_q = stator_flux(L, x)
+    goal_d, goal_q = stator_flux(L, r.setpoint) if r.by_currents else (r.setpoint[1], 0.0)
+    reached = math.hypot(r.flux_d, r.flux_q) / max(math.hypot(goal_d, goal_q), NEGLIGIBLE_FLUX)
+    r.soft_start_ramp = r.fast_ramp = min(1.0, reached)
+    r.current = longest(x, AXES)
+    if not r.by_currents and r.flux_d > ALIGNED_FLUX_RATIO * abs(r.flux_q):
+        r.flux_q = 0.0
+
+
+@kernel
+def update(r: Reference, time: float, outputs: ControllerOutputs, inputs: ControllerInputs) -> None:
+    """Write this sample's reference into the controller's inputs, using its model in `outputs`."""
+    rows = len(r.schedule)
+    while r.next_setpoint < rows and r.schedule[r.next_setpoint, 0] < time + TIME_TOLERANCE:
+        r.setpoint, r.by_currents = r.schedule[r.next_setpoint][1:], r.schedule_by_currents
+        r.next_setpoint += 1
+    ramp = _advance_soft_start(r, outputs)
+    if r.grid:
+        _power_reference(r, ramp, outputs.L, inputs)
     elif r.by_currents:
-        _by_currents(r, share, law.L, law.Z, sample)
+        _current_reference(r, ramp, outputs.L, outputs.Z, inputs)
     else:
-        r.voltage_limited = False
-        _by_torque(r, share, law.L, sample)
+        r.voltage_limited = False  # the controller weakens the field, or reports the limit itself
+        _torque_reference(r, ramp, outputs.L, inputs)
 
 
 @kernel
-def _soft_start(r: Reference, law: ControllerOutputs) -> float:
-    """Return the share of the setpoint. It waits for the law, and for something to learn from."""
-    rise, wanted = r.h / max(r.soft_start, r.h), r.grid or squared(r.asked) > 0.0
-    if law.ready and (wanted or law.exciting):
-        r.ramp = min(1.0, r.ramp + rise)
-    r.onset = min(1.0, r.onset + 10 * rise) if wanted else 0.0
-    return min(r.ramp, r.onset)
+def _advance_soft_start(r: Reference, outputs: ControllerOutputs) -> float:
+    """Return the factor on the setpoint, from 0 to 1.
+
+    The soft start gives the controller time to identify the machine. So it runs only after
+    self-commissioning, and only while a setpoint or a dither excites the machine.
+    """
+    increment, has_setpoint = r.h / max(r.soft_start, r.h), r.grid or squared(r.setpoint) > 0.0
+    if outputs.ready and (has_setpoint or outputs.exciting):
+        r.soft_start_ramp = min(1.0, r.soft_start_ramp + increment)
+    r.fast_ramp = min(1.0, r.fast_ramp + FAST_RAMP_FACTOR * increment) if has_setpoint else 0.0
+    return min(r.soft_start_ramp, r.fast_ramp)
 
 
 @kernel
-def _by_currents(
-    r: Reference, share: float, L: Matrix, Z: Matrix, sample: ControllerInputs
+def _current_reference(
+    r: Reference, ramp: float, L: Matrix, Z: Matrix, inputs: ControllerInputs
 ) -> None:
-    x = share * r.asked
-    flux_u, flux_v = stator_flux(L, x)
-    r.torque, r.flux = torque_of(L, r.pole_pairs, x), math.hypot(flux_u, flux_v)
-    x = _within_voltage_limit(r, Z, x) * x
-    x = _within_ceiling(r, np.zeros(N_STATES), x) * x
-    flux_u, flux_v = stator_flux(L, x)
-    if not _move_flux(r, flux_u, flux_v):
-        x = x + magnetising(L, r.flux_u - flux_u, r.flux_v - flux_v)
-    sample.by_currents, sample.currents = True, x
+    """Limit a setpoint in currents. Only its magnetising part is delayed by the flux ramp."""
+    currents = ramp * r.setpoint
+    flux_d, flux_q = stator_flux(L, currents)
+    r.torque, r.flux = torque_of(L, r.pole_pairs, currents), math.hypot(flux_d, flux_q)
+    currents = _limit_voltage(r, Z, currents) * currents
+    currents = _limit_current(r, np.zeros(N_STATES), currents) * currents
+    flux_d, flux_q = stator_flux(L, currents)
+    if not _ramp_flux(r, flux_d, flux_q):
+        currents = currents + magnetising(L, r.flux_d - flux_d, r.flux_q - flux_q)
+    inputs.by_currents, inputs.currents = True, currents
 
 
 @kernel
-def _by_torque(r: Reference, share: float, L: Matrix, sample: ControllerInputs) -> None:
-    """The soft start scales the currents. While the flux moves, the torque is never too high."""
-    torque, flux = r.asked[0], r.asked[1]
-    r.torque, r.flux = share**2 * torque, share * flux
-    idle = magnetising(L, r.flux, 0.0)
-    flux_share = min(1.0, 0.9 * r.ceiling / max(longest(idle, AXES), 1e-300))
-    load = smallest_currents(L, r.pole_pairs, r.torque, r.flux) - idle
-    load_share = _within_ceiling(r, flux_share * idle, load)
-    r.limited = r.limited or flux_share < 1.0
-    _move_flux(r, flux_share * r.flux, 0.0)
+def _torque_reference(r: Reference, ramp: float, L: Matrix, inputs: ControllerInputs) -> None:
+    """Limit a setpoint in torque and flux.
 
-    sample.flux = max(r.flux_u, 0.0)
-    sample.torque = load_share * share * torque * sample.flux / max(sample.flux, flux, 1e-300)
-    sample.by_currents = r.flux_u < 0.0 or r.flux_v != 0.0  # on its way from other currents
-    if sample.by_currents:
-        sample.currents = magnetising(L, r.flux_u, r.flux_v)
+    The soft start scales the currents, so the torque rises with its square. While the flux is below
+    its setpoint the torque is reduced in proportion, which keeps the torque current from rising.
+    """
+    torque, flux = r.setpoint[0], r.setpoint[1]
+    r.torque, r.flux = ramp**2 * torque, ramp * flux
+    no_load = magnetising(L, r.flux, 0.0)
+    flux_scale = min(
+        1.0, MAX_MAGNETISING_SHARE * r.max_current / max(longest(no_load, AXES), _TINY)
+    )
+    load = smallest_currents(L, r.pole_pairs, r.torque, r.flux) - no_load
+    load_scale = _limit_current(r, flux_scale * no_load, load)
+    r.current_limited = r.current_limited or flux_scale < 1.0
+    _ramp_flux(r, flux_scale * r.flux, 0.0)
 
-
-@kernel
-def _on_the_grid(r: Reference, share: float, L: Matrix, sample: ControllerInputs) -> None:
-    """The currents are the law's to find. Those at the rated voltage serve for the ceiling."""
-    r.torque, r.flux, r.reactive_power = share * r.asked[0], r.rated_flux, share * r.asked[1]
-    idle, load = np.zeros(N_STATES), np.empty(N_STATES)
-    idle[2] = r.rated_flux / L[0, 2]
-    load[0] = r.reactive_power / (1.5 * r.omega_0 * r.rated_flux)
-    load[1] = r.torque / (1.5 * r.pole_pairs * r.rated_flux)
-    load[2], load[3] = -L[0, 0] / L[0, 2] * load[0], -L[0, 0] / L[0, 2] * load[1]
-    share = _within_ceiling(r, idle, load)
-    sample.by_currents, sample.flux = False, r.flux
-    sample.torque, sample.reactive_power = share * r.torque, share * r.reactive_power
+    inputs.flux = max(r.flux_d, 0.0)
+    inputs.torque = load_scale * ramp * torque * inputs.flux / max(inputs.flux, flux, _TINY)
+    # A setpoint in currents may have left the flux off the d axis. It is first moved there.
+    inputs.by_currents = r.flux_d < 0.0 or r.flux_q != 0.0
+    if inputs.by_currents:
+        inputs.currents = magnetising(L, r.flux_d, r.flux_q)
 
 
 @kernel
-def _within_voltage_limit(r: Reference, Z: Matrix, currents: Vector) -> float:
-    """Return the factor, up to 1, by which the currents are scaled to suit their voltage Z i.
+def _power_reference(r: Reference, ramp: float, L: Matrix, inputs: ControllerInputs) -> None:
+    """Limit a setpoint in torque and reactive power, on the grid.
+
+    The controller computes the currents from the measured grid voltage. The limit uses those at
+    rated flux, with the rotor magnetising the machine.
+    """
+    r.torque, r.flux, r.reactive_power = ramp * r.setpoint[0], r.rated_flux, ramp * r.setpoint[1]
+    L1, Lm = L[0, 0], L[0, AXES]
+    i1 = complex(
+        r.reactive_power / (1.5 * r.omega_0 * r.rated_flux),
+        r.torque / (1.5 * r.pole_pairs * r.rated_flux),
+    )
+    i2 = complex(-L1 / Lm * i1.real, -L1 / Lm * i1.imag)  # which leaves the stator flux unchanged
+    scale = _limit_current(r, join(0j, complex(r.rated_flux / Lm, 0.0)), join(i1, i2))
+    inputs.by_currents, inputs.flux = False, r.flux
+    inputs.torque, inputs.reactive_power = scale * r.torque, scale * r.reactive_power
+
+
+@kernel
+def _limit_voltage(r: Reference, Z: Matrix, currents: Vector) -> float:
+    """Return the factor, up to 1, that brings the steady-state voltage Z i within its limit.
 
     The controllers limit their reference too, but only after the flux ramp, which would wind up.
     Scaling begins above voltage_limit, and ends below the share that leaves room for feedback.
@@ -177,33 +215,31 @@ def _within_voltage_limit(r: Reference, Z: Matrix, currents: Vector) -> float:
 
 
 @kernel
-def _within_ceiling(r: Reference, idle: Vector, load: Vector) -> float:
-    """Return the largest share s, up to 1, for which no winding of idle + s load is too long."""
-    size = longest(idle + load, AXES)
-    r.limited = size > r.ceiling
-    if not r.limited:
-        r.size = size
+def _limit_current(r: Reference, no_load: Vector, load: Vector) -> float:
+    """Return the largest s ≤ 1 for which each winding of no_load + s load is within the limit."""
+    current = longest(no_load + load, AXES)
+    r.current_limited = current > r.max_current
+    if not r.current_limited:
+        r.current = current
         return 1.0
-    r.size, share = min(r.ceiling, r.size + r.ceiling * r.h / APPROACH), 1.0
-    for i in range(0, N_STATES, AXES):
+    r.current = min(r.max_current, r.current + r.max_current * r.h / CURRENT_RISE_TIME)
+    scale = 1.0
+    for i in range(0, N_STATES, AXES):  # |no_load + s load|² - current² = a s² + 2 b s + c
         a = load[i] ** 2 + load[i + 1] ** 2
-        b = idle[i] * load[i] + idle[i + 1] * load[i + 1]
-        c = idle[i] ** 2 + idle[i + 1] ** 2 - r.size**2
+        b = no_load[i] * load[i] + no_load[i + 1] * load[i + 1]
+        c = no_load[i] ** 2 + no_load[i + 1] ** 2 - r.current**2
         if a > 0.0:
-            share = min(share, (math.sqrt(max(0.0, b * b - a * c)) - b) / a)
-    return max(0.0, share)
+            scale = min(scale, (math.sqrt(max(0.0, b * b - a * c)) - b) / a)
+    return max(0.0, scale)
 
 
 @kernel
-def _move_flux(r: Reference, to_u: float, to_v: float) -> bool:
-    """Take one step towards a flux, and tell whether it is reached.
-
-    The flux sets most of the voltage, so one late command during a step of it would be a surge.
-    """
-    distance = math.hypot(to_u - r.flux_u, to_v - r.flux_v)
-    if distance <= r.flux_step:
-        r.flux_u, r.flux_v = to_u, to_v
+def _ramp_flux(r: Reference, goal_d: float, goal_q: float) -> bool:
+    """Move the flux towards a goal by at most `max_flux_step`, and tell whether it has arrived."""
+    distance = math.hypot(goal_d - r.flux_d, goal_q - r.flux_q)
+    if distance <= r.max_flux_step:
+        r.flux_d, r.flux_q = goal_d, goal_q
         return True
-    r.flux_u += r.flux_step / distance * (to_u - r.flux_u)
-    r.flux_v += r.flux_step / distance * (to_v - r.flux_v)
+    r.flux_d += r.max_flux_step / distance * (goal_d - r.flux_d)
+    r.flux_q += r.max_flux_step / distance * (goal_q - r.flux_q)
     return False

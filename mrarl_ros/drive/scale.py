@@ -19,7 +19,7 @@ from mrarl_ros.drive import thresholds
 
 _LM, _LEAKAGE = LEARNED.index("Lm"), LEARNED.index("leakage")
 _LM_WEIGHT = 0.8  # in the mean of the two ratios: a nameplate's Lm has a quarter of the variance
-_FIRM = 0.2  # share of an estimate within which its confidence interval must lie
+_MAX_RELATIVE_MARGIN = 0.2  # share of an estimate within which its confidence interval must lie
 _NEAR = 1.2  # factor within which a usual scale is named
 
 _USUAL_SCALES = {
@@ -43,13 +43,13 @@ class ScaleMonitor(Struct):
     rated_flux: float
     grid_voltage: float  # V, rated; 0 if there is none to compare with
 
-    since_look: float  # s since the estimate was looked at
+    since_check: float  # s since the estimate was last checked
     machine_ratio: float  # learned over nameplate
     machine_time: float  # s
-    unsaturated_Lm: float  # H: the last firm estimate at low flux, or 0
-    echo_ratio: float  # applied over commanded voltage
-    echo_samples: int  # in a row outside the range
-    echo_confirmed: bool
+    unsaturated_Lm: float  # H: the last precise estimate at low flux, or 0
+    applied_ratio: float  # applied over commanded voltage
+    applied_samples: int  # in a row outside the range
+    applied_confirmed: bool
     grid_ratio: float  # measured over rated, filtered
     grid_time: float  # s outside the range, less those inside it
 
@@ -81,31 +81,31 @@ def check_grid(monitor: ScaleMonitor, voltage: float) -> bool:
 
 
 @kernel
-def check_echo(monitor: ScaleMonitor, applied: float, command: float, differs: bool) -> bool:
+def check_applied(monitor: ScaleMonitor, applied: float, command: float, differs: bool) -> bool:
     """Take the lengths of applied and commanded voltage in pu, and tell if the scale is wrong.
 
     `differs` says that the two are further apart than dead time or a late command explains. Once
     a large voltage has been right, a later shortfall is the converter's own, such as a low DC link.
     """
-    if monitor.echo_confirmed or not command > 0.0:
+    if monitor.applied_confirmed or not command > 0.0:
         return False
-    monitor.echo_ratio = ratio = applied / command
-    right = thresholds.ECHO_RATIO_MIN < ratio < thresholds.ECHO_RATIO_MAX
-    monitor.echo_confirmed = right and command > thresholds.CONFIRMING_VOLTAGE
+    monitor.applied_ratio = ratio = applied / command
+    right = thresholds.APPLIED_RATIO_MIN < ratio < thresholds.APPLIED_RATIO_MAX
+    monitor.applied_confirmed = right and command > thresholds.CONFIRMING_VOLTAGE
     wrong = (
         differs and not right and 1 / thresholds.LARGEST_SCALE < ratio < thresholds.LARGEST_SCALE
     )
-    monitor.echo_samples = monitor.echo_samples + 1 if wrong else 0
-    return monitor.echo_samples > thresholds.MAX_HELD
+    monitor.applied_samples = monitor.applied_samples + 1 if wrong else 0
+    return monitor.applied_samples > thresholds.MAX_HELD
 
 
 @kernel
 def is_due(monitor: ScaleMonitor) -> bool:
     """Count a period, and tell whether it is time for `check_machine`."""
-    monitor.since_look += monitor.h
-    if monitor.since_look < thresholds.SCALE_PERIOD:
+    monitor.since_check += monitor.h
+    if monitor.since_check < thresholds.SCALE_PERIOD:
         return False
-    monitor.since_look = 0.0
+    monitor.since_check = 0.0
     return True
 
 
@@ -120,14 +120,17 @@ def check_machine(monitor: ScaleMonitor, estimate: Estimate, flux: float) -> boo
     Lm, leakage = estimate.parameters[_LM], estimate.parameters[_LEAKAGE]
     Lm_margin = thresholds.SCALE_CONFIDENCE * estimate.uncertainty[_LM]
     leakage_margin = thresholds.SCALE_CONFIDENCE * estimate.uncertainty[_LEAKAGE]
-    if flux < thresholds.UNSATURATED_FLUX * monitor.rated_flux and Lm_margin < _FIRM * Lm:
+    if (
+        flux < thresholds.UNSATURATED_FLUX * monitor.rated_flux
+        and Lm_margin < _MAX_RELATIVE_MARGIN * Lm
+    ):
         monitor.unsaturated_Lm = Lm
     largest_Lm = max(Lm, monitor.unsaturated_Lm)
     if not (monitor.leakage > 0.0 and leakage > 0.0 and largest_Lm > 0.0):
         return False
 
-    true_flux = min(thresholds.MAX_CONVERTER_GAIN * flux / monitor.rated_flux, 2.0)  # pu, at most
-    Lm_high = (Lm + Lm_margin) * (1 + thresholds.MAX_SATURATION * true_flux**6)
+    max_flux = min(thresholds.MAX_CONVERTER_GAIN * flux / monitor.rated_flux, thresholds.MAX_FLUX)
+    Lm_high = (Lm + Lm_margin) * (1 + thresholds.MAX_SATURATION * max_flux**6)
     least_scale = max(
         (Lm - Lm_margin) / monitor.Lm / thresholds.LM_RATIO_MAX,
         (leakage - leakage_margin) / monitor.leakage / thresholds.LEAKAGE_RATIO_MAX,

@@ -1,6 +1,12 @@
 """One control period of a drive, and the user's commands to it.
 
-The node, the simulation, replay and `Drive` all go through these kernels.
+The node, the simulation, replay and `Drive` all go through these kernels. `sample` has five stages:
+
+1. `measurement` checks each signal by itself, and trips on an over-current.
+2. `plausibility` compares commands, voltages and currents, and trips if they disagree.
+3. `protection`, the state machine, decides between closed loop, open loop and pulses off.
+4. In closed loop, `control` computes the reference, runs the controller and checks its command.
+5. `write_outputs` sets the voltages and `enable` for the resulting mode.
 """
 
 from __future__ import annotations
@@ -15,7 +21,6 @@ from mrarl_ros.codegen.struct import Vector
 from mrarl_ros.control.interface import ControllerKernel
 from mrarl_ros.drive import (
     control,
-    echo,
     findings,
     measurement,
     plausibility,
@@ -28,6 +33,7 @@ from mrarl_ros.drive.measurement import BACKWARD, GOOD, INVALID, REPEATED, REPOR
 from mrarl_ros.drive.protection import STATES
 from mrarl_ros.drive.telemetry import report, state
 from mrarl_ros.drive.thresholds import REVALIDATION_TIME as TAINTED
+from mrarl_ros.numerics import command_queue
 
 # fmt: off
 __all__ = [
@@ -42,11 +48,14 @@ LAST_STAMP = 2**62  # ns; sums of two stamps still fit 64 bits
 
 
 @kernel
-def sample(core: Core, law: ControllerKernel, stamp: int, signals: Vector, echoed: bool) -> int:
+def sample(
+    core: Core, controller: ControllerKernel, stamp: int, signals: Vector, echoed: bool
+) -> int:
     """Run one control period, and return the measurement's outcome.
 
     `signals` is `signals.MEASUREMENTS`, with or without the speed, and `stamp` is in ns. The
-    outputs are left in `core.command` and `core.enable`.
+    flag `echoed` says that it has the applied voltages. The outputs are left in `core.command` and
+    `core.enable`.
     """
     p, plausible = core.protection, False
     outcome = measurement.read(core, stamp, signals, echoed)
@@ -54,22 +63,24 @@ def sample(core: Core, law: ControllerKernel, stamp: int, signals: Vector, echoe
         write_outputs(core)
         return outcome
     if outcome == GOOD:
-        plausible = plausibility.check(core, law)
+        plausible = plausibility.check(core, controller)
         measurement.check_timing(core)
     if plausible:
-        control.start_if_ready(core, law)
+        control.start_if_ready(core, controller)
     protection.advance(p)
 
     if protection.output(p) == protection.CLOSED_LOOP:
         if plausible:
-            control.run(core, law)
+            control.run(core, controller)
         elif outcome == GOOD:
-            control.skip(core)
+            control.withhold_suspect_measurement(core)
         else:
-            control.bridge(core)
+            control.bridge_invalid_measurement(core)
     write_outputs(core)
-    echo.send(core.echo, core.command)
-    return REPORT_DUE if outcome == GOOD and telemetry.track(core, law.answer) else outcome
+    command_queue.push(core.commands.queue, core.command)
+    return (
+        REPORT_DUE if outcome == GOOD and telemetry.add_sample(core, controller.answer) else outcome
+    )
 
 
 @kernel
@@ -85,8 +96,7 @@ def silence(core: Core) -> None:
 def write_outputs(core: Core) -> None:
     """Set command, setpoint and `enable` for the mode, and note a trip or a timeout.
 
-    In closed loop the command is the controller's, and the pulses wait for its first one: zero
-    volts would short a magnetised machine.
+    In closed loop, `control` has already set the command and the setpoint.
     """
     p = core.protection
     output = protection.output(p)
@@ -96,11 +106,12 @@ def write_outputs(core: Core) -> None:
         g, slope = protection.ramp_profile(p)
         core.command = rampdown.voltage_at(p.ramp, g, slope)
         core.setpoint = control.stopping_setpoint(core)
-    core.enable = output != protection.PULSES_OFF and p.ramp.count > 0
+    core.enable = protection.pulses_enabled(p)
     if not core.sample.passive:
-        findings.note(core.log, p.tripped_at, findings.TRIP, protection.tripped(p), float(p.fault))
+        tripped = protection.tripped(p)
+        findings.update(core.diagnostics, p.tripped_at, findings.TRIP, tripped, float(p.fault))
         note(core, findings.TIMING, p.fault == protection.TIMING_FAULT)
-        note(core, findings.SILENCE, protection.timed_out(p))
+        note(core, findings.TIMEOUT, protection.timed_out(p))
 
 
 # For callers that have no stamps
@@ -108,7 +119,7 @@ def write_outputs(core: Core) -> None:
 
 @kernel
 def sample_after(
-    core: Core, law: ControllerKernel, elapsed: float, signals: Vector, echoed: bool
+    core: Core, controller: ControllerKernel, elapsed: float, signals: Vector, echoed: bool
 ) -> int:
     """`sample`, this many seconds after the last measurement.
 
@@ -118,8 +129,11 @@ def sample_after(
     if math.isnan(elapsed):
         elapsed = (1 + clock.skipped_periods) * clock.h
     nanoseconds = round(min(max(1e9 * elapsed, -float(LAST_STAMP)), LAST_STAMP / 2))
-    clock.own_stamp, clock.skipped_periods = max(0, clock.own_stamp + nanoseconds) % LAST_STAMP, 0
-    return sample(core, law, clock.own_stamp, signals, echoed)
+    clock.generated_stamp, clock.skipped_periods = (
+        max(0, clock.generated_stamp + nanoseconds) % LAST_STAMP,
+        0,
+    )
+    return sample(core, controller, clock.generated_stamp, signals, echoed)
 
 
 @kernel
@@ -147,11 +161,11 @@ def block(core: Core) -> None:
 
 
 @kernel
-def reset(core: Core, law: ControllerKernel) -> None:
+def reset(core: Core, controller: ControllerKernel) -> None:
     """Clear any trip and start again, with a soft start. It does nothing until a stop has ended."""
     if protection.handle(core.protection, protection.RESET):
         restart(core)
-        law.restart(core.command)
+        controller.restart(core.command)
         core.clock.stamp, core.clock.repeats = -1, 0  # the time in between is no part of the run
         write_outputs(core)
 

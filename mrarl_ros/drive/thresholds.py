@@ -18,6 +18,9 @@ HOLD_TIME = 1.0
 # s, beyond the delay of a command, for which blocked pulses stay blocked. The diodes demagnetise
 # the machine within a few ms, and until then the measurements describe no state to start from.
 RESTART_DELAY = 0.02
+# Times the model's steady-state voltage, above which a flying start does not continue the applied
+# voltage. The margin is wide, as the model's Lm and speed may still be the nameplate's.
+MAX_START_VOLTAGE = 2
 
 # Ramp-down
 
@@ -39,9 +42,9 @@ FALLBACK_AGE = 0.1
 # Intervals in a row that are too short or too long for `sensors` to check the currents. After the
 # first figure the fallback voltage is held, and after the second the drive stops.
 MAX_UNCHECKED_IN_LOOP, MAX_UNCHECKED = 2, 25
-# pu of current. Over such an interval the control error may double, and grow by this. A reading
-# beyond that is withheld from the controller until the next one can be checked.
-UNCHECKED_ERROR = 0.25
+# Over such an interval the control error may grow by this factor, plus this many pu of current. A
+# reading beyond that is withheld from the controller until the next one can be checked.
+UNCHECKED_GROWTH, UNCHECKED_ERROR = 2, 0.25
 # The drive stops if the mean lateness, over this many samples, exceeds this many periods. A real
 # manager on an idle host gave 0.11, and one command in five late gives 0.2, which is 10 standard
 # deviations below the limit. At 0.4 the current loop can start to oscillate.
@@ -64,7 +67,7 @@ MAX_GRID_VOLTAGE = 1.5
 # confirm it. Dead time and the sensors' noise stay below this.
 VOLTAGE_TOLERANCE = 0.05
 # A reading is rejected if the expected voltage leaves less than this share of its residual.
-OUTVOTED = 0.5
+MAX_RESIDUAL_RATIO = 0.5
 # pu of voltage. A reading that repeats while the command is this far away is frozen, not rounded.
 FROZEN_VOLTAGE = 0.005
 # pu of current below which a winding carries none: sensor offsets and noise reach this.
@@ -115,6 +118,8 @@ LEAKAGE_RATIO_MIN, LEAKAGE_RATIO_MAX = 0.47, 2.1
 MAX_SATURATION = 0.3
 # True over commanded voltage, and so true over estimated flux, on a healthy bench.
 MAX_CONVERTER_GAIN = 1.1
+# pu of flux up to which that curve is followed. No machine is driven further.
+MAX_FLUX = 2.0
 # pu of flux below which a machine does not saturate, even if its true flux is twice that.
 UNSATURATED_FLUX = 0.45
 # Standard deviations by which an estimate must lie outside its range.
@@ -124,10 +129,10 @@ GRID_RATIO_MIN, GRID_RATIO_MAX = 0.86, 1.15
 # s for which any of those must last. It is longer than a dip.
 SCALE_TIME = 1.0
 # Applied over commanded voltage, where a converter with a gain of ±10 % measures its own output.
-ECHO_RATIO_MIN, ECHO_RATIO_MAX = 0.75, 1.3
+APPLIED_RATIO_MIN, APPLIED_RATIO_MAX = 0.75, 1.3
 # pu of voltage at which a ratio in that range proves the scale. Any DC link in use gives this much.
 CONFIRMING_VOLTAGE = 0.3
 # A ratio beyond this, or its inverse, is no scale but a dead sensor or a converter that is off.
 LARGEST_SCALE = 4.0
-# s between two looks at the estimate, which cost about as much as a sample.
+# s between two checks of the estimate, each of which costs about as much as a sample.
 SCALE_PERIOD = 0.1

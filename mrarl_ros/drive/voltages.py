@@ -16,8 +16,8 @@ from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Matrix, Struct, Vector
 from mrarl_ros.dfim.design import Design
 from mrarl_ros.dfim.signals import AXES, N_INPUTS
-from mrarl_ros.drive import echo, thresholds
-from mrarl_ros.drive.echo import Echo
+from mrarl_ros.drive import command_history, thresholds
+from mrarl_ros.drive.command_history import CommandHistory
 from mrarl_ros.numerics.linalg import norm
 
 
@@ -85,9 +85,11 @@ def is_missing(monitor: VoltageMonitor, reading: Vector, command: Vector) -> boo
 
 
 @kernel
-def differs_from_commands(monitor: VoltageMonitor, reading: Vector, commands: Echo) -> bool:
+def differs_from_commands(
+    monitor: VoltageMonitor, reading: Vector, commands: CommandHistory
+) -> bool:
     """Tell whether the applied voltage is none of the latest commands."""
-    distance = echo.distance_to_nearest(commands, reading, monitor.first_driven)
+    distance = command_history.distance_to_nearest(commands, reading, monitor.first_driven)
     return distance > thresholds.VOLTAGE_TOLERANCE * monitor.rated_voltage
 
 
@@ -113,20 +115,21 @@ def are_steady(monitor: VoltageMonitor, reading: Vector) -> bool:
 
 
 @kernel
-def is_outvoted(
+def is_contradicted(
     monitor: VoltageMonitor, reading: Vector, expected: Vector, needed: Vector, noise: float
 ) -> bool:
-    """Tell whether the currents clearly side with the expected voltage, against the reading.
+    """Tell whether the currents fit the expected voltage clearly better than the reading.
 
-    The last residual is taken off both, so that a constant error of the model has no vote. Nor
-    can the currents decide a difference below `noise`, the voltage that their own errors can feign.
+    The last residual is taken off both, so that a constant error of the model does not count.
+    Nor does a difference below `noise`, the voltage that the current sensors' errors can cause.
     """
     if norm(monitor.weight @ (reading - expected)) <= noise:
         return False
     by_currents = needed + monitor.residual
-    left_by_expected = norm(monitor.weight @ (expected - by_currents))
-    left_by_reading = norm(monitor.weight @ (reading - by_currents))
-    return monitor.has_residual and left_by_expected < thresholds.OUTVOTED * left_by_reading
+    expected_residual = norm(monitor.weight @ (expected - by_currents))
+    reading_residual = norm(monitor.weight @ (reading - by_currents))
+    clearly_better = expected_residual < thresholds.MAX_RESIDUAL_RATIO * reading_residual
+    return monitor.has_residual and clearly_better
 
 
 @kernel

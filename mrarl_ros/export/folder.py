@@ -1,4 +1,4 @@
-"""Write the folder of an export, whole or not at all."""
+"""Write the folder of an export atomically."""
 
 from __future__ import annotations
 
@@ -43,13 +43,13 @@ def write(given: str, files: dict[str, str]) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=path.parent, prefix=f".{path.name[:100]}.") as draft:
-            (whole := Path(draft, "export")).mkdir()
+            (staged := Path(draft, "export")).mkdir()
             for name, text in files.items():
-                (whole / name).write_text(text, "utf-8")
+                (staged / name).write_text(text, "utf-8")
             if path.is_dir():  # it may be someone's working directory, so it must stay
                 for name in files:
-                    shutil.move(whole / name, path)
+                    shutil.move(staged / name, path)
             else:
-                whole.rename(path)
+                staged.rename(path)
     except OSError as error:
         raise UserError(f"-o {given} cannot be written: {error.strerror}") from None

@@ -2,28 +2,26 @@
 
 from __future__ import annotations
 
-import math
-
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Vector
 from mrarl_ros.control.interface import ControllerKernel
 from mrarl_ros.drive import protection, reference, step
 from mrarl_ros.drive.core import Core
-from mrarl_ros.drive.requests import LARGEST
+from mrarl_ros.drive.setpoint_checks import MAX_SETPOINT
 
 
 @kernel
-def set_reference(core: Core, by_currents: bool, asked: Vector) -> bool:
+def set_reference(core: Core, by_currents: bool, setpoint: Vector) -> bool:
     """Take a setpoint that `Drive.set_reference` would take. Return False for any other."""
-    for value in asked:
-        if not abs(value) < LARGEST:
+    for value in setpoint:
+        if not abs(value) < MAX_SETPOINT:
             return False
-    torque, flux, grid = asked[0], asked[1], core.reference.grid
+    torque, flux, grid = setpoint[0], setpoint[1], core.reference.grid
     if grid and by_currents:
         return False
-    if not (grid or by_currents) and (flux < 0.0 or abs(torque) > LARGEST * flux):
+    if not (grid or by_currents) and (flux < 0.0 or abs(torque) > MAX_SETPOINT * flux):
         return False
-    reference.request(core.reference, by_currents, asked)
+    reference.set_setpoint(core.reference, by_currents, setpoint)
     return True
 
 
@@ -35,18 +33,19 @@ def outputs(core: Core, voltages: Vector) -> tuple[bool, int]:
 
 
 @kernel
-def estimate(core: Core, law: ControllerKernel, parameters: Vector, uncertainty: Vector) -> None:
+def estimate(
+    core: Core, controller: ControllerKernel, parameters: Vector, uncertainty: Vector
+) -> None:
     """Fill in the machine's parameters and their standard deviations, by `signals.LEARNED`."""
-    law.describe(core.estimate)
+    controller.describe(core.estimate)
     parameters[:], uncertainty[:] = core.estimate.parameters, core.estimate.uncertainty
 
 
 @kernel
 def diagnostic(core: Core, kind: int) -> tuple[bool, float, float]:
-    """Return whether a diagnostic holds now, the time at which it began, and its detail."""
-    log = core.log
-    holds = not math.isnan(log.first[kind]) and core.clock.time <= log.until[kind]
-    return holds, log.began[kind], log.detail[kind]
+    """Return whether a diagnostic is active, the time at which it was raised, and its detail."""
+    log = core.diagnostics
+    return bool(core.clock.time <= log.active_until[kind]), log.last_raised[kind], log.detail[kind]
 
 
 @kernel

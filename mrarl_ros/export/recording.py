@@ -23,7 +23,7 @@ from mrarl_ros.settings.tables import PLANT, TABLES
 from mrarl_ros.sim.plant import Plant
 
 EXCERPT = 24  # samples: two periods of the critic
-MOST_SAMPLES = 100_000  # of the run; at a higher rate, its events come sooner
+MAX_SAMPLES = 100_000  # of the run; at a higher rate, its events come sooner
 NOTHING, SET_TORQUE, STOP, RESET = range(4)  # `action` in c/check.h
 NOISE = 1e-3  # share of the rated current, where the user states none
 LOAD = 0.4  # share of the rated current that the torque takes
@@ -92,7 +92,7 @@ def record(drive: Drive, plant: Plant, length: int = EXCERPT) -> list[Excerpt]:
         _Event(4.6, "a restart", RESET),
         _Event(5.0, "an over-current", current_offset=3 * values["current_limit"]),
     ]
-    period = max(design.h, events[-1].time / MOST_SAMPLES)
+    period = max(design.h, events[-1].time / MAX_SAMPLES)
     excerpts, done = [], 0
     for event in events:
         while done * period < event.time and not plant.rig.diverged:

@@ -21,8 +21,8 @@ from mrarl_ros.export.recording import Excerpt, RecordedStep, state_image
 
 HAND_WRITTEN = Path(__file__).with_name("c")
 NOTICE = "/* Written by `mrarl export`. Change the parameter file, and export again. */\n"
-# Doubles for temporary arrays. Their sizes do not depend on any parameter, and the tests hold the
-# most that any run takes, with every fault, to two thirds of this.
+# Doubles for temporary arrays. Their sizes do not depend on any parameter, and the tests check that
+# no run, with any fault, uses more than two thirds of this.
 SCRATCH_WORDS = 3072
 
 _CALLED: tuple[Callable[..., Any], ...] = (
@@ -40,7 +40,8 @@ _CALLED: tuple[Callable[..., Any], ...] = (
 
 def controller_files(drive: Drive) -> dict[str, str]:
     """Return all that is needed to build this drive, in its present state, by file name."""
-    program, law = Program([type(drive.law.kernel)]), type(drive.law.kernel)  # type: ignore[list-item]
+    controller = type(drive.law.kernel)
+    program = Program([controller])  # type: ignore[list-item]
     called = [program.add(source)[0] for source in map(source_of, _CALLED) if source]
     files = {path.name: path.read_text("utf-8") for path in sorted(HAND_WRITTEN.iterdir())}
     files |= {
@@ -49,7 +50,7 @@ def controller_files(drive: Drive) -> dict[str, str]:
     files |= {"kernels.h": program.header(), "kernels.c": program.source()}
     code = "".join(files[name] for name in ("kernels.h", "kernels.c", "runtime.h"))
     fingerprint = int(hashlib.sha256(code.encode()).hexdigest()[:16], 16)
-    words, (core_at, law_at) = state_image(drive)
+    words, (core_at, controller_at) = state_image(drive)
 
     design = drive.design
     files["mrarl_config.h"] = NOTICE + _defines(
@@ -64,9 +65,9 @@ def controller_files(drive: Drive) -> dict[str, str]:
     files["mrarl_config.h"] += f"\n#define MRARL_PARAMETER_NAMES {', '.join(LEARNED)}\n"
     files["bindings.h"] = (
         f'{NOTICE}#include "kernels.h"\n\n'
-        + _defines(FINGERPRINT=_word(fingerprint), CORE_AT=core_at, LAW_AT=law_at)
+        + _defines(FINGERPRINT=_word(fingerprint), CORE_AT=core_at, CONTROLLER_AT=controller_at)
         + "".join(f"#define call_{one.source.__name__} {one.name}\n" for one in called)
-        + f"\ntypedef {values.c_type(law).strip(' *')} controller_state;\n"
+        + f"\ntypedef {values.c_type(controller).strip(' *')} controller_state;\n"
         + f"typedef {values.c_type(type(drive.core)).strip(' *')} core_state;\n"
         + "".join(
             f"typedef {values.c_type(one.result)} {one.source.__name__}_result;\n"

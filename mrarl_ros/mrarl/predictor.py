@@ -6,7 +6,8 @@ import numpy as np
 
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Matrix, Struct, Vector
-from mrarl_ros.numerics.linalg import finite, push_row, shifted, solve
+from mrarl_ros.numerics import command_queue
+from mrarl_ros.numerics.linalg import finite, shifted, solve
 
 
 class Predictor(Struct):
@@ -15,7 +16,7 @@ class Predictor(Struct):
     variance: float  # of the sensor noise; zero turns the filter off
     x: Vector
     covariance: Matrix
-    sent: Matrix  # oldest first: row 0 acted over the last interval, the others have yet to act
+    sent: Matrix  # a `command_queue`: row 0 acted over the last interval, the rest have yet to act
 
     def __init__(self, n: int, m: int, delay_steps: int, noise_std: float) -> None:
         """Start with zero commands in the queue."""
@@ -57,4 +58,4 @@ def predict(predictor: Predictor, Phi: Matrix, Gamma: Matrix) -> Vector:
 @kernel
 def remember(predictor: Predictor, u: Vector) -> None:
     """Append the command that was sent, after its limit, to the queue."""
-    push_row(predictor.sent, u)
+    command_queue.push(predictor.sent, u)

@@ -1,4 +1,4 @@
-"""`Drive` as a user's program meets it: parameters, findings and what it saves."""
+"""`Drive` as a user's program uses it: parameters, diagnostics and checkpoints."""
 
 import json
 
@@ -44,14 +44,14 @@ def test_it_reads_a_parameter_file(tmp_path):
 @pytest.mark.parametrize(
     "arguments", [([1, 2, 3],), (5.0,), ([0] * 4, [0] * 2), ([0] * 4, None, None, np.nan)]
 )
-def test_a_malformed_state_is_refused(arguments):
+def test_a_malformed_measurement_is_refused(arguments):
     with pytest.raises(UserError, match="four currents"):
         Drive({}).step(*arguments)
 
 
-@pytest.mark.parametrize("law", LAWS)
-def test_all_is_well_on_a_healthy_drive(law):
-    rig = Rig(law)
+@pytest.mark.parametrize("kind", LAWS)
+def test_a_healthy_drive_has_no_diagnostic(kind):
+    rig = Rig(kind)
     rig.load(seconds=4.0)
     drive = rig.drive
     assert (drive.state, drive.enable, drive.findings) == ("running", True, {})
@@ -60,26 +60,26 @@ def test_all_is_well_on_a_healthy_drive(law):
     assert rig.mean_torque() == pytest.approx(20.0, rel=0.05)
 
 
-@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("kind", LAWS)
 @pytest.mark.parametrize(
     ("controller", "plant", "words"),
     [
         ({"voltage_limit": 100.0}, {}, "voltage_limit = 100 V"),
         ({"sample_period": H / 2}, {"sample_period": H}, "sample_period asks for 1000 Hz"),
         ({"delay_steps": 2}, {"delay_steps": 1}, "set it to 1"),
-        ({}, {"sensors.echo": False}, "echo no applied voltages"),
+        ({}, {"sensors.echo": False}, "have no applied voltages"),
     ],
 )
-def test_a_finding_names_the_parameter(law, controller, plant, words):
-    rig = Rig(law, controller=controller, plant=plant)
+def test_a_diagnostic_names_the_parameter(kind, controller, plant, words):
+    rig = Rig(kind, controller=controller, plant=plant)
     rig.load(seconds=3.0)
     assert words in " ".join(event.text for event in rig.drive.history)
 
 
-@pytest.mark.parametrize("law", LAWS)
-def test_a_tripped_run_does_not_replace_a_good_checkpoint(law, tmp_path):
+@pytest.mark.parametrize("kind", LAWS)
+def test_a_tripped_run_does_not_replace_a_good_checkpoint(kind, tmp_path):
     path = tmp_path / "good.json"
-    rig = Rig(law, True, plant={"faults.reversed_rotor": True, "faults.start": 3.0})
+    rig = Rig(kind, True, plant={"faults.reversed_rotor": True, "faults.start": 3.0})
     rig.load()
     rig.drive.save(path)
     good = path.read_text()
@@ -91,14 +91,14 @@ def test_a_tripped_run_does_not_replace_a_good_checkpoint(law, tmp_path):
     assert path.read_text() == good
 
 
-def test_nor_does_one_that_learned_nothing(tmp_path):
+def test_a_run_that_learned_nothing_saves_no_checkpoint(tmp_path):
     with pytest.raises(UserError, match="nothing was learned"):
         Drive({}).save(tmp_path / "c.json")
     assert not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("activated", [False, True], ids=["as built", "as in the node"])
-def test_a_checkpoint_brings_back_the_machine_and_not_its_speed(tmp_path, activated):
+def test_a_checkpoint_restores_the_machine_but_not_its_speed(tmp_path, activated):
     path = str(tmp_path / "c.json")
     fast = Rig("least_squares", plant={"motor.omega_r": 515.0})
     fast.load()
@@ -115,7 +115,7 @@ def test_a_checkpoint_brings_back_the_machine_and_not_its_speed(tmp_path, activa
     assert warm.peak < 1.1 * cold.peak
 
 
-def test_nor_does_a_pause_keep_an_old_speed():
+def test_the_speed_is_identified_again_after_a_pause():
     slowing = {"drift.speed_change": -125.0, "drift.speed_time": 3.2, "drift.speed_scale": 0.02}
     rig = Rig("least_squares", True, plant={"motor.omega_r": 515.0} | slowing)
     load = rig.load()
@@ -126,26 +126,26 @@ def test_nor_does_a_pause_keep_an_old_speed():
     assert rig.drive.parameters["omega_r"] == pytest.approx(390.0)
 
 
-@pytest.mark.parametrize("law", LAWS)
-def test_a_kept_checkpoint_of_the_machine_law_opens(law):
+@pytest.mark.parametrize("kind", LAWS)
+def test_a_stored_checkpoint_of_the_machine_controller_opens(kind):
     path = truth.CHECKPOINT.with_name("checkpoint_v2.json")
     saved = json.loads(path.read_text())
     plate = {f"motor.{name}": value for name, value in saved["motor"].items()}
-    drive = Drive(MACHINE | plate | {"identifier": law, "checkpoint.load": str(path)})
+    drive = Drive(MACHINE | plate | {"identifier": kind, "checkpoint.load": str(path)})
     assert drive.parameters["R2"] == pytest.approx(saved["parameters"]["R2"])
 
 
-@pytest.mark.parametrize("law", [{}, MACHINE], ids=LAWS)
-def test_the_first_release_s_checkpoint_opens(law):
-    drive = Drive(law | {"checkpoint.load": str(truth.CHECKPOINT)})
+@pytest.mark.parametrize("kind", [{}, MACHINE], ids=LAWS)
+def test_the_first_release_s_checkpoint_opens(kind):
+    drive = Drive(kind | {"checkpoint.load": str(truth.CHECKPOINT)})
     assert drive.parameters["R1"] == pytest.approx(0.036, rel=0.01)
 
 
-@pytest.mark.parametrize("law", LAWS)
-def test_a_first_activation_runs_exactly_as_a_new_drive(law):
+@pytest.mark.parametrize("kind", LAWS)
+def test_a_first_activation_runs_exactly_as_a_new_drive(kind):
     """The node builds its drive blocked, and the simulation builds it running."""
-    dither = {} if law == "machine" else {"dither.amplitude": 10.0}
-    new, activated = (Rig(law, controller=dither, plant={"noise_std": 0.05}) for _ in range(2))
+    dither = {} if kind == "machine" else {"dither.amplitude": 10.0}
+    new, activated = (Rig(kind, controller=dither, plant={"noise_std": 0.05}) for _ in range(2))
     activated.drive.block()
     activated.drive.reset()
     assert new.run(0.2) == activated.run(0.2) > 0

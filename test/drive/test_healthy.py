@@ -20,7 +20,7 @@ def test_the_first_benches_of_the_benchmark():
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_offsets_on_the_rough_drive(seed):
+def test_offsets_on_the_non_ideal_drive(seed):
     plant = {"sensors.offset": [0.4, -0.3, 0.3, 0.4], "duration": 3.5, "seed": seed}
     assert run(rough_settings(plant=plant)).findings == {}
 

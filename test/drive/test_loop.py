@@ -88,7 +88,7 @@ def test_the_outputs_stay_valid_for_any_input(controller, grid, enable, samples,
     drive, _, memory = loaded(controller, grid, enable)
     with odd_samples.undone(memory):
         if not monitored:
-            drive.core.watching, drive.core.protection.current_limit = False, 1e15
+            drive.core.monitoring, drive.core.protection.current_limit = False, 1e15
         stamp, periods = drive.stamp, round(drive.design.h / 0.001)
         for stamp_step, signals, has_voltages, reset in samples:
             drive.sample(stamp := stamp + periods * stamp_step, np.array(signals), has_voltages)

@@ -65,7 +65,7 @@ def test_a_convention_that_all_signals_on_the_grid_share(scale, name):
         ("3kW", 0.6, 0.8, 0.0, 0.9),
     ],
 )
-def test_the_roughest_healthy_bench_has_no_wrong_scale(
+def test_the_worst_healthy_bench_has_no_wrong_scale(
     monkeypatch, machine, leakage, Lm, saturation, gain, grid
 ):
     monkeypatch.setitem(machines.NAMEPLATES, "corner", (leakage, Lm, 1.5))
@@ -73,6 +73,6 @@ def test_the_roughest_healthy_bench_has_no_wrong_scale(
     assert run(settings(machine, "corner", grid, plant=plant)).findings == {}
 
 
-def test_nor_has_a_long_dip():
+def test_a_long_dip_is_not_taken_for_a_wrong_scale():
     dip = {"grid.dip": 0.2, "grid.dip_time": 1.5, "grid.dip_length": 10.0}
     assert run(settings(grid=True, plant=dip)).findings == {}

@@ -1,4 +1,4 @@
-"""Setpoints are checked, ramped and limited before a law sees them."""
+"""Setpoints are checked, ramped and limited before they reach the controller."""
 
 import math
 
@@ -31,14 +31,14 @@ def test_a_refused_setpoint_leaves_the_old_one(setpoint, message):
     np.testing.assert_allclose(rig.drive.setpoint, before)
 
 
-@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("kind", LAWS)
 @pytest.mark.parametrize(
     "setpoint",
     [{"torque": 2000.0, "flux": FLUX}, {"currents": [10.0, 580.0, 10.0, -590.0]}],
     ids=["torque", "currents"],
 )
-def test_one_above_the_current_limit_is_scaled_down(law, setpoint):
-    rig = Rig(law, controller={"current_limit": 200.0})
+def test_a_setpoint_above_the_current_limit_is_scaled_down(kind, setpoint):
+    rig = Rig(kind, controller={"current_limit": 200.0})
     rig.load()
     rig.drive.set_reference(**setpoint)
     assert 150.0 < rig.run(1.0) < 200.0
@@ -46,9 +46,9 @@ def test_one_above_the_current_limit_is_scaled_down(law, setpoint):
     assert rig.drive.state == "running"
 
 
-@pytest.mark.parametrize("law", LAWS)
-def test_a_step_of_the_flux_is_no_surge_though_commands_are_late(law):
-    rig = Rig(law, plant={"faults.late_commands": 0.2})
+@pytest.mark.parametrize("kind", LAWS)
+def test_a_step_of_the_flux_is_no_surge_though_commands_are_late(kind):
+    rig = Rig(kind, plant={"faults.late_commands": 0.2})
     rig.load(0.0, 0.05)
     for flux in (FLUX, 0.0, FLUX):
         rig.drive.set_reference(torque=0.0, flux=flux)
@@ -65,7 +65,7 @@ def test_a_torque_step_stays_a_step():
     assert 1.5 * 3 * truth.PAPER["Lm"] * (i[1] * i[2] - i[0] * i[3]) == pytest.approx(60.0)
 
 
-def test_a_setpoint_waits_for_the_probing():
+def test_a_setpoint_waits_for_self_commissioning():
     rig = Rig("machine")
     rig.drive.set_reference(torque=60.0, flux=FLUX)
     rig.run(0.9)
@@ -82,7 +82,7 @@ def test_one_stray_stamp_leaves_the_schedule_where_it_was(stray):
     assert drive.time == pytest.approx(99 * H, abs=2 * H)
 
 
-def test_but_time_that_really_passed_counts():
+def test_a_confirmed_jump_of_the_stamps_advances_the_schedule():
     drive = Drive({"sample_period": H, "dither.amplitude": 0.0})
     for k in range(100):
         drive.step(np.zeros(4), np.zeros(4), elapsed=3.0 if k == 50 else H)

@@ -130,7 +130,7 @@ def run_with_jitter(rate, late, irregular, far_irregular, seed, monitored=True):
     Gammas = (Phis - I4) @ np.linalg.solve(A, B)
 
     drive, _ = build(controller={"sample_period": h, "reference.currents": list(LOAD)})
-    drive.core.watching = monitored
+    drive.core.monitoring = monitored
     signals, sent, control_errors = np.zeros(8), np.zeros((count + 2, 4)), np.empty((count, 4))
     for k, stamp in enumerate([0, *stamps[:-1].tolist()]):
         drive.sample(stamp, signals)

@@ -8,7 +8,7 @@
 #define PARAMETERS ((int32_t)(sizeof(mrarl_parameters) / sizeof(double)))
 
 static core_state *core(mrarl_drive *drive) { return (void *)&drive->state[MRARL_CORE_AT]; }
-static controller_state *law(mrarl_drive *drive) { return (void *)&drive->state[MRARL_LAW_AT]; }
+static controller_state *controller(mrarl_drive *drive) { return (void *)&drive->state[MRARL_CONTROLLER_AT]; }
 static mr_array vector(double *data, int32_t length) { return (mr_array){data, length, 1}; }
 
 static mr_context begin(mrarl_drive *drive) {
@@ -30,9 +30,9 @@ bool mrarl_init(mrarl_drive *drive, const mrarl_image *image) {
     return drive->initialised;
 }
 
-static bool set_reference(mrarl_drive *drive, bool by_currents, double asked[4]) {
+static bool set_reference(mrarl_drive *drive, bool by_currents, double setpoint[4]) {
     mr_context mr = begin(drive);
-    return drive->initialised && call_set_reference(&mr, core(drive), by_currents, vector(asked, 4));
+    return drive->initialised && call_set_reference(&mr, core(drive), by_currents, vector(setpoint, 4));
 }
 
 bool mrarl_set_torque(mrarl_drive *drive, double torque, double flux_or_reactive_power) {
@@ -52,7 +52,7 @@ mrarl_output mrarl_step(mrarl_drive *drive, const mrarl_measurement *m) {
         memcpy(signals, m->currents, sizeof m->currents);
         if (m->has_applied) memcpy(signals + 4, m->applied, sizeof m->applied);
         const double elapsed = m->elapsed == 0.0 ? (double)NAN : m->elapsed;
-        call_sample_after(&mr, core(drive), law(drive), elapsed, vector(signals, 9), m->has_applied);
+        call_sample_after(&mr, core(drive), controller(drive), elapsed, vector(signals, 9), m->has_applied);
     } else {
         call_skip_period(&mr, core(drive));
     }
@@ -71,7 +71,7 @@ void mrarl_stop(mrarl_drive *drive) {
 
 void mrarl_reset(mrarl_drive *drive) {
     mr_context mr = begin(drive);
-    if (drive->initialised) call_reset(&mr, core(drive), law(drive));
+    if (drive->initialised) call_reset(&mr, core(drive), controller(drive));
     finish(drive, &mr);
 }
 
@@ -79,7 +79,7 @@ mrarl_estimate mrarl_read_estimate(mrarl_drive *drive) {
     double value[PARAMETERS] = {0.0}, deviation[PARAMETERS] = {0.0};
     mr_context mr = begin(drive);
     if (drive->initialised)
-        call_estimate(&mr, core(drive), law(drive), vector(value, PARAMETERS), vector(deviation, PARAMETERS));
+        call_estimate(&mr, core(drive), controller(drive), vector(value, PARAMETERS), vector(deviation, PARAMETERS));
     finish(drive, &mr);
     mrarl_estimate estimate;
     memcpy(&estimate.value, value, sizeof value);

@@ -79,7 +79,7 @@ void mrarl_reset(mrarl_drive *drive);
 
 mrarl_estimate mrarl_read_estimate(mrarl_drive *drive);
 
-/* Fill in what is wrong now, the worst first, and return how many entries that is. */
+/* Fill in the active diagnostics, the most severe first, and return how many entries that is. */
 int mrarl_read_diagnostics(mrarl_drive *drive, mrarl_diagnostic found[MRARL_DIAGNOSTIC_KINDS]);
 
 #ifdef __cplusplus

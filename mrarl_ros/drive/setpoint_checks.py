@@ -12,45 +12,45 @@ from mrarl_ros.dfim.model import Array
 from mrarl_ros.dfim.signals import CURRENTS, N_STATES
 from mrarl_ros.errors import UserError
 
-LARGEST = 1e12  # of any setpoint
-Asked = tuple[bool, tuple[float, ...]]  # `by_currents` and `asked` of a `Reference`
+MAX_SETPOINT = 1e12  # in SI units; far above any machine, and far from overflowing when squared
+Setpoint = tuple[bool, tuple[float, ...]]  # `by_currents` and `setpoint` of a `Reference`
 
 
-def read(given: dict[str, Any], *, grid: bool) -> Asked:
-    """Return a setpoint that is given by name, if it is whole and finite."""
+def parse(given: dict[str, Any], *, grid: bool) -> Setpoint:
+    """Return a setpoint that is given by name, if it is complete and finite."""
     names = given.keys()
     if grid and "torque" in names and names <= {"torque", "reactive_power"}:
-        by_currents, asked = False, (given["torque"], given.get("reactive_power", 0.0), 0.0, 0.0)
+        by_currents, setpoint = False, (given["torque"], given.get("reactive_power", 0.0), 0.0, 0.0)
     elif not grid and names == {"torque", "flux"}:
-        by_currents, asked = False, (given["torque"], given["flux"], 0.0, 0.0)
+        by_currents, setpoint = False, (given["torque"], given["flux"], 0.0, 0.0)
     elif not grid and names == {"currents"}:
-        by_currents, asked = True, tuple(np.ravel(given["currents"]))
+        by_currents, setpoint = True, tuple(np.ravel(given["currents"]))
     elif not grid and names == set(CURRENTS):
-        by_currents, asked = True, tuple(given[name] for name in CURRENTS)
+        by_currents, setpoint = True, tuple(given[name] for name in CURRENTS)
     else:
         expected = f"{', '.join(CURRENTS)}, or torque and flux"
         raise UserError(
             f"a setpoint names {'torque and reactive_power on the grid' if grid else expected}; "
             f"not {', '.join(given) or 'nothing'}"
         )
-    if len(asked) != N_STATES:
-        raise UserError(f"a setpoint has {N_STATES} currents, not {len(asked)}")
-    for value in asked:
-        if not (isinstance(value, (float, numbers.Real)) and abs(float(value)) < LARGEST):
+    if len(setpoint) != N_STATES:
+        raise UserError(f"a setpoint has {N_STATES} currents, not {len(setpoint)}")
+    for value in setpoint:
+        if not (isinstance(value, (float, numbers.Real)) and abs(float(value)) < MAX_SETPOINT):
             raise UserError(f"a setpoint must be finite numbers, and {given} is not")
-    torque, flux = asked[:2]
-    if not (grid or by_currents) and (flux < 0 or abs(torque) > LARGEST * flux):
+    torque, flux = setpoint[:2]
+    if not (grid or by_currents) and (flux < 0 or abs(torque) > MAX_SETPOINT * flux):
         raise UserError(f"a torque of {torque:g} N m needs a flux above zero, not {flux:g}")
-    return by_currents, asked
+    return by_currents, setpoint
 
 
-def schedule(design: Design) -> tuple[bool, Array]:
-    """Return the `reference.*` parameters: `by_currents`, and rows of time and `asked`."""
+def parse_schedule(design: Design) -> tuple[bool, Array]:
+    """Return the `reference.*` parameters: `by_currents`, and rows of time and `setpoint`."""
     values, times = design.values, np.array(design.values["reference.times"])
     if (np.diff(times) <= 0).any():
         raise UserError(f"reference.times must rise, and {times.tolist()} does not")
 
-    def each_time(name: str, width: int = 1) -> Array:
+    def per_time(name: str, width: int = 1) -> Array:
         given = values[f"reference.{name}"]
         if len(given) not in (width, width * len(times)):
             raise UserError(
@@ -66,8 +66,8 @@ def schedule(design: Design) -> tuple[bool, Array]:
                 f"reference.{name} has no use with motor.stator: {values['motor.stator']}"
             )
     currents, pairs = (
-        each_time("currents", N_STATES),
-        np.hstack([each_time("torque"), each_time(second)]),
+        per_time("currents", N_STATES),
+        np.hstack([per_time("torque"), per_time(second)]),
     )
     if currents.any() and pairs.any():
         raise UserError("give reference.currents, or reference.torque and .flux; not both")
@@ -77,4 +77,5 @@ def schedule(design: Design) -> tuple[bool, Array]:
         if by_currents
         else [{"torque": a, second: b} for a, b in pairs]
     )
-    return by_currents, np.column_stack([times, [read(one, grid=design.grid)[1] for one in named]])
+    setpoints = [parse(one, grid=design.grid)[1] for one in named]
+    return by_currents, np.column_stack([times, setpoints])
