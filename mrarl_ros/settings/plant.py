@@ -6,17 +6,17 @@ from mrarl_ros.settings.common import WAIT_FOR, machine
 from mrarl_ros.settings.parameter import Parameter as P
 
 # fmt: off
-# Any of these, away from its default, takes the simulation to the machine that works per phase.
-ROUGH = [
+# Changing any of these from its default selects the non-ideal machine model.
+NONIDEAL = [
     P("motor.saturation", 0.0, "", "The magnetising current is 1 + this·(flux / rated)⁶ times the "
       "linear one.", least=0, most=10),
     P("profile.times", [0.0], "s", "Corners of a speed profile, rising.", least=0),
     P("profile.omega_r", [0.0], "rad/s", "The speed at each, with straight lines between. With "
       "two or more, it replaces motor.omega_r."),
-    P("inverter.dead_time", 0.0, "V", "Lost by each phase against its current, and not echoed.",
-      least=0),
-    P("hardware.enable", False, "", "The drive obeys `enable`, and its watchdog blocks the pulses. "
-      "It follows the controller's unless it is set."),
+    P("inverter.dead_time", 0.0, "V", "Voltage error of each phase, against its current. It is "
+      "not reported.", least=0),
+    P("hardware.enable", False, "", "The drive has a pulse `enable`, and its watchdog blocks the "
+      "pulses. It follows the controller's unless it is set."),
     P("sensors.offset", [0.0] * 4, "A", "Offsets, fixed in each winding's own frame: α and β of "
       "the stator, then of the rotor.", lengths=(4,)),
     P("sensors.offset_drift", [0.0] * 4, "A/s", "Rate at which each of sensors.offset changes.",
@@ -26,7 +26,7 @@ ROUGH = [
     P("sensors.resolution", 0.0, "A", "Each phase's reading, noise included, is rounded to a "
       "multiple of this. 0 does not round.", least=0),
     P("sensors.rotor_angle", 0.0, "rad", "The rotor's true currents and voltages are the drive's, "
-      "turned by this.", least=-tau, most=tau),
+      "rotated by this.", least=-tau, most=tau),
     P("sensors.rotor_gain", 1.0, "", "The rotor's measured current over its true one.", above=0),
     P("sensors.speed_noise", 0.0, "rad/s", "Noise of the measured speed.", least=0),
     P("timing", "", "", "Intervals and delays as `measured` on a real controller_manager, or from "
@@ -38,12 +38,13 @@ ROUGH = [
     P("faults.speed_gain", 1.0, "", "Factor on the measured speed."),
     P("faults.reported_voltage_gain", [1.0], "", "Factor on the reported voltages, or on each. "
       "The true ones stay.", lengths=(1, 4)),
-    P("faults.voltage_gain", [1.0], "", "Factor on the voltages, or on each. It is not echoed.",
-      lengths=(1, 4)),
+    P("faults.voltage_gain", [1.0], "", "Factor on the voltages, or on each. The reported voltages "
+      "do not show it.", lengths=(1, 4)),
     P("faults.voltage_angle", [0.0, 0.0], "rad", "The true voltages of stator and rotor are the "
-      "commands, turned by this. It is not echoed.", lengths=(2,), least=-tau, most=tau),
+      "commands, rotated by this. The reported voltages do not show it.",
+      lengths=(2,), least=-tau, most=tau),
     P("faults.reversed_rotor", False, "", "Two of the rotor's leads are swapped."),
-    P("faults.stall_length", 0.0, "s", "No state is sent for this long.", least=0),
+    P("faults.stall_length", 0.0, "s", "No measurement is sent for this long.", least=0),
 ]
 
 TABLE = [
@@ -52,50 +53,52 @@ TABLE = [
       least=-1e5, most=1e5),
     P("drift.heating", 0.0, "K", "Rise of the windings' temperature from 20 °C.", least=0),
     P("drift.heating_time", 10.0, "s", "Centre of the heating's sigmoid."),
-    P("drift.heating_scale", 1.5, "s", "Scale of that sigmoid; it lasts about ten.", above=0),
+    P("drift.heating_scale", 1.5, "s", "Its time scale; the change takes about ten times this.",
+      above=0),
     P("drift.resistance_law", "paper", "", "R + 4.041e-3·ΔT as in the paper, or copper's "
       "R·(1 + 4.041e-3·ΔT).", choices=("paper", "copper")),
     P("drift.speed_change", 0.0, "rad/s", "Change of the rotor's speed."),
     P("drift.speed_time", 5.0, "s", "Centre of the speed's sigmoid."),
-    P("drift.speed_scale", 0.3, "s", "Scale of that sigmoid.", above=0),
+    P("drift.speed_scale", 0.3, "s", "Its time scale.", above=0),
     P("noise_std", 0.0, "A", "Noise added to each measured current.", least=0),
     P("seed", 0, "", "Seed of the noise and the faults.", least=0, most=2**53),
     P("faults.late_commands", 0.0, "", "Share of commands that act one sample late.",
       least=0, most=1),
-    P("faults.dropped_states", 0.0, "", "Share of states that are never sent.", least=0, most=1),
+    P("faults.dropped_states", 0.0, "", "Share of measurements that are lost.", least=0, most=1),
     P("faults.jitter", 0.0, "", "Standard deviation of the sampling instants, as a share of the "
       "period.", least=0, most=0.45),
-    P("faults.voltage_offset", [0.0] * 4, "V", "Added to the voltages, and not echoed.",
+    P("faults.voltage_offset", [0.0] * 4, "V", "Added to the voltages, and not reported.",
       lengths=(4,)),
     P("faults.leakage", 1.0, "", "Factor on the leakage inductances L1 - Lm and L2 - Lm.", above=0),
-    *ROUGH,
+    *NONIDEAL,
     P("faults.start", 0.0, "s", "When the faults of sensors, gains and leads begin.", least=0),
     P("faults.sensor_axes", "i1u i1v i2u i2v", "", "With spaces between them: currents, phases "
-      "(i1a to i2c), echoed voltages or omega_r."),
+      "(i1a to i2c), applied voltages or omega_r."),
     P("faults.sensor_clip", 100.0, "A", "The largest reading of a `clipped` sensor.", least=0),
-    P("faults.sensor_noise", 0.05, "A", "All that a `noise` sensor reads.", least=0),
+    P("faults.sensor_noise", 0.05, "A", "Standard deviation of a `noise` sensor, which has no "
+      "signal.", least=0),
     P("faults.sensor_spike", 1e4, "", "What a `spike` sensor reads for one sample, in its unit."),
     P("faults.stall_time", 5.0, "s", "When the stall begins.", least=0),
-    P("faults.stall_blocks", "both", "", "both: the manager is paused, and wakes to the latest "
-      "command. controller: no command is sent either. states: only they are lost.",
+    P("faults.stall_blocks", "both", "", "both: the manager is paused, and resumes with the latest "
+      "command. controller: no command is sent either. states: only the measurements are lost.",
       choices=("both", "controller", "states")),
     P("inverter.dead_band", 0.5, "A", "The current over which the dead time's edge is rounded.",
       above=0),
     P("hardware.heartbeat", False, "", "The drive counts its cycles, and ignores a command whose "
-      "count it did not send lately."),
+      "count it did not send recently."),
     P("sensors.speed", True, "", "The drive measures the speed."),
-    P("sensors.echo", True, "", "The drive echoes the voltages that it applied."),
+    P("sensors.echo", True, "", "The drive reports the voltages that it applied."),
     P("voltage_limit", 400.0, "V", "The DC link over √3, against which the diodes conduct. It "
       "follows the controller's unless it is set.", above=0),
     P("grid.voltage", 1.0, "", "The grid's voltage, over omega_0·rated_flux.", least=0, most=2),
-    P("grid.frequency", 1.0, "", "Its frequency, over omega_0. The frame follows it.", least=0.5,
-      most=2),
-    P("grid.dip", 0.0, "", "Share of the voltage that a dip takes.", least=0, most=1),
+    P("grid.frequency", 1.0, "", "The grid's frequency, over omega_0. The frame follows it.",
+      least=0.5, most=2),
+    P("grid.dip", 0.0, "", "Share of the voltage that is lost in a dip.", least=0, most=1),
     P("grid.dip_time", 10.0, "s", "When the dip begins.", least=0),
-    P("grid.dip_length", 0.15, "s", "How long it lasts.", least=0),
-    P("grid.magnetised", "rotor", "", "From where, at the start. From the stator, the rotor's "
-      "pulses are off.", choices=("rotor", "stator")),
-    P("stop_at", 0.0, "s", "With no ROS, ask the controller for a gentle stop then. 0 never does.",
+    P("grid.dip_length", 0.15, "s", "How long the dip lasts.", least=0),
+    P("grid.magnetised", "rotor", "", "The winding that magnetises the machine at the start. "
+      "With stator, the rotor's pulses are off.", choices=("rotor", "stator")),
+    P("stop_at", 0.0, "s", "With no ROS, request a ramp-down at this time. 0 is never.",
       least=0),
     P("watchdog", 0.1, "s", "After this long with no command the drive applies zero volts, or "
       "with hardware.enable blocks its pulses. 0 turns it off.", least=0),

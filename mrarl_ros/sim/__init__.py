@@ -1,1 +1,1 @@
-"""The true machine, its inverters, sensors and timing, and a run against them. No ROS."""
+"""The simulated machine, converters, sensors and timing, and the loop that runs them. No ROS."""

@@ -1,4 +1,4 @@
-"""Name the parameters in which a controller and its simulated plant differ, where it matters."""
+"""Find the parameters that must agree between a controller and its simulated plant, and do not."""
 
 from __future__ import annotations
 
@@ -10,38 +10,38 @@ from mrarl_ros.control import registry
 from mrarl_ros.settings.tables import CONTROLLER, PLANT, complete
 
 _CONSEQUENCES = {
-    "sample_period": "the controller takes its states for gaps, and learns little or nothing",
+    "sample_period": "the controller expects another interval, and learns little or nothing",
     "delay_steps": "the controller predicts across the wrong delay",
     "motor.pole_pairs": "the torque is off by their ratio",
-    "motor.omega_0": "the controller's model turns at the wrong speed",
+    "motor.omega_0": "the controller's dq frame rotates at the wrong speed",
     "motor.model": "the controller's model cannot fit",
     "motor.stator": "the controller drives the wrong windings",
     "hardware.enable": "the two do not agree on whether pulses can be blocked",
 }
 _INDUCTANCES = ("motor.L1", "motor.L2", "motor.Lm")
-_LEARNABLE = 2.0  # the factor by which `controller: machine` may be wrong about an inductance
-_CLOSE = 1e-3
+MAX_LEARNABLE_FACTOR = 2.0  # the error of an inductance that `controller: machine` can identify
+TOLERANCE = 1e-3  # relative; it allows for values that were rounded in a file
 
 
 def disagreements(controller: Mapping[str, Any], plant: Mapping[str, Any]) -> dict[str, str]:
-    """Return a finding for each such parameter, by its name."""
-    ours, theirs = complete(CONTROLLER, dict(controller)), complete(PLANT, dict(plant))
+    """Return a diagnostic message for each such parameter, by its name."""
+    assumed, true = complete(CONTROLLER, dict(controller)), complete(PLANT, dict(plant))
 
     def both(name: str) -> str:
         return (
-            f"{name} is {_shown(ours[name])} in {CONTROLLER} and {_shown(theirs[name])} in {PLANT}"
+            f"{name} is {_text(assumed[name])} in {CONTROLLER} and {_text(true[name])} in {PLANT}"
         )
 
     found = {
         name: f"{both(name)}, so {consequence}"
         for name, consequence in _CONSEQUENCES.items()
-        if not _same(ours[name], theirs[name])
+        if not _same(assumed[name], true[name])
     }
-    selected = registry.selected(ours)
-    restored = bool(ours["checkpoint.load"]) and not selected.solves_papers_problem
+    selected = registry.selected(assumed)
+    restored = bool(assumed["checkpoint.load"]) and not selected.solves_papers_problem
     learned = selected.learns_inductances or restored
-    reach = math.log(_LEARNABLE) if learned else _CLOSE
-    if wrong := [n for n in _INDUCTANCES if abs(math.log(ours[n] / theirs[n])) > reach]:
+    allowed = math.log(MAX_LEARNABLE_FACTOR) if learned else TOLERANCE
+    if wrong := [n for n in _INDUCTANCES if abs(math.log(assumed[n] / true[n])) > allowed]:
         why = "too far for it to learn" if learned else "and this controller does not learn it"
         found[wrong[-1]] = (
             f"{both(wrong[-1])}, {why}. To simulate the controller's machine, use --own-machine"
@@ -51,9 +51,9 @@ def disagreements(controller: Mapping[str, Any], plant: Mapping[str, Any]) -> di
 
 def _same(a: object, b: object) -> bool:
     if isinstance(a, float) and isinstance(b, float):
-        return math.isclose(a, b, rel_tol=_CLOSE)
+        return math.isclose(a, b, rel_tol=TOLERANCE)
     return a == b
 
 
-def _shown(value: object) -> str:
+def _text(value: object) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value).lower()

@@ -11,62 +11,72 @@ from mrarl_ros.dfim.model import Array
 from mrarl_ros.dfim.signals import MEASUREMENTS, N_SIGNALS, N_STATES
 from mrarl_ros.settings.parameter import Values, unknown
 from mrarl_ros.sim.inverter import PHASE_B, PHASE_C
+from mrarl_ros.sim.rig import Rig
 
 PHASES = ("i1a", "i1b", "i1c", "i2a", "i2b", "i2c")
-_AXES = np.array([1, PHASE_B, PHASE_C])
+_PHASE_AXES = np.array([1, PHASE_B, PHASE_C])
 
 
 class SensorFaults:
-    """Spoils readings: those of the phases, then their wiring, then those that the drive sends."""
+    """Corrupts the measurements: first single phases, then wiring and scale, then dq signals.
 
-    def __init__(self, values: Values, random: np.random.Generator) -> None:
+    Attributes:
+        configured: Whether any such fault is set.
+    """
+
+    def __init__(self, values: Values) -> None:
         names = values["faults.sensor_axes"].replace(",", " ").split()
         for name in names:
             if name not in (*MEASUREMENTS, *PHASES):
                 raise unknown("name in faults.sensor_axes:", name, (*MEASUREMENTS, *PHASES))
-        self._kind: str = values["faults.sensor"]
+        self._values, self._kind = values, values["faults.sensor"]
         self._failed: dict[tuple[str, ...], NDArray[np.bool_]] = {
-            level: np.array([name in names and self._kind != "none" for name in level])
-            for level in (PHASES, MEASUREMENTS)
+            signals: np.array([name in names and self._kind != "none" for name in signals])
+            for signals in (PHASES, MEASUREMENTS)
         }
-        self._clip, self._noise = values["faults.sensor_clip"], values["faults.sensor_noise"]
-        self._spike, self._spiked = values["faults.sensor_spike"], False
-        self._random = random
+        self._random = np.random.default_rng([values["seed"], 2])
         self._frozen: dict[tuple[str, ...], Array] = {}
+        self._spike_sent = False
         entries = np.array(values["faults.sensor_matrix"])
         self._wiring = (
             np.diag(entries) if len(entries) == N_STATES else entries.reshape(N_STATES, -1)
         )
-        self._speed_gain: float = values["faults.speed_gain"]
-        self._rewired = bool((self._wiring != np.eye(N_STATES)).any())
-        self._voltage_gain = np.array(values["faults.reported_voltage_gain"])
-        scaled = self._speed_gain != 1 or bool((self._voltage_gain != 1).any())
-        self.any = self._kind != "none" or self._rewired or scaled
+        self._miswired = bool((self._wiring != np.eye(N_STATES)).any())
+        scaled = {values["faults.speed_gain"], *values["faults.reported_voltage_gain"]} != {1}
+        self.configured: bool = self._kind != "none" or self._miswired or scaled
 
-    def spoil(self, readings: Array, stator_angle: float, rotor_angle: float) -> None:
-        """Change readings in place. The angles are those of the drive's frame in each winding."""
+    def apply(self, rig: Rig) -> None:
+        """Corrupt the present measurement, once `faults.start` has been reached."""
+        if not self.configured or rig.stamp / 1e9 < self._values["faults.start"]:
+            return
+        readings, windings = rig.readings, rig.windings
         if self._failed[PHASES].any():
-            frames = np.array([cmath.rect(1.0, stator_angle), cmath.rect(1.0, rotor_angle)])
+            slip_angle = windings.frame_angle - windings.rotor_angle + windings.angle_offset
+            from_dq = np.array([cmath.rect(1.0, windings.frame_angle), cmath.rect(1.0, slip_angle)])
             vectors = readings[:N_STATES].view(complex)
-            phases = np.outer(vectors * frames, _AXES.conj()).real.flatten()
+            phases = np.outer(vectors * from_dq, _PHASE_AXES.conj()).real.flatten()
             self._fail(PHASES, phases)
-            vectors[:] = 2 / 3 * phases.reshape(-1, len(_AXES)) @ _AXES / frames
-        if self._rewired:
+            vectors[:] = 2 / 3 * phases.reshape(-1, len(_PHASE_AXES)) @ _PHASE_AXES / from_dq
+        if self._miswired:
             readings[:N_STATES] = self._wiring @ readings[:N_STATES]
-        readings[N_SIGNALS] *= self._speed_gain
-        readings[N_STATES:N_SIGNALS] *= self._voltage_gain
+        readings[N_SIGNALS] *= self._values["faults.speed_gain"]
+        readings[N_STATES:N_SIGNALS] *= self._values["faults.reported_voltage_gain"]
         self._fail(MEASUREMENTS, readings)
-        self._spiked = True
+        rig.signals, self._spike_sent = readings[:N_SIGNALS], True
 
-    def _fail(self, level: tuple[str, ...], readings: Array) -> None:
-        failed = self._failed[level]
+    def _fail(self, signals: tuple[str, ...], readings: Array) -> None:
+        """Overwrite the readings of those signals whose sensors have failed."""
+        failed, values = self._failed[signals], self._values
         if self._kind == "frozen":
-            readings[failed] = self._frozen.setdefault(level, readings[failed])
+            readings[failed] = self._frozen.setdefault(signals, readings[failed])
         elif self._kind == "clipped":
-            readings[failed] = np.clip(readings[failed], -self._clip, self._clip)
+            limit = values["faults.sensor_clip"]
+            readings[failed] = np.clip(readings[failed], -limit, limit)
         elif self._kind == "spike":
-            readings[failed] = readings[failed] if self._spiked else self._spike
+            if not self._spike_sent:
+                readings[failed] = values["faults.sensor_spike"]
         elif self._kind == "noise":
-            readings[failed] = self._noise * self._random.standard_normal(failed.sum())
+            noise = self._random.standard_normal(failed.sum())
+            readings[failed] = values["faults.sensor_noise"] * noise
         else:
             readings[failed] = np.nan if self._kind == "nan" else 0.0

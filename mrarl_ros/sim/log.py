@@ -1,4 +1,4 @@
-"""A simulated run as the CSV log that its drive would have written."""
+"""Write a simulation's measurements as a CSV log, as a real drive would."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from mrarl_ros.sim.simulation import Rows
 
 @contextlib.contextmanager
 def csv_log(path: str | Path, plant: Plant) -> Iterator[Callable[[Rows], None]]:
-    """Give a function that logs the states that this plant sent. The file appears at the end."""
+    """Yield a function that logs the measurements in `Rows`. The file appears on exit."""
     names = [name for name in MEASUREMENTS if name in plant.state_names]
     columns = [MEASUREMENTS.index(name) for name in names]
     with outputs.writing(path) as file:
@@ -37,9 +37,9 @@ def csv_log(path: str | Path, plant: Plant) -> Iterator[Callable[[Rows], None]]:
 
 
 def write_csv(path: str | Path, settings: Settings, law: CurrentController | None = None) -> Run:
-    """Carry out a run, and log it."""
-    running = Run(settings, law)
-    with csv_log(path, running.plant) as add:
-        for rows in running:
+    """Simulate to the end, and log the measurements."""
+    simulation = Run(settings, law)
+    with csv_log(path, simulation.plant) as add:
+        for rows in simulation:
             add(rows)
-    return running
+    return simulation

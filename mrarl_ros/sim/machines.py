@@ -1,10 +1,10 @@
-"""Published machines, and the rough scenarios on any of them."""
+"""Published machines, and the non-ideal scenarios scaled to any of them."""
 
 from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from mrarl_ros.settings import files
@@ -23,7 +23,7 @@ __all__ = [
     "rough_settings",
 ]
 
-NAMEPLATES = {  # factors on the leakage, Lm and the resistances
+NAMEPLATES = {  # nameplate errors: factors on the leakage, Lm and the resistances
     "true": (1.0, 1.0, 1.0),
     "high": (1.5, 0.8, 2.0),
     "low": (0.6, 1.2, 0.5),
@@ -39,8 +39,8 @@ def _at_50_hz(
     return Machine(*R, Lm + leak[0], Lm + leak[1], Lm, omega_0, 2, flux, *rated)
 
 
-# Where a source gives no voltage or torque, we took the usual voltage, and a torque that the rated
-# current gives.
+# Where a source gives no voltage or torque, the voltage is the usual one for that size, and the
+# torque follows from the rated current.
 MACHINES = {
     "paper": PAPER,
     # The default of gym-electric-motor 3, which credits doi:10.1016/j.jestch.2016.01.015.
@@ -55,25 +55,25 @@ MACHINES = {
 
 
 def plant_values(machine: Machine, grid: bool = False, scenario: str = "rough_drive") -> Values:
-    """Return the parameters of a rough rig with this machine, and the duty's speed and heat."""
+    """Return the non-ideal plant with this machine, and the test cycle's speed and heating."""
     values = scaled(PLANT, _scenario(scenario)[PLANT], machine) | machine.values()
     values["motor.omega_r"] = values["profile.omega_r"][0]
     return values | {"motor.stator": "grid" if grid else "inverter"}
 
 
 def duty(machine: Machine, grid: bool = False, scenario: str = "rough_drive") -> Values:
-    """Return the controller's schedule for this machine."""
+    """Return the setpoints of the test cycle, scaled to this machine."""
     given = _scenario(scenario)[CONTROLLER]
     schedule = {name: value for name, value in given.items() if name.startswith("reference.")}
     return scaled(CONTROLLER, schedule, machine) | ({"reference.flux": [0.0]} if grid else {})
 
 
 def controller_values(nameplate: Machine, grid: bool = False) -> Values:
-    """Return all that a user tells the machine law, with limits that leave room."""
+    """Return the parameters of `controller: machine` for a nameplate, with generous limits."""
     given = _scenario("rough_drive")[CONTROLLER]
-    told = {name: value for name, value in given.items() if not name.startswith("reference.")}
+    assumed = {name: value for name, value in given.items() if not name.startswith("reference.")}
     wiring = {"motor.stator": "grid" if grid else "inverter", "hardware.enable": grid}
-    return scaled(CONTROLLER, told, nameplate) | nameplate.values() | wiring
+    return scaled(CONTROLLER, assumed, nameplate) | nameplate.values() | wiring
 
 
 def rough_settings(
@@ -84,22 +84,21 @@ def rough_settings(
     plant: Mapping[str, Any] | None = None,
     scenario: str = "rough_drive",
 ) -> Settings:
-    """Return `rough_drive` or `grid_tied` on a machine, which is told one of the `NAMEPLATES`.
+    """Return `rough_drive` or `grid_tied` for a machine, with one of the `NAMEPLATES` errors.
 
-    `grid` runs the duty of the first on the grid. `controller` and `plant` are laid on top.
+    `grid` puts the stator of `rough_drive` on the grid. `controller` and `plant` override values.
     """
-    choices: dict[str, Collection[str]] = {
-        "machine": MACHINES,
-        "nameplate": NAMEPLATES,
-        "scenario": ("rough_drive", "grid_tied"),
-    }
-    for (kind, known), name in zip(choices.items(), (machine, nameplate, scenario), strict=True):
+    for kind, name, known in (
+        ("machine", machine, tuple(MACHINES)),
+        ("nameplate", nameplate, tuple(NAMEPLATES)),
+        ("scenario", scenario, ("rough_drive", "grid_tied")),
+    ):
         if isinstance(name, str) and name not in known:
             raise unknown(kind, name, known)
     machine = MACHINES[machine] if isinstance(machine, str) else machine
-    told, grid = machine.misjudged(*NAMEPLATES[nameplate]), grid or scenario == "grid_tied"
+    assumed, grid = machine.misjudged(*NAMEPLATES[nameplate]), grid or scenario == "grid_tied"
     settings = Settings()
-    settings.suggest(CONTROLLER, controller_values(told, grid) | duty(machine, grid, scenario))
+    settings.suggest(CONTROLLER, controller_values(assumed, grid) | duty(machine, grid, scenario))
     settings.suggest(PLANT, plant_values(machine, grid, scenario))
     for node, values in ((CONTROLLER, controller), (PLANT, plant)):
         for name, value in (values or {}).items():

@@ -1,216 +1,114 @@
-"""The rough plant, built from the parameters of `dfim_plant`. `rough_step` holds each sample."""
+"""Check the parameters of `dfim_plant`, and build a `Rig` from them."""
 
 from __future__ import annotations
 
 import cmath
 import dataclasses
 import math
+from typing import TypeVar
 
 import numpy as np
 
+from mrarl_ros.codegen.struct import Struct
 from mrarl_ros.dfim.model import Array, Motor
 from mrarl_ros.dfim.saturation import saturated
-from mrarl_ros.dfim.signals import N_INPUTS, N_SIGNALS, N_STATES, PARAMETERS
+from mrarl_ros.dfim.signals import AXES, N_INPUTS, N_MEASUREMENTS, N_SIGNALS, N_STATES, PARAMETERS
 from mrarl_ros.errors import UserError
 from mrarl_ros.settings.parameter import Values
-from mrarl_ros.settings.plant import ROUGH
-from mrarl_ros.sim import plant_step, rough_step, rough_truth, timing, windings
-from mrarl_ros.sim.faults import SensorFaults
-from mrarl_ros.sim.inverter import FUNDAMENTAL
+from mrarl_ros.settings.plant import NONIDEAL
+from mrarl_ros.sim import timing
+from mrarl_ros.sim.drift import Drift
+from mrarl_ros.sim.inverter import FUNDAMENTAL, ConverterFaults, Grid, grid_voltage
+from mrarl_ros.sim.machine_model import true_parameters
+from mrarl_ros.sim.rig import Rig
+from mrarl_ros.sim.sensors import CurrentSensors
+from mrarl_ros.sim.windings import Windings
 
-TURN = 0.04  # rad that the fastest frame turns in one step of the integration
-MOST_STEPS = 100_000  # in one sample
+COPPER = 4.041e-3  # 1/K, the temperature coefficient of resistance that the paper uses
+UNLOCK_VOLTAGE = 0.05  # share of voltage_limit, as in examples/dfim_example
+MAX_STEP_ANGLE = 0.04  # rad that the fastest frame may turn in one Runge-Kutta step
+HEATING_MARGIN = 3  # factor on the cold resistances when the step is chosen
+MAX_STEPS = 100_000  # Runge-Kutta steps in one sample; a run with more would hardly progress
+NO_LOAD_ITERATIONS = 100  # each about halves the error of the no-load flux
+
+Part = TypeVar("Part", bound=Struct)
 
 
 def roughness(values: Values) -> list[str]:
-    """Return the names of the parameters that ask for more than the ideal plant."""
-    names = [p.name for p in ROUGH if values[p.name] != p.default]
+    """Return the names of the parameters whose values need the non-ideal machine model."""
+    names = [p.name for p in NONIDEAL if values[p.name] != p.default]
     return names + ["motor.stator"] * (values["motor.stator"] == "grid")
 
 
-class Rough:
-    """The machine behind a `Plant` that is not ideal."""
-
-    def __init__(self, values: Values, motor: Motor, rig: plant_step.Rig) -> None:
-        _check(values, motor)
-        self._values, self._motor, self._rig = values, motor, rig
-        self._random = np.random.default_rng([values["seed"], 1])  # the rig's stream is its own
-        self._faults = SensorFaults(values, np.random.default_rng([values["seed"], 2]))
-        self._faulty = False
-        self._paused = values["faults.stall_blocks"] if values["faults.stall_length"] else "states"
-        self._parked: tuple[Array, float] | None = None  # the latest command to a paused manager
-        self._volt_seconds, self._unreported = np.zeros(N_INPUTS), 0.0  # since its last cycle
-
-        profile = _profile(values)
-        m = _windings(values, motor, profile)
-        self.bench = rough_step.Bench(
-            rig=rig,
-            windings=m,
-            grid=rough_step.Grid(
-                voltage=values["grid.voltage"] * motor.omega_0 * m.rated_flux,
-                dip=values["grid.dip"],
-                dip_start=values["grid.dip_time"],
-                dip_end=values["grid.dip_time"] + values["grid.dip_length"],
-            ),
-            pole_pairs=motor.pole_pairs,
-            profile=profile,
-            obeys_enable=values["hardware.enable"],
-            voltage_gain=np.ones(N_INPUTS),
-            voltage_angle=np.zeros(2),
-            offset=values["sensors.offset"],
-            offset_drift=values["sensors.offset_drift"],
-            rotor_gain=values["sensors.rotor_gain"],
-            phase_gain=values["sensors.phase_gain"],
-            resolution=values["sensors.resolution"],
-            per_phase=values["sensors.resolution"] > 0 or set(values["sensors.phase_gain"]) != {1},
-            end=round(values["duration"] * 1e9),
-            stall_start=values["faults.stall_time"],
-            stall_end=values["faults.stall_time"] + values["faults.stall_length"],
-        )
-        self.bench.intervals, rig.lags = self._timing()
-
-    def draw(self) -> None:
-        """Draw the random numbers that go with the rig's next block."""
-        noise = self._random.standard_normal(len(self._rig.luck))
-        self.bench.speed_noise = self._values["sensors.speed_noise"] * noise
-
-    def start(self) -> None:
-        """Put the machine in its first state, and read the sensors."""
-        m, rig = self.bench.windings, self._rig
-        m.R1, m.R2, m.omega_r = self.parameters(0.0)
-        i1, i2 = self._on_the_grid() if m.grid else rig.x.copy().view(complex)
-        im = i1 + i2
-        z = saturated(1.0, m.saturation, abs(im) * m.Lm / m.rated_flux)
-        psi = cmath.rect(z * m.rated_flux, cmath.phase(im))
-        m.flux = np.array([psi + m.leak1 * i1, psi + m.leak2 * i2]).view(float)
-        self._begin_faults()
-        rough_step.measure(self.bench)
-        self._spoil()
-
-    def receive(self, stamp: int, u: Array, enable: bool) -> bool:
-        """Take the answer to the state with this stamp, and tell whether it got to the drive."""
-        rig, switching = self._rig, float(enable or not self.bench.obeys_enable)
-        if self._paused != "states" and self._stalled():
-            self._parked = (u.copy(), switching) if self._paused == "both" else None
-            return False
-        age = 0 if stamp >= rig.stamp else max(1, round((rig.stamp - stamp) / 1e9 / rig.h))
-        plant_step.command(rig, max(0, rig.k - age), u, switching)
-        return True
-
-    def advance(self) -> None:
-        """Step to the next sample."""
-        before, manager_paused = self._rig.stamp, self._paused == "both"
-        if manager_paused:
-            self._pause_manager()
-        if not self._faulty:
-            self._begin_faults()
-        rough_step.advance(self.bench)
-        if manager_paused and (self._stalled() or self._unreported):
-            self._average_voltages((self._rig.stamp - before) / 1e9)
-        if self._faults.any:
-            self._spoil()
-
-    def parameters(self, t: float) -> Array:
-        """Return (R1, R2, omega_r) at time t."""
-        return rough_truth.parameters(self.bench, t)
-
-    def linear(self) -> Motor:
-        """Return the linear machine that has this one's currents at its present flux."""
-        m = self.bench.windings
-        Lm = rough_truth.mutual_inductance(m)
-        return dataclasses.replace(
-            self._motor, L1=Lm + m.leak1, L2=Lm + m.leak2, Lm=Lm, omega_0=m.omega_0
-        )
-
-    def A(self, t: float) -> Array:
-        """Return the state matrix of that machine at time t."""
-        return rough_truth.matrices(self.bench, t)[0]
-
-    @property
-    def needs_python(self) -> bool:
-        """Whether a fault is set that the kernels of `rough_step` do not simulate by themselves."""
-        return self._paused != "states" or self._faults.any or not self._faulty
-
-    def _timing(self) -> tuple[Array, Array]:
-        """Return intervals in ns and lags, from a place that the seed picks, and find the end."""
-        values, rig = self._values, self._rig
-        if not values["timing"]:
-            return np.zeros(1), np.zeros(1)
-        played = timing.load(values["timing"])
-        intervals, lags = np.roll(played, -self._random.integers(len(played.lags)), axis=1)
-        intervals = np.maximum(1.0, np.round(intervals * rig.h * 1e9))
-        laps, rest = divmod(max(0.0, (values["duration"] - rig.h / 2) * 1e9), intervals.sum())
-        rig.last_sample = int(laps) * len(lags) + int(np.searchsorted(intervals.cumsum(), rest)) + 1
-        return intervals, lags
-
-    def _on_the_grid(self) -> tuple[complex, complex]:
-        """Return the currents of a machine at no load, and hold the voltage that keeps them."""
-        m, rig = self.bench.windings, self._rig
-        v1 = 1j * rough_step.grid_voltage(self.bench.grid, 0.0)
-
-        def magnetising(psi: complex) -> complex:
-            return complex(psi / m.Lm * (1 + m.saturation * (abs(psi) / m.rated_flux) ** 6))
-
-        psi = v1 / (1j * m.omega_0)
-        if self._values["grid.magnetised"] == "stator":
-            for _ in range(100):  # the stator's own drop is small, so half steps converge
-                drop = (m.R1 + 1j * m.omega_0 * m.leak1) * magnetising(psi)
-                psi = (psi + (v1 - drop) / (1j * m.omega_0)) / 2
-            m.blocked, rig.enabled = True, False
-            rig.u = np.array([v1, 0]).view(float)
-            return magnetising(psi), 0j
-        i2 = magnetising(psi)
-        v2 = m.R2 * i2 + 1j * (m.omega_0 - m.omega_r) * (psi + m.leak2 * i2)
-        v2 += cmath.rect(FUNDAMENTAL * m.dead_time, cmath.phase(i2))
-        rig.u = np.array([v1, v2 * cmath.rect(1.0, -m.angle_offset)]).view(float)
-        return 0j, i2
-
-    def _stalled(self) -> bool:
-        return bool(self.bench.stall_start <= self._rig.stamp / 1e9 < self.bench.stall_end)
-
-    def _average_voltages(self, interval: float) -> None:
-        """A manager that wakes reports the mean voltages of its whole pause."""
-        rig = self._rig
-        self._volt_seconds += interval * rig.signals[N_STATES:]
-        self._unreported += interval
-        if not self._stalled():
-            mean, self._unreported = self._volt_seconds / self._unreported, 0.0
-            rig.signals[N_STATES:] = rig.readings[N_STATES:N_SIGNALS] = mean
-
-    def _pause_manager(self) -> None:
-        """A paused manager holds its last voltage, unless the drive can block its pulses."""
-        if self._stalled():
-            if not self.bench.obeys_enable:
-                self._rig.commanded_at = self._rig.stamp
-        elif self._parked is not None:
-            rig = self._rig
-            due = rig.k % len(rig.queue)
-            if math.isnan(rig.queue[due, 0]):
-                rig.queue[due], rig.enables[due] = self._parked
-            self._parked, rig.commanded_at = None, rig.stamp
-
-    def _begin_faults(self) -> None:
-        if self._rig.stamp / 1e9 >= self._values["faults.start"]:
-            self._faulty = True
-            self.bench.voltage_gain = self._values["faults.voltage_gain"]
-            self.bench.voltage_angle = self._values["faults.voltage_angle"]
-            self.bench.windings.reversed_rotor = self._values["faults.reversed_rotor"]
-
-    def _spoil(self) -> None:
-        m, rig = self.bench.windings, self._rig
-        if rig.stamp / 1e9 >= self._values["faults.start"]:
-            slip = m.frame_angle - m.rotor_angle + m.angle_offset
-            self._faults.spoil(rig.readings, m.frame_angle, slip)
-            rig.signals = rig.readings[:N_SIGNALS]
+def build_rig(values: Values, random: np.random.Generator) -> tuple[Motor, Rig]:
+    """Return the unsaturated machine and its rig. `random` picks where recorded timing starts."""
+    motor, factor = Motor.from_settings(values), values["faults.leakage"]
+    motor = dataclasses.replace(
+        motor,
+        L1=motor.L1 + (factor - 1) * (motor.L1 - motor.Lm),
+        L2=motor.L2 + (factor - 1) * (motor.L2 - motor.Lm),
+    )
+    if nonideal := roughness(values):
+        _check_nonideal(values, motor, nonideal[0])
+    windings, profile = _windings(values, motor), _speed_profile(values)
+    if nonideal:
+        windings.max_step = _integration_step(values, windings, profile)
+    inductances = (motor.L1, motor.L2, motor.Lm, motor.L1 + motor.L2 - 2 * motor.Lm)
+    rotor_errors = (windings.angle_offset, values["sensors.rotor_gain"])
+    dead_time2 = FUNDAMENTAL * windings.dead_time
+    dead_time1 = 0.0 if windings.on_grid else dead_time2
+    grid_amplitude = values["grid.voltage"] * motor.omega_0 * windings.rated_flux
+    voltage_gain = np.broadcast_to(values["faults.voltage_gain"], N_INPUTS)
+    has_latch = values["hardware.enable"] and values["hardware.heartbeat"]
+    rig = _build(
+        Rig,
+        values,
+        ("", "faults.", "motor."),
+        ideal=not nonideal,
+        drift=_drift(values),
+        A_offset=motor.offset,
+        basis=motor.basis.reshape(len(PARAMETERS), -1).T,
+        B=motor.B,
+        torque_constant=motor.torque_constant,
+        windings=windings,
+        speed_profile=profile,
+        machine_parameters=[*inductances, *rotor_errors, dead_time1, dead_time2],
+        x=values["initial_state"],
+        grid=_build(Grid, values, ("grid.",), voltage=grid_amplitude),
+        faults=_build(ConverterFaults, values, ("faults.",), voltage_gain=voltage_gain),
+        has_enable=values["hardware.enable"],
+        first_driven_axis=AXES * windings.on_grid,
+        unlock_voltage=has_latch * UNLOCK_VOLTAGE * values["voltage_limit"],
+        h=values["sample_period"],
+        current_sensors=_current_sensors(values),
+        has_encoder=values["sensors.speed"],
+        echoed=values["sensors.echo"],
+        stall_start=values["faults.stall_time"],
+        stall_end=values["faults.stall_time"] + values["faults.stall_length"],
+        stall_blocks_commands=values["faults.stall_blocks"] != "states",
+        stall_pauses_manager=values["faults.stall_blocks"] == "both",
+    )
+    rig.u = rig.pause_volt_seconds = np.zeros(N_INPUTS)
+    rig.signals, rig.readings = np.zeros(N_SIGNALS), np.zeros(N_MEASUREMENTS)
+    rig.waiting_command, rig.reactive_power = np.full(N_INPUTS, np.nan), math.nan
+    rig.enabled, rig.report_slot = True, -1
+    _set_timing(rig, values, random)
+    return motor, rig
 
 
-def _check(values: Values, motor: Motor) -> None:
-    asked = roughness(values)[0]
+def _build(kind: type[Part], values: Values, prefixes: tuple[str, ...], **fields: object) -> Part:
+    """Return a struct with these fields. Any other takes the parameter named prefix + field."""
+    for prefix in prefixes:
+        fields = {n: values[prefix + n] for n in kind.fields if prefix + n in values} | fields
+    return kind(**fields)
+
+
+def _check_nonideal(values: Values, motor: Motor, cause: str) -> None:
     if motor.model != "physical":
-        raise UserError(f"{asked} needs motor.model physical: the printed matrix has no windings")
+        raise UserError(f"{cause} needs motor.model physical: the printed matrix has no windings")
     if min(motor.L1, motor.L2) <= motor.Lm:
         raise UserError(
-            f"{asked} needs motor.L1 and motor.L2 above motor.Lm: refer the rotor to the stator"
+            f"{cause} needs motor.L1 and motor.L2 above motor.Lm: refer the rotor to the stator"
         )
     if values["timing"] and values["faults.jitter"]:
         raise UserError("timing sets the sampling instants, so faults.jitter must be 0")
@@ -218,7 +116,14 @@ def _check(values: Values, motor: Motor) -> None:
         raise UserError(f"on the grid motor.omega_0 must be above 0, not {motor.omega_0:g}")
 
 
-def _profile(values: Values) -> Array:
+def _drift(values: Values) -> Drift:
+    start = np.array([values[f"motor.{name}"] for name in PARAMETERS])
+    as_in_paper = values["drift.resistance_law"] == "paper"
+    per_kelvin = COPPER * np.array([1, 1, 0]) * (1 if as_in_paper else start)
+    return _build(Drift, values, ("drift.",), start=start, per_kelvin=per_kelvin)
+
+
+def _speed_profile(values: Values) -> Array:
     times, speeds = values["profile.times"], values["profile.omega_r"]
     if len(times) != len(speeds):
         raise UserError(
@@ -230,31 +135,98 @@ def _profile(values: Values) -> Array:
     return np.column_stack([times, speeds if len(times) > 1 else [values["motor.omega_r"]]])
 
 
-def _windings(values: Values, motor: Motor, profile: Array) -> windings.Windings:
-    grid = values["motor.stator"] == "grid"
-    m = windings.Windings(
-        leak1=motor.L1 - motor.Lm,
-        leak2=motor.L2 - motor.Lm,
+def _windings(values: Values, motor: Motor) -> Windings:
+    on_grid = values["motor.stator"] == "grid"
+    return Windings(
+        leakage1=motor.L1 - motor.Lm,
+        leakage2=motor.L2 - motor.Lm,
         Lm=motor.Lm,
         saturation=values["motor.saturation"],
         rated_flux=values["motor.rated_flux"]
         or values["voltage_limit"] / (abs(motor.omega_0) or 1),
-        omega_0=motor.omega_0 * (values["grid.frequency"] if grid else 1),
-        grid=grid,
+        omega_0=motor.omega_0 * (values["grid.frequency"] if on_grid else 1),
+        on_grid=on_grid,
         dead_time=values["inverter.dead_time"],
         dead_band=values["inverter.dead_band"],
         voltage_limit=values["voltage_limit"],
         angle_offset=values["sensors.rotor_angle"],
+        reversed_rotor=values["faults.reversed_rotor"] and values["faults.start"] == 0,
         flux=np.zeros(N_STATES),
-        diodes=np.zeros(N_INPUTS),
+        diode_voltages=np.zeros(N_INPUTS),
     )
-    R1, R2, _ = (values[f"motor.{name}"] for name in PARAMETERS)
-    ohms = 3 * (R1 + R2) + 2 * m.dead_time / m.dead_band  # with room for heating
-    fastest = max(abs(m.omega_0), np.abs(profile[:, 1]).max() + abs(values["drift.speed_change"]))
-    m.step = 1 / max(fastest / TURN, ohms / (m.leak1 + m.leak2), 1 / values["sample_period"])
-    if values["sample_period"] / m.step > MOST_STEPS:
+
+
+def _integration_step(values: Values, windings: Windings, profile: Array) -> float:
+    """Return a step that resolves the rotation and the leakage time constant, in s.
+
+    Near zero current, each converter's dead time acts as a resistance of dead_time / dead_band.
+    """
+    resistance = HEATING_MARGIN * (values["motor.R1"] + values["motor.R2"])
+    resistance += 2 * windings.dead_time / windings.dead_band
+    decay_rate = resistance / (windings.leakage1 + windings.leakage2)
+    top_speed = np.abs(profile[:, 1]).max() + abs(values["drift.speed_change"])
+    turn_rate = max(abs(windings.omega_0), top_speed) / MAX_STEP_ANGLE
+    step: float = 1 / max(turn_rate, decay_rate, 1 / values["sample_period"])
+    if values["sample_period"] / step > MAX_STEPS:
         raise UserError(
             "this machine is too stiff to simulate: check its leakage, its speeds and "
             "inverter.dead_band against sample_period"
         )
-    return m
+    return step
+
+
+def _current_sensors(values: Values) -> CurrentSensors:
+    gains = np.reshape(values["sensors.phase_gain"], (2, 3))
+    per_phase = values["sensors.resolution"] > 0 or (gains != 1).any()
+    return _build(CurrentSensors, values, ("sensors.",), phase_gain=gains, per_phase=per_phase)
+
+
+def _set_timing(rig: Rig, values: Values, random: np.random.Generator) -> None:
+    """Set the sampling intervals and the end of the run, and size the queue for the delays."""
+    duration, intervals, delays = values["duration"], np.zeros(1), np.zeros(1)
+    rig.last_sample, rig.last_stamp = max(1, round(duration / rig.h)), round(duration * 1e9)
+    if values["timing"]:
+        recorded = timing.load(values["timing"])
+        intervals, delays = np.roll(recorded, -random.integers(len(recorded.intervals)), axis=1)
+        intervals = np.maximum(1.0, np.round(intervals * rig.h * 1e9))
+        repeats, rest = divmod(max(0.0, (duration - rig.h / 2) * 1e9), intervals.sum())
+        remaining = int(np.searchsorted(intervals.cumsum(), rest)) + 1
+        rig.last_sample = int(repeats) * len(intervals) + remaining
+    rig.recorded_intervals, rig.extra_delays = intervals, delays
+    length = rig.delay_steps + 2 + max(0, int(delays.max()))  # with the present and a late sample
+    rig.queue, rig.queued_enable = np.full((length, N_INPUTS), np.nan), np.ones(length)
+
+
+def initialise_flux(rig: Rig, magnetised_from: str) -> None:
+    """Set the fluxes of the non-ideal model from the initial currents, or for no load on a grid."""
+    windings = rig.windings
+    i1, i2 = _start_at_no_load(rig, magnetised_from) if windings.on_grid else rig.x.view(complex)
+    unsaturated = abs(i1 + i2) * windings.Lm / windings.rated_flux
+    magnitude = saturated(1.0, windings.saturation, unsaturated) * windings.rated_flux
+    psi = cmath.rect(magnitude, cmath.phase(i1 + i2))
+    fluxes = np.array([psi + windings.leakage1 * i1, psi + windings.leakage2 * i2])
+    windings.flux = fluxes.view(float)
+
+
+def _start_at_no_load(rig: Rig, magnetised_from: str) -> tuple[complex, complex]:
+    """Return the steady no-load currents on the grid, and apply the voltages that sustain them."""
+    windings, v1 = rig.windings, 1j * grid_voltage(rig.grid, 0.0)
+    (R1, R2, omega_r), omega_0 = true_parameters(rig, 0.0), windings.omega_0
+
+    def magnetising_current(psi: complex) -> complex:
+        excess = windings.saturation * (abs(psi) / windings.rated_flux) ** 6
+        return complex(psi / windings.Lm * (1 + excess))
+
+    psi = v1 / (1j * omega_0)
+    if magnetised_from == "stator":
+        for _ in range(NO_LOAD_ITERATIONS):  # converges, since the stator's voltage drop is small
+            drop = (R1 + 1j * omega_0 * windings.leakage1) * magnetising_current(psi)
+            psi = (psi + (v1 - drop) / (1j * omega_0)) / 2
+        windings.blocked, rig.enabled = True, False
+        rig.u = np.array([v1, 0]).view(float)
+        return magnetising_current(psi), 0j
+    i2 = magnetising_current(psi)
+    v2 = R2 * i2 + 1j * (omega_0 - omega_r) * (psi + windings.leakage2 * i2)
+    v2 += cmath.rect(FUNDAMENTAL * windings.dead_time, cmath.phase(i2))
+    rig.u = np.array([v1, v2 * cmath.rect(1.0, -windings.angle_offset)]).view(float)
+    return 0j, i2

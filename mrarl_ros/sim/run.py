@@ -1,11 +1,9 @@
-"""Run a drive against its plant, from settings to a score."""
+"""Build a drive and its plant from settings, simulate them, and score the run."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-
-import numpy as np
 
 from mrarl_ros.control.interface import CurrentController
 from mrarl_ros.drive.drive import Drive
@@ -21,15 +19,15 @@ Hook = Callable[[Drive, Plant], object]
 
 
 class Run:
-    """One run. Iterating carries it out, in blocks of `Rows` with their `samples`.
+    """One simulation. Iterating over it runs it, and yields `Rows` with their `samples`.
 
     Args:
-        settings: Of the controller and the plant.
-        law: In place of the one that `controller` names.
-        before_stop: Called when the plant's `stop_at` has come, just before the drive is stopped.
+        settings: The parameters of the controller and the plant.
+        law: A controller to use in place of the one that the parameter `controller` selects.
+        before_stop: Called at the plant's `stop_at`, just before the drive is stopped.
 
     Raises:
-        UserError: It names the node and the parameter at fault.
+        UserError: A parameter is invalid. The message names the node and the parameter.
     """
 
     def __init__(
@@ -49,12 +47,12 @@ class Run:
 
     @property
     def history(self) -> list[Event]:
-        """Every finding so far: where controller and plant disagree, then the drive's own."""
+        """All diagnostic events so far."""
         return history(self.drive, self.plant)
 
 
 def history(drive: Drive, plant: Plant) -> list[Event]:
-    """Return the findings of a simulation."""
+    """Return the parameter mismatches between controller and plant, then the drive's events."""
     found = disagreements(drive.values, plant.values)
     return [*(Event(0.0, WARN, key, text) for key, text in found.items()), *drive.history]
 
@@ -64,10 +62,10 @@ class Outcome:
     """A run that has ended.
 
     Attributes:
-        drive: With its state, findings and learned parameters.
+        drive: In its final state, with its diagnostics and estimates.
         plant: `plant.report()` is the last row of `records.TRUTH`.
-        score: Torque errors and peak currents, from the truth at every sample.
-        samples: All of them, if they were to be kept.
+        score: Torque errors and peak currents, from the true values at every sample.
+        samples: Every sample, if `keep` was set.
     """
 
     drive: Drive
@@ -82,7 +80,7 @@ class Outcome:
 
     @property
     def findings(self) -> dict[str, str]:
-        """All that was found at any time of the run, by key."""
+        """The text of each diagnostic that was raised during the run, by key."""
         return {event.key: event.text for event in history(self.drive, self.plant)}
 
 
@@ -93,12 +91,12 @@ def run(
     keep: bool = False,
     before_stop: Hook | None = None,
 ) -> Outcome:
-    """Carry out a `Run`. Its memory is constant, unless it is to `keep` the samples."""
-    running, score, kept = Run(settings, law, before_stop), Score(), []
-    for rows in running:
+    """Simulate to the end. Memory use is constant, unless `keep` asks for all samples."""
+    simulation, score, kept = Run(settings, law, before_stop), Score(), []
+    for rows in simulation:
         assert rows.samples is not None
         score.add(rows.samples)
         if keep:
             kept.append(rows.samples)
-    samples = Samples(*map(np.concatenate, zip(*kept, strict=True))) if keep else None
-    return Outcome(running.drive, running.plant, score, samples)
+    samples = Samples.joined(kept) if keep else None
+    return Outcome(simulation.drive, simulation.plant, score, samples)

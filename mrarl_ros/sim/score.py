@@ -1,8 +1,9 @@
-"""Judge current control as a drives engineer does: by torque error and peak current."""
+"""The performance figures of a run: torque error, reactive power error and peak current."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,17 +14,17 @@ from mrarl_ros.sim.tracking import Course, Tracking
 
 
 class Samples(NamedTuple):
-    """Every sample of a stretch of a run. What a run cannot know is NaN.
+    """Every sample of part of a run. Values that are not available are NaN.
 
     Attributes:
         times: In s.
-        torque: The true one in a simulation.
-        torque_setpoint: As it was asked for, after the soft start and before any limit.
-        currents: The true ones in a simulation, four in a row.
-        setpoint: The four currents that the controller aimed at.
-        reactive_power: That the stator draws from the grid.
-        reactive_setpoint: As it was asked for.
-        readings: Rows of `signals.MEASUREMENTS` as the drive sent them, or NaN if it did not.
+        torque: In N m. In a simulation it is the true torque.
+        torque_setpoint: The request, after the soft start and before any limit.
+        currents: Rows of four, in A. In a simulation they are the true currents.
+        setpoint: The controller's four current references.
+        reactive_power: In var, drawn by the stator from the grid.
+        reactive_setpoint: The requested reactive power.
+        readings: Rows of `signals.MEASUREMENTS` as sent, or NaN for a lost measurement.
     """
 
     times: Array
@@ -35,12 +36,17 @@ class Samples(NamedTuple):
     reactive_setpoint: Array
     readings: Array | None = None
 
+    @classmethod
+    def joined(cls, parts: Sequence[Samples]) -> Samples:
+        """Concatenate consecutive parts of a simulation."""
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
 
 class Score:
-    """Takes the samples of a run in the order of time, in constant memory.
+    """Accumulates the figures from samples in the order of time, in constant memory.
 
     Errors count from the first torque setpoint on, while the controller runs. The step error is
-    the rms of the torque's over the 50 ms after each step, and the settled error that of the rest.
+    the rms torque error in the 50 ms after each step, and the settled error is that of the rest.
     """
 
     def __init__(self) -> None:
@@ -48,10 +54,10 @@ class Score:
         self._peaks = np.full(2, math.nan)
 
     def add(self, samples: Samples) -> None:
-        """Take the next samples."""
+        """Add the next samples."""
         times = samples.times
-        lengths = np.linalg.norm(samples.currents.reshape(-1, len(self._peaks), AXES), axis=2)
-        self._peaks = np.fmax.reduce(np.vstack([self._peaks, lengths]))
+        magnitudes = np.linalg.norm(samples.currents.reshape(-1, len(self._peaks), AXES), axis=2)
+        self._peaks = np.fmax.reduce(np.vstack([self._peaks, magnitudes]))
         self.torque.add(Course.of_samples(times, samples.torque, samples.torque_setpoint))
         if np.isfinite(samples.reactive_power).any():
             self.reactive_power.since = min(self.reactive_power.since, self.torque.since)
@@ -60,7 +66,7 @@ class Score:
 
     @property
     def torque_error(self) -> float | None:
-        """The settled error in N m, or None if no torque was asked for."""
+        """The settled error in N m, or None if no torque was requested."""
         return self.torque.score().error
 
     @property
@@ -75,12 +81,12 @@ class Score:
 
     @property
     def peak_currents(self) -> dict[str, float] | None:
-        """The greatest length of the stator's and the rotor's current, in A."""
+        """The peak magnitudes of the stator current and the rotor current, in A."""
         known = np.isfinite(self._peaks).all()
         return dict(zip(("stator", "rotor"), self._peaks.tolist(), strict=True)) if known else None
 
     @property
     def peak_current(self) -> float | None:
-        """The larger of those."""
+        """The larger of `peak_currents`, in A."""
         peaks = self.peak_currents
         return max(peaks.values()) if peaks else None

@@ -1,4 +1,4 @@
-"""Plant and drive in one process: the lockstep run of the nodes, without ROS."""
+"""The closed loop of plant and drive in one process. It equals a lockstep run of the nodes."""
 
 from __future__ import annotations
 
@@ -20,10 +20,8 @@ from mrarl_ros.drive.core import Core
 from mrarl_ros.drive.drive import Drive
 from mrarl_ros.sim import plant_step
 from mrarl_ros.sim.plant import BLOCK, Plant
+from mrarl_ros.sim.rig import Rig
 from mrarl_ros.sim.score import Samples
-from mrarl_ros.sim.steppers import Stepper, stepper_for
-
-_WIDTHS = (1, 1, 1, N_STATES, N_STATES, 1, 1, N_MEASUREMENTS)  # of the fields of `Samples`
 
 
 class HasDrive(Protocol):
@@ -39,10 +37,10 @@ class _Reports(NamedTuple):
 
 
 class Rows(_Reports):
-    """What controller and plant report over a stretch of a run: times, estimates and truths.
+    """The reports over part of a run: times, and rows of `records.ESTIMATE` and `TRUTH`.
 
     Attributes:
-        samples: In a simulation, every sample of that stretch.
+        samples: In a simulation, every sample of that part.
     """
 
     samples: Samples | None = None
@@ -55,65 +53,63 @@ class Rows(_Reports):
 
 
 class Referee(Struct):
-    """What a comparison adds to a run of the paper's law."""
+    """The options and the result of a cost comparison. Only the paper's controller has one."""
 
-    tell_truth: bool  # hand the controller the true A at every sample
-    count_cost: bool
-    cost: float  # ∫ xᵀQx + uᵀRu, with x and u taken from the setpoint and its holding voltage
-    L: Matrix
+    tell_truth: bool  # replace the estimate by the true A at every sample
+    count_cost: bool  # integrate `cost`
+    cost: float  # ∫ xᵀQx + uᵀRu dt, with x and u relative to their steady state at the setpoint
+    L: Matrix  # the true inductance matrix
 
 
-class _PaperJudge(Struct):
-    """Does what a `Referee` asks for, with the true A of each sample."""
+class _CostComparison(Struct):
+    """Carries out the options of a `Referee` at each sample."""
 
     referee: Referee
     paper: PaperKernel
 
     @kernel
-    def before_sample(self, A: Matrix) -> None:
+    def before_sample(self, rig: Rig) -> None:
         if self.referee.tell_truth:
-            self.paper.law.identifier.A_hat = A
+            self.paper.law.identifier.A_hat = plant_step.state_matrix(rig, rig.stamp / 1e9)
 
     @kernel
-    def after_sample(self, rig: plant_step.Rig, A: Matrix) -> None:
+    def after_sample(self, rig: Rig) -> None:
         if self.referee.count_cost:
             setpoint, critic = self.paper.wanted, self.paper.law.critic
+            A = plant_step.state_matrix(rig, rig.stamp / 1e9)
             x, u = rig.x - setpoint, rig.u + self.referee.L @ (A @ setpoint)
             self.referee.cost += rig.h * float(x @ (critic.Q @ x) + u @ (critic.R @ u))
 
-    @kernel
-    def wants_truth(self) -> bool:
-        return True
 
-
-class _NoJudge(Struct):
-    """Stands in where there is no `Referee`."""
+class _NoComparison(Struct):
+    """Takes the place of `_CostComparison` in an ordinary run, since kernels have no None."""
 
     @kernel
-    def before_sample(self, A: Matrix) -> None:
+    def before_sample(self, rig: Rig) -> None:
         pass
 
     @kernel
-    def after_sample(self, rig: plant_step.Rig, A: Matrix) -> None:
+    def after_sample(self, rig: Rig) -> None:
         pass
 
-    @kernel
-    def wants_truth(self) -> bool:
-        return False
 
+class _Buffers(Struct):
+    """The results of one block of samples, up to the plant's next draw of random numbers."""
 
-_Judge = _PaperJudge | _NoJudge
-
-
-class _Block(Struct):
-    """Room for what happens until the plant needs new random numbers."""
-
-    times: Vector
+    report_count: int
+    report_times: Vector
     estimates: Matrix
     truths: Matrix
-    reports: int
-    table: Matrix  # a row for each sample
-    samples: int
+
+    sample_count: int  # the fields below are those of `Samples`
+    times: Vector
+    torque: Vector
+    torque_setpoint: Vector
+    currents: Matrix
+    setpoint: Matrix
+    reactive_power: Vector
+    reactive_setpoint: Vector
+    readings: Matrix
 
 
 def simulate(
@@ -122,84 +118,96 @@ def simulate(
     referee: Referee | None = None,
     before_stop: Callable[[Drive, Plant], object] | None = None,
 ) -> Iterator[Rows]:
-    """Run to the end, or until the currents diverge, and yield the reports as they come.
+    """Run to the end, or until the currents diverge, and yield the reports block by block.
 
-    `before_stop` is called when the plant's `stop_at` has come, just before the drive is stopped.
+    `before_stop` is called at the plant's `stop_at`, just before the drive is stopped.
     """
     drive, referee = loop if isinstance(loop, Drive) else loop.drive, referee or Referee()
     referee.L = plant.motor.L
-    judge: _Judge = _NoJudge()
+    comparison: _CostComparison | _NoComparison = _NoComparison()
     if isinstance(drive.law, PaperController) and (referee.tell_truth or referee.count_cost):
-        judge = _PaperJudge(referee=referee, paper=drive.law.kernel)
+        comparison = _CostComparison(referee=referee, paper=drive.law.kernel)
         if referee.tell_truth:
             drive.law.controller.warm_start(plant.A(0.0))
-    block = _Block(
-        times=np.empty(BLOCK),
-        estimates=np.empty((BLOCK, len(ESTIMATE))),
-        truths=np.empty((BLOCK, len(TRUTH))),
-        table=np.empty((BLOCK, sum(_WIDTHS))),
-    )
-    stop_at, tables = plant.values["stop_at"] or math.inf, []
+    rig, buffers, unreported = plant.rig, _allocate_buffers(), []
+    stop_at = plant.values["stop_at"] or math.inf
+    single = plant.sensor_faults.configured  # only `Plant.advance` applies those faults
     while True:
-        block.reports = block.samples = 0
-        while not _run(drive.core, drive.law.kernel, stepper_for(plant), judge, block, stop_at):
+        if not _run(drive.core, drive.law.kernel, rig, comparison, buffers, stop_at, single):
             if before_stop:
                 before_stop(drive, plant)
             drive.stop()
             stop_at = math.inf
-        tables.append(block.table[: block.samples].copy())
-        if count := block.reports:
-            reports = (part[:count].copy() for part in (block.times, block.estimates, block.truths))
-            yield Rows(*reports).with_samples(_samples(np.concatenate(tables)))
-            tables.clear()
-        if plant.rig.finished:
+            continue
+        if _ends_block(rig):
+            columns = (getattr(buffers, name)[: buffers.sample_count] for name in Samples._fields)
+            unreported.append(Samples(*map(np.copy, columns)))
+            if count := buffers.report_count:
+                reports = (buffers.report_times, buffers.estimates, buffers.truths)
+                rows = Rows(*(column[:count].copy() for column in reports))
+                yield rows.with_samples(Samples.joined(unreported))
+                unreported.clear()
+            buffers.report_count = buffers.sample_count = 0
+        if rig.finished:
             return
         plant.advance()
 
 
+def _allocate_buffers() -> _Buffers:
+    widths = {"estimates": len(ESTIMATE), "truths": len(TRUTH), "readings": N_MEASUREMENTS}
+    widths |= {"currents": N_STATES, "setpoint": N_STATES}
+    vectors = {name: np.empty(BLOCK) for name, field in _Buffers.fields.items() if field.ndim == 1}
+    return _Buffers(**vectors, **{name: np.empty((BLOCK, n)) for name, n in widths.items()})
+
+
 @kernel
 def _run(
-    core: Core, law: ControllerKernel, plant: Stepper, judge: _Judge, block: _Block, until: float
+    core: Core,
+    controller: ControllerKernel,
+    rig: Rig,
+    comparison: _CostComparison | _NoComparison,
+    buffers: _Buffers,
+    until: float,
+    single: bool,
 ) -> bool:
-    """Run to the end of the block. Return False if the time `until` comes first."""
-    rig = plant.rig
+    """Run the rest of the block, or a single sample. Return False if time `until` comes first."""
     while rig.stamp < until * 1e9:
-        if judge.wants_truth():
-            judge.before_sample(plant.state_matrix())
+        comparison.before_sample(rig)
         if rig.visible:
-            step.sample(core, law, rig.stamp, rig.readings, rig.echoed)
+            step.sample(core, controller, rig.stamp, rig.readings, rig.echoed)
         else:
             step.silence(core)
         if rig.visible or protection.silent(core.protection):
-            plant.receive(core.command, core.enable)
-        if judge.wants_truth():
-            judge.after_sample(rig, plant.state_matrix())
+            plant_step.receive(rig, rig.k, core.command, core.enable)
+        comparison.after_sample(rig)
         if rig.report_due:
-            block.times[block.reports] = rig.stamp / 1e9
-            step.report(core, law, block.estimates[block.reports])
-            plant.report(block.truths[block.reports])
-            block.reports += 1
-        if _record(core, rig, block):
+            buffers.report_times[buffers.report_count] = rig.stamp / 1e9
+            step.report(core, controller, buffers.estimates[buffers.report_count])
+            plant_step.report(rig, buffers.truths[buffers.report_count])
+            buffers.report_count += 1
+        _record_sample(core, rig, buffers)
+        if single or _ends_block(rig):
             return True
-        plant.advance()
+        plant_step.advance(rig)
     return False
 
 
 @kernel
-def _record(core: Core, rig: plant_step.Rig, block: _Block) -> bool:
-    """Add this sample to the block, and tell whether that ends it."""
-    row, asked = block.table[block.samples], core.reference
-    aiming = 1.0 if core.protection.mode == protection.RUNNING else math.nan
-    row[0], row[1], row[2] = rig.stamp / 1e9, rig.torque, aiming * asked.torque
-    at = put(row, put(row, 3, rig.x), core.setpoint)
-    row[at] = rig.reactive_power
-    row[at + 1] = aiming * asked.reactive_power if asked.grid else math.nan
+def _ends_block(rig: Rig) -> bool:
+    return rig.finished or (rig.k + 1) % BLOCK == 0
+
+
+@kernel
+def _record_sample(core: Core, rig: Rig, buffers: _Buffers) -> None:
+    n, reference = buffers.sample_count, core.reference
+    running = core.protection.mode == protection.RUNNING
+    buffers.times[n], buffers.torque[n] = rig.stamp / 1e9, rig.torque
+    buffers.torque_setpoint[n] = reference.torque if running else math.nan
+    put(buffers.currents[n], 0, rig.x)
+    put(buffers.setpoint[n], 0, core.setpoint)
+    buffers.reactive_power[n] = rig.reactive_power
+    requested = running and reference.grid
+    buffers.reactive_setpoint[n] = reference.reactive_power if requested else math.nan
     for i in range(N_MEASUREMENTS):
-        row[at + 2 + i] = rig.readings[i] if rig.visible else math.nan
-    block.samples += 1
-    return rig.finished or (rig.k + 1) % len(rig.luck) == 0
-
-
-def _samples(table: Array) -> Samples:
-    fields = np.split(table, np.cumsum(_WIDTHS)[:-1], axis=1)
-    return Samples(*(field[:, 0] if field.shape[1] == 1 else field for field in fields))
+        buffers.readings[n, i] = rig.readings[i] if rig.visible else math.nan
+    buffers.sample_count += 1

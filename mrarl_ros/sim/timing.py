@@ -1,7 +1,8 @@
-"""The timing of a real controller_manager, played back.
+"""Playback of the timing recorded on a real controller_manager.
 
-A file has a row for each state: `interval_us` since the one before, and `command_age`, how many
-states back the command was made that it echoes. 2 is on time for a delay of one sample.
+A file has a row for each measurement. `interval_us` is the time since the previous one.
+`command_age` is how many samples earlier the command was computed that the measurement reports as
+applied. With a delay of one sample, an age of 2 is on time.
 """
 
 from __future__ import annotations
@@ -25,28 +26,29 @@ MEASURED = Path(__file__).with_name("timing_500hz.csv.gz")
 HEADER = "interval_us,command_age"
 ON_TIME = 2
 MAX_BYTES = 32_000_000  # decompressed: over an hour at 500 Hz, and a run repeats what there is
-_OLDEST = 10_000  # states
+MAX_AGE = 10_000  # samples; it bounds the length of the command queue
+MAX_INTERVAL = 1e9  # µs; far beyond any stall, and it keeps the stamps within 64 bits
 
 
-class Timing(NamedTuple):
-    """What follows each state. A run goes through them again and again.
+class RecordedTiming(NamedTuple):
+    """The timing of each sample. A longer run repeats it.
 
     Attributes:
-        intervals: The time to the next state, in periods.
-        lags: By how many samples its command is later than it should be.
+        intervals: The time to the next sample, in periods.
+        extra_delays: The samples by which its command is later than nominal.
     """
 
     intervals: Array
-    lags: Array
+    extra_delays: Array
 
 
-def load(source: str) -> Timing:
-    """Return the timing that we ship as "measured", or that of a file."""
+def load(source: str) -> RecordedTiming:
+    """Return the timing in a file, or the packaged recording for "measured"."""
     return _measured() if source == "measured" else _read(Path(source).expanduser())
 
 
 def write(path: str | Path, intervals: ArrayLike, ages: ArrayLike) -> None:
-    """Write a timing file from intervals in seconds and the ages of the echoed commands."""
+    """Write a timing file from intervals in seconds and the ages of the applied commands."""
     rows = zip(np.asarray(intervals), np.asarray(ages), strict=True)
     outputs.write(
         str(path), HEADER + "".join(f"\n{1e6 * s:.1f},{age:.0f}" for s, age in rows) + "\n"
@@ -54,11 +56,11 @@ def write(path: str | Path, intervals: ArrayLike, ages: ArrayLike) -> None:
 
 
 @functools.cache
-def _measured() -> Timing:
+def _measured() -> RecordedTiming:
     return _read(MEASURED)
 
 
-def _read(path: Path) -> Timing:
+def _read(path: Path) -> RecordedTiming:
     if not os.path.exists(path):  # noqa: PTH110 (pathlib raises on a name that is too long)
         raise UserError(f"timing must be measured or a file, and {path} cannot be read")
     try:
@@ -73,23 +75,24 @@ def _read(path: Path) -> Timing:
     if table.shape[1] != 2 or not len(table):
         raise UserError(f"timing: {path} must have a header and rows of {HEADER}")
     intervals, ages = table.T
-    sound = (intervals > 0) & (intervals < 1e9) & (ages >= 1) & (ages <= _OLDEST)
-    if not sound.all():
+    valid = (intervals > 0) & (intervals < MAX_INTERVAL) & (ages >= 1) & (ages <= MAX_AGE)
+    if not valid.all():
         raise UserError(
-            f"timing: row {np.argmin(sound) + 1} of {path} needs an interval above 0, and a "
-            f"command's age from 1 to {_OLDEST}"
+            f"timing: row {np.argmin(valid) + 1} of {path} needs an interval above 0, and a "
+            f"command's age from 1 to {MAX_AGE}"
         )
-    return Timing(intervals / np.median(intervals), _lags(np.round(ages).astype(int)))
+    delays = _extra_delays(np.round(ages).astype(int))
+    return RecordedTiming(intervals / np.median(intervals), delays)
 
 
-def _lags(ages: NDArray[np.int64]) -> Array:
-    """Turn the age of each interval's command into the lag of each state's.
+def _extra_delays(ages: NDArray[np.int64]) -> Array:
+    """Convert the age of each interval's command into the extra delay of each sample's command.
 
-    Interval k follows state k. A command starts with the first interval in which it acts, or a
-    later command does, which then replaces it.
+    Interval k follows sample k. A command is due in the first interval in which it or a newer
+    command is applied.
     """
-    laps = 2 + ages.max() // len(ages)
-    k = np.arange(laps * len(ages))
-    newest = np.maximum.accumulate(k + 1 - np.tile(ages, laps))
-    states = k[: len(ages)]
-    return np.asarray(np.searchsorted(newest, states) - states - (ON_TIME - 1), float)
+    repeats = 2 + ages.max() // len(ages)
+    k = np.arange(repeats * len(ages))
+    newest = np.maximum.accumulate(k + 1 - np.tile(ages, repeats))
+    samples = k[: len(ages)]
+    return np.asarray(np.searchsorted(newest, samples) - samples - (ON_TIME - 1), float)

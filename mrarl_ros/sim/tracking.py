@@ -1,13 +1,13 @@
-"""How a signal follows its setpoint: the error between steps, and the answer to each step.
+"""Setpoint tracking: the settled error between steps, and the response to each step.
 
-A step is a jump of the setpoint that is held for `TRANSIENT` on both sides. Ramps and setpoints
-that never rest have none, so all of their error counts as settled.
+A step is a jump of the setpoint that is held for `TRANSIENT` on both sides. A ramp or another
+continuously changing setpoint has no steps, so all of its error counts as settled.
 """
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -16,18 +16,19 @@ from numpy.typing import NDArray
 from mrarl_ros.dfim.model import Array
 
 TRANSIENT = 0.05  # s after a step that count as its error, and not as settled
-WATCHED = 0.25  # s after a step in which it may still reach its setpoint
-SMALLEST = 0.02  # step, as a share of the largest setpoint so far
-HELD = 0.1  # share of a step within which the setpoint must stay, before and after
-LISTED = 100  # steps; later ones still count in the errors
-_EARLY = 1e-9  # s, so that a sample on the edge of a window falls on the same side every time
+RESPONSE_WINDOW = 0.25  # s after a step in which its rise time is measured
+MIN_STEP = 0.02  # share of the largest setpoint so far; a smaller jump is lost in the ripple
+SETPOINT_BAND = 0.1  # share of a step within which the setpoint must stay, before and after
+MAX_LISTED_STEPS = 100  # to bound the memory; later steps still count in the errors
+_ROUNDING = 1e-9  # s, so that rounding cannot move a sample across the edge of a window
+RISE_START, RISE_END = 0.1, 0.9  # shares of a step, by the usual definition of the rise time
 
 
 class Course(NamedTuple):
     """A signal and its setpoint at rising times. NaN in either leaves that time out.
 
-    A report stands for the samples since the one before: `low` and `high` are their extremes, and
-    `square` the mean square of their error.
+    An entry may summarise all samples since the previous entry: `low` and `high` are then their
+    extremes, and `square` is their mean square error.
     """
 
     times: Array
@@ -39,26 +40,26 @@ class Course(NamedTuple):
 
     @classmethod
     def of_samples(cls, times: Array, actual: Array, asked: Array) -> Course:
-        """Return the course of single samples."""
+        """Return a series in which each entry is one sample."""
         return cls(times, actual, asked, actual, actual, (actual - asked) ** 2)
 
     def part(self, which: slice | NDArray[np.bool_]) -> Course:
-        """Return some of the times."""
+        """Return the selected entries."""
         return Course(*(column[which] for column in self))
 
 
 @dataclass(frozen=True)
 class Step:
-    """A step of the setpoint, and the answer to it.
+    """A step of the setpoint, and the response to it.
 
     Attributes:
         time: Of the first sample with the new setpoint.
         before: The setpoint before it.
         after: The new setpoint.
-        rise_time: From 10 to 90 % of the step; None if 90 % was not reached in `WATCHED`.
-        overshoot: The most beyond the new setpoint, ripple included, as a share of the step.
+        rise_time: From 10 to 90 % of the step; None if 90 % was not reached in `RESPONSE_WINDOW`.
+        overshoot: The peak beyond the new setpoint, ripple included, as a share of the step.
         delays: The times of `shares`, from the step.
-        shares: The signal: 0 at the old setpoint, and 1 at the new.
+        shares: The normalised response: 0 at the old setpoint, and 1 at the new.
     """
 
     time: float
@@ -72,135 +73,146 @@ class Step:
 
 @dataclass(frozen=True)
 class Score:
-    """What a stretch of a run adds up to."""
+    """The sums that give the tracking errors. y is the signal, r its setpoint, e = y - r."""
 
-    settled: Array = field(default_factory=lambda: np.zeros(5))  # 1, e, e², r², r·y, summed
-    stepping: Array = field(default_factory=lambda: np.zeros(2))  # 1 and e², summed
-    largest: float = 0.0  # size of the setpoint
+    settled_count: int = 0  # entries outside the transients, over which the next four are summed
+    sum_e: float = 0.0
+    sum_ee: float = 0.0
+    sum_rr: float = 0.0
+    sum_ry: float = 0.0
+    transient_count: int = 0
+    transient_sum_ee: float = 0.0
+    largest: float = 0.0  # the largest |r|
     steps: tuple[Step, ...] = ()
     step_count: int = 0
 
     @property
     def error(self) -> float | None:
         """The rms error outside the steps."""
-        return math.sqrt(self.settled[2] / self.settled[0]) if self.settled[0] else None
+        return math.sqrt(self.sum_ee / self.settled_count) if self.settled_count else None
 
     @property
     def mean_error(self) -> float | None:
         """The mean of signal minus setpoint, outside the steps."""
-        return float(self.settled[1] / self.settled[0]) if self.settled[0] else None
+        return self.sum_e / self.settled_count if self.settled_count else None
 
     @property
     def delivered(self) -> float | None:
-        """The factor on the setpoint that best fits the signal, outside the steps."""
-        return float(self.settled[4] / self.settled[3]) if self.settled[3] else None
+        """The least-squares gain from the setpoint to the signal, outside the steps."""
+        return self.sum_ry / self.sum_rr if self.sum_rr else None
 
     @property
     def step_error(self) -> float | None:
         """The rms error within `TRANSIENT` of the steps."""
-        return math.sqrt(self.stepping[1] / self.stepping[0]) if self.stepping[0] else None
+        count = self.transient_count
+        return math.sqrt(self.transient_sum_ee / count) if count else None
 
 
 class Tracking:
-    """Scores a course that comes in pieces, in memory that does not grow.
+    """Scores a signal that arrives in blocks, in bounded memory.
 
     Attributes:
-        since: Errors count from this time on. A setpoint that is not zero brings it forward.
+        since: Errors count from this time on. The first non-zero setpoint sets it, at the latest.
     """
 
     def __init__(self, *, coarse: bool = False) -> None:
-        """Start empty. A `coarse` course has reports for samples: its rise times are bounds."""
+        """Start empty. A `coarse` signal has one entry per report, so its rise times are bounds."""
         self.since = math.inf
         self._coarse, self._score = coarse, Score()
-        self._held = Course(*np.empty((len(Course._fields), 0)))
-        self._scored = -math.inf  # the time up to which `_score` goes
+        self._recent = Course(*np.empty((len(Course._fields), 0)))
+        self._scored_until = -math.inf  # the time up to which `_score` goes
 
     def add(self, course: Course) -> None:
-        """Take the next piece."""
-        times = np.concatenate([self._held.times, course.times])
+        """Add the next block."""
+        times = np.concatenate([self._recent.times, course.times])
         rising = np.diff(times, prepend=-np.inf) > 0
-        held = Course(*map(np.concatenate, zip(self._held, course, strict=True))).part(rising)
-        if not len(held.times):
+        recent = Course(*map(np.concatenate, zip(self._recent, course, strict=True))).part(rising)
+        if not len(recent.times):
             return
-        if len(loaded := held.times[np.abs(held.asked) > 0]):
+        if len(loaded := recent.times[np.abs(recent.asked) > 0]):
             self.since = min(self.since, float(loaded[0]))
-        until = max(self._scored, float(held.times[-1]) - WATCHED)
-        self._score, self._scored = self._with(held, until), until
-        context = int(np.searchsorted(held.times, until - 2 * TRANSIENT))
-        self._held = held.part(slice(max(0, context - 2), None))
+        until = max(self._scored_until, float(recent.times[-1]) - RESPONSE_WINDOW)
+        self._score, self._scored_until = self._score_until(recent, until), until
+        context = int(np.searchsorted(recent.times, until - 2 * TRANSIENT))
+        self._recent = recent.part(slice(max(0, context - 2), None))
 
     def score(self) -> Score:
-        """Return the score of all that came so far."""
-        return self._with(self._held, math.inf)
+        """Return the score of all blocks so far."""
+        return self._score_until(self._recent, math.inf)
 
-    def _with(self, course: Course, until: float) -> Score:
-        """Return the score, with what lies between the time last scored and this one."""
+    def _score_until(self, course: Course, until: float) -> Score:
+        """Return the stored score, extended by the entries up to the time `until`."""
         score, times, asked = self._score, course.times, course.asked
-        new = (times > self._scored) & (times <= until)
+        new = (times > self._scored_until) & (times <= until)
         largest = np.fmax.accumulate(np.fmax(np.abs(asked), score.largest))
-        stepping, steps = np.zeros(len(times), bool), []
-        for k in _steps(course, largest):
-            stepping[k : np.searchsorted(times, times[k] + TRANSIENT - _EARLY)] = True
+        in_transient, steps = np.zeros(len(times), bool), []
+        for k in _find_steps(course, largest):
+            in_transient[k : np.searchsorted(times, times[k] + TRANSIENT - _ROUNDING)] = True
             if new[k]:
                 steps.append(k)
 
         counted = new & (times >= self.since) & np.isfinite(course.square)
-        calm = course.part(counted & ~stepping)
-        rough = course.square[counted & stepping]
-        sums = (calm.actual - calm.asked, calm.square, calm.asked**2, calm.asked * calm.actual)
-        listed = (_answer(course, k, self._coarse) for k in steps[: LISTED - len(score.steps)])
-        return replace(
-            score,
-            settled=score.settled + np.array([len(calm.times), *map(np.sum, sums)]),
-            stepping=score.stepping + np.array([len(rough), rough.sum()]),
+        settled = course.part(counted & ~in_transient)
+        transient_squares = course.square[counted & in_transient]
+        room = MAX_LISTED_STEPS - len(score.steps)
+        listed = (_step_response(course, k, self._coarse) for k in steps[:room])
+        return Score(
+            settled_count=score.settled_count + len(settled.times),
+            sum_e=score.sum_e + float(np.sum(settled.actual - settled.asked)),
+            sum_ee=score.sum_ee + float(np.sum(settled.square)),
+            sum_rr=score.sum_rr + float(np.sum(settled.asked**2)),
+            sum_ry=score.sum_ry + float(np.sum(settled.asked * settled.actual)),
+            transient_count=score.transient_count + len(transient_squares),
+            transient_sum_ee=score.transient_sum_ee + float(transient_squares.sum()),
             largest=float(largest[new].max(initial=score.largest)),
             steps=(*score.steps, *listed),
             step_count=score.step_count + len(steps),
         )
 
 
-def _steps(course: Course, largest: Array) -> list[int]:
+def _find_steps(course: Course, largest: Array) -> list[int]:
     """Return the index of the first sample of each step."""
     times, asked = course.times, course.asked
     jumps = np.abs(np.diff(asked, prepend=asked[:1]))
-    beside = np.fmax(np.append(jumps[1:], 0.0), np.append(0.0, jumps[:-1]))[: len(jumps)]
+    adjacent = np.fmax(np.append(jumps[1:], 0.0), np.append(0.0, jumps[:-1]))[: len(jumps)]
     found = []
-    for k in np.flatnonzero((jumps > SMALLEST * largest) & (beside <= HELD * jumps)):
-        start, end = np.searchsorted(times, times[k] + np.array([-1, 1]) * (TRANSIENT - _EARLY))
+    for k in np.flatnonzero((jumps > MIN_STEP * largest) & (adjacent <= SETPOINT_BAND * jumps)):
+        start, end = np.searchsorted(times, times[k] + np.array([-1, 1]) * (TRANSIENT - _ROUNDING))
         moves = np.append(asked[start:k] - asked[k - 1], asked[k:end] - asked[k])
-        if not (np.abs(moves) > HELD * jumps[k]).any() and np.isfinite(course.actual[k]):
+        if not (np.abs(moves) > SETPOINT_BAND * jumps[k]).any() and np.isfinite(course.actual[k]):
             found.append(int(k))
     return found
 
 
-def _answer(course: Course, k: int, coarse: bool) -> Step:
-    """Measure the step at sample k, for as long as its setpoint stays."""
+def _step_response(course: Course, k: int, coarse: bool) -> Step:
+    """Measure the step at sample k, for as long as its setpoint is held."""
     time, before, after = course.times[k], course.asked[k - 1], course.asked[k]
     size = after - before
-    stays = np.abs(course.asked[k:] - after) <= HELD * abs(size)
-    stays &= np.isfinite(course.actual[k:]) & (course.times[k:] < time + WATCHED - _EARLY)
-    answer = course.part(slice(k - 1, k + int(np.append(stays, False).argmin())))
-    delays, shares = answer.times - time, (answer.actual - before) / size
+    stays = np.abs(course.asked[k:] - after) <= SETPOINT_BAND * abs(size)
+    stays &= np.isfinite(course.actual[k:]) & (
+        course.times[k:] < time + RESPONSE_WINDOW - _ROUNDING
+    )
+    response = course.part(slice(k - 1, k + int(np.append(stays, False).argmin())))
+    delays, shares = response.times - time, (response.actual - before) / size
     shares[0] = np.nan_to_num(shares[0])
 
-    rise_time, watched = None, TRANSIENT
-    if len(reached := 1 + np.flatnonzero(shares[1:] >= 0.9)):
-        top = int(reached[0])
-        foot = int(np.flatnonzero(shares[:top] < 0.1).max(initial=0))
-        watched += delays[top]
+    rise_time, overshoot_window = None, TRANSIENT
+    if len(reached := 1 + np.flatnonzero(shares[1:] >= RISE_END)):
+        first_high = int(reached[0])
+        last_low = int(np.flatnonzero(shares[:first_high] < RISE_START).max(initial=0))
+        overshoot_window += delays[first_high]
         if coarse:
-            rise_time = float(delays[top] - delays[foot])
+            rise_time = float(delays[first_high] - delays[last_low])
         else:
-            rise_time = _crossing(delays, shares, top - 1, 0.9) - _crossing(
-                delays, shares, foot, 0.1
-            )
-    furthest = (answer.high if size > 0 else answer.low)[1:][delays[1:] <= watched]
+            end = _crossing(delays, shares, first_high - 1, RISE_END)
+            rise_time = end - _crossing(delays, shares, last_low, RISE_START)
+    furthest = (response.high if size > 0 else response.low)[1:][delays[1:] <= overshoot_window]
     overshoot = float(np.fmax.reduce((furthest - after) / size, initial=0.0))
     return Step(float(time), float(before), float(after), rise_time, overshoot, delays, shares)
 
 
 def _crossing(delays: Array, shares: Array, k: int, level: float) -> float:
-    """Return when the line from sample k to the next is at this level, or above it already."""
+    """Return the time at which the response reaches a level, interpolated after sample k."""
     if shares[k] >= level:
         return float(delays[k])
     return float(np.interp(level, shares[k : k + 2], delays[k : k + 2]))

@@ -1,13 +1,13 @@
-"""A saturating machine between its bridges. It shares no equation with the controller's model.
+"""A saturating machine with its bridges. It shares no equation with the controller's model.
 
-The state is each winding's flux, as a complex vector in that winding's own frame:
+The state is each winding's flux linkage, as a space vector in that winding's own frame:
 
-    ψ1' = v1 - R1 i1        ψ1 = leak1 i1 + ψm
-    ψ2' = v2 - R2 i2        ψ2 e^jθ = leak2 i2 e^jθ + ψm
+    ψ1' = v1 - R1 i1        ψ1 = leakage1 i1 + ψm
+    ψ2' = v2 - R2 i2        ψ2 e^jθ = leakage2 i2 e^jθ + ψm
     i1 + i2 e^jθ = ψm / Lm · (1 + saturation (|ψm| / rated_flux)⁶)
 
-θ is the rotor's angle. The drive holds its command in the turning frame, as its fast inner loop
-would, and the classical Runge-Kutta method takes many steps in each sample.
+θ is the electrical rotor angle. The command is held constant in the dq frame, as by a fast
+modulator, and the classical Runge-Kutta method takes many steps in each sample.
 """
 
 from __future__ import annotations
@@ -18,125 +18,165 @@ import math
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Struct, Vector
 from mrarl_ros.dfim.saturation import saturated
-from mrarl_ros.sim.inverter import between_rails, dead_time
+from mrarl_ros.dfim.space_vectors import join, split
+from mrarl_ros.sim.inverter import dead_time_error, limit_to_hexagon
 
-_DIODE_PASSES = 2000
-_SETTLED = 1e-7  # of the DC link: a diode voltage that changes by less has been found
+MAX_DIODE_ITERATIONS = 2000  # many, since a small leakage makes the convergence slow
+DIODE_TOLERANCE = 1e-7  # share of voltage_limit; the iteration ends at a smaller correction
+ZERO_FLUX_MARGIN = 1e3  # a flux within this many tolerances of the iteration is set to zero
+# In a diverged run, saturation is ignored beyond these values, so that nothing overflows.
+MAX_EXCITATION = 1e30  # 1/H
+MAX_FLUX = 1e3  # per unit
 
 
 class Windings(Struct):
     """The machine, the bridges that feed it, and their state."""
 
-    R1: float
+    R1: float  # Ω
     R2: float
-    leak1: float
-    leak2: float
+    leakage1: float  # H
+    leakage2: float
     Lm: float  # unsaturated
     saturation: float
-    rated_flux: float
-    omega_0: float  # of the drive's frame
+    rated_flux: float  # V s
+    omega_0: float  # rad/s, the speed of the dq frame
     omega_r: float
 
-    grid: bool  # the stator has no bridge
-    dead_time: float
-    dead_band: float
-    voltage_limit: float
-    angle_offset: float  # the rotor's true vectors are the drive's, turned by this
-    reversed_rotor: bool
-    step: float  # s, the longest
+    on_grid: bool  # the stator has no bridge
+    dead_time: float  # V
+    dead_band: float  # A
+    voltage_limit: float  # V, the DC link over √3
+    angle_offset: float  # rad by which the rotor's true vectors lead those of the drive
+    reversed_rotor: bool  # two rotor leads are swapped
+    max_step: float  # s, of the integration
 
     flux: Vector  # ψ1 and ψ2
     frame_angle: float
     rotor_angle: float
     blocked: bool  # the pulses are off
-    diodes: Vector  # and then these voltages stand at the terminals
+    diode_voltages: Vector  # at the terminals while the pulses are off
 
 
 @kernel
-def mutual(m: Windings, psi1: complex, psi2: complex) -> complex:
-    """Return ψm for two fluxes in one frame."""
-    driving = psi1 * (1 / m.leak1) + psi2 * (1 / m.leak2)
-    linear = 1 / m.leak1 + 1 / m.leak2 + 1 / m.Lm
-    total = math.sqrt(driving.real * driving.real + driving.imag * driving.imag) / m.rated_flux
-    if m.saturation == 0.0 or not 0.0 < total < 1e30:
-        return driving * (1 / linear)
-    return driving * (saturated(linear, m.saturation / m.Lm, total) / total)
+def _mutual_flux(machine: Windings, psi1: complex, psi2: complex) -> complex:
+    """Return ψm for two fluxes in one frame.
+
+    It solves ψ1 / leakage1 + ψ2 / leakage2 = (1 / leakage1 + 1 / leakage2) ψm + im(ψm).
+    """
+    source = psi1 * (1 / machine.leakage1) + psi2 * (1 / machine.leakage2)
+    reluctance = 1 / machine.leakage1 + 1 / machine.leakage2 + 1 / machine.Lm
+    size = math.sqrt(source.real * source.real + source.imag * source.imag) / machine.rated_flux
+    if machine.saturation == 0.0 or not 0.0 < size < MAX_EXCITATION:
+        return source * (1 / reluctance)
+    return source * (saturated(reluctance, machine.saturation / machine.Lm, size) / size)
 
 
 @kernel
-def currents(m: Windings, psi1: complex, psi2: complex, rotor: complex) -> tuple[complex, complex]:
-    """Return each winding's current in its own frame, with the rotor at e^jθ."""
-    psi = mutual(m, psi1, psi2 * rotor)
-    return (psi1 - psi) * (1 / m.leak1), (psi2 - psi * rotor.conjugate()) * (1 / m.leak2)
+def mutual_inductance(machine: Windings) -> float:
+    """Return the present mutual flux over the magnetising current, in H."""
+    psi1, psi2 = split(machine.flux)
+    psi = _mutual_flux(machine, psi1, psi2 * cmath.rect(1.0, machine.rotor_angle))
+    flux = abs(psi) / machine.rated_flux
+    return float(machine.Lm / (1 + machine.saturation * flux**6) if flux < MAX_FLUX else machine.Lm)
 
 
 @kernel
-def _slopes(
-    m: Windings, psi1: complex, psi2: complex, u1: complex, u2: complex, rotor: complex
+def currents(
+    machine: Windings, psi1: complex, psi2: complex, rotor: complex
+) -> tuple[complex, complex]:
+    """Return each winding's current in its own frame. `rotor` is e^jθ."""
+    psi = _mutual_flux(machine, psi1, psi2 * rotor)
+    i1 = (psi1 - psi) * (1 / machine.leakage1)
+    return i1, (psi2 - psi * rotor.conjugate()) * (1 / machine.leakage2)
+
+
+@kernel
+def _derivatives(
+    machine: Windings, psi1: complex, psi2: complex, u1: complex, u2: complex, rotor: complex
 ) -> tuple[complex, complex]:
     """Return ψ1' and ψ2', for commands that are given in the stator's frame."""
-    i1, i2 = currents(m, psi1, psi2, rotor)
-    if m.blocked:
-        v1 = u1 if m.grid else complex(m.diodes[0], m.diodes[1])
-        v2 = complex(m.diodes[2], m.diodes[3])
+    i1, i2 = currents(machine, psi1, psi2, rotor)
+    if machine.blocked:
+        v1, v2 = split(machine.diode_voltages)
+        v1 = u1 if machine.on_grid else v1
     else:
-        v1 = u1 if m.grid else u1 - dead_time(i1, m.dead_time, m.dead_band)
+        volts, band = machine.dead_time, machine.dead_band
+        v1 = u1 if machine.on_grid else u1 - dead_time_error(i1, volts, band)
         v2 = u2 * rotor.conjugate()
-        v2 = (v2.conjugate() if m.reversed_rotor else v2) - dead_time(i2, m.dead_time, m.dead_band)
-    return v1 - m.R1 * i1, v2 - m.R2 * i2
+        v2 = (v2.conjugate() if machine.reversed_rotor else v2) - dead_time_error(i2, volts, band)
+    return v1 - machine.R1 * i1, v2 - machine.R2 * i2
 
 
 @kernel
 def _freewheel(
-    m: Windings, psi1: complex, psi2: complex, rotor: complex, dt: float
+    machine: Windings, psi1: complex, psi2: complex, rotor: complex, dt: float
 ) -> tuple[complex, complex]:
-    """Return the fluxes after a step, with its voltages put right for ideal diodes.
+    """Correct the voltages of the last step for ideal diodes, and return the corrected fluxes.
 
-    A blocked bridge takes the voltage that leaves no current, or the nearest that its rails allow.
-    The windings are coupled, so they take turns until neither voltage moves.
+    The voltage at a blocked bridge is the one that makes its current zero, limited by the DC link.
+    The windings are coupled, so both voltages are found by projected Gauss-Seidel iteration, with
+    each winding's transient inductance over dt as its impedance.
     """
-    v1, v2 = complex(m.diodes[0], m.diodes[1]), complex(m.diodes[2], m.diodes[3])
-    ohms1 = (m.leak1 + m.leak2 * m.Lm / (m.leak2 + m.Lm)) / dt
-    ohms2 = (m.leak2 + m.leak1 * m.Lm / (m.leak1 + m.Lm)) / dt
-    for _ in range(_DIODE_PASSES):
-        move1 = 0j
-        if not m.grid:
-            i1 = currents(m, psi1, psi2, rotor)[0]
-            move1 = between_rails(v1 - ohms1 * i1, m.voltage_limit) - v1
-            v1, psi1 = v1 + move1, psi1 + dt * move1
-        move2 = between_rails(v2 - ohms2 * currents(m, psi1, psi2, rotor)[1], m.voltage_limit) - v2
-        v2, psi2 = v2 + move2, psi2 + dt * move2
-        if not abs(move1) + abs(move2) > _SETTLED * m.voltage_limit:
+    v1, v2 = split(machine.diode_voltages)
+    leakage1, leakage2, limit = machine.leakage1, machine.leakage2, machine.voltage_limit
+    impedance1 = (leakage1 + leakage2 * machine.Lm / (leakage2 + machine.Lm)) / dt
+    impedance2 = (leakage2 + leakage1 * machine.Lm / (leakage1 + machine.Lm)) / dt
+    for _ in range(MAX_DIODE_ITERATIONS):
+        change1 = 0j
+        if not machine.on_grid:
+            i1 = currents(machine, psi1, psi2, rotor)[0]
+            change1 = limit_to_hexagon(v1 - impedance1 * i1, limit) - v1
+            v1, psi1 = v1 + change1, psi1 + dt * change1
+        i2 = currents(machine, psi1, psi2, rotor)[1]
+        change2 = limit_to_hexagon(v2 - impedance2 * i2, limit) - v2
+        v2, psi2 = v2 + change2, psi2 + dt * change2
+        if not abs(change1) + abs(change2) > DIODE_TOLERANCE * limit:
             break
-    if not m.grid and abs(psi1) + abs(psi2) < 1e3 * _SETTLED * m.voltage_limit * dt:
+    negligible_flux = ZERO_FLUX_MARGIN * DIODE_TOLERANCE * limit * dt
+    if not machine.on_grid and abs(psi1) + abs(psi2) < negligible_flux:
         psi1 = psi2 = v1 = v2 = 0j
-    m.diodes[0], m.diodes[1], m.diodes[2], m.diodes[3] = v1.real, v1.imag, v2.real, v2.imag
+    machine.diode_voltages = join(v1, v2)
     return psi1, psi2
 
 
 @kernel
-def integrate(m: Windings, u: Vector, interval: float) -> None:
-    """Hold the voltages u, which are in the drive's frame, for this long."""
-    steps = max(1, math.ceil(interval / m.step))
+def integrate(machine: Windings, u: Vector, interval: float) -> None:
+    """Integrate the fluxes over an interval, for voltages u that are constant in the dq frame."""
+    steps = max(1, math.ceil(interval / machine.max_step))
     dt = interval / steps
-    half, rotor_half = cmath.rect(1.0, m.omega_0 * dt / 2), cmath.rect(1.0, m.omega_r * dt / 2)
-    u1 = complex(u[0], u[1]) * cmath.rect(1.0, m.frame_angle)
-    u2 = complex(u[2], u[3]) * cmath.rect(1.0, m.frame_angle + m.angle_offset)
-    rotor = cmath.rect(1.0, m.rotor_angle)
-    psi1, psi2 = complex(m.flux[0], m.flux[1]), complex(m.flux[2], m.flux[3])
+    frame_turn = cmath.rect(1.0, machine.omega_0 * dt / 2)  # in half a step
+    rotor_turn = cmath.rect(1.0, machine.omega_r * dt / 2)
+    u1, u2 = split(u)
+    u1 *= cmath.rect(1.0, machine.frame_angle)
+    u2 *= cmath.rect(1.0, machine.frame_angle + machine.angle_offset)
+    rotor = cmath.rect(1.0, machine.rotor_angle)
+    psi1, psi2 = split(machine.flux)
     for _ in range(steps):
-        if m.blocked and not m.grid and psi1 == 0 and psi2 == 0:
+        if machine.blocked and not machine.on_grid and psi1 == 0 and psi2 == 0:
             break
-        a1, a2 = _slopes(m, psi1, psi2, u1, u2, rotor)
-        u1, u2, rotor = u1 * half, u2 * half, rotor * rotor_half
-        b1, b2 = _slopes(m, psi1 + dt / 2 * a1, psi2 + dt / 2 * a2, u1, u2, rotor)
-        c1, c2 = _slopes(m, psi1 + dt / 2 * b1, psi2 + dt / 2 * b2, u1, u2, rotor)
-        u1, u2, rotor = u1 * half, u2 * half, rotor * rotor_half
-        d1, d2 = _slopes(m, psi1 + dt * c1, psi2 + dt * c2, u1, u2, rotor)
+        a1, a2 = _derivatives(machine, psi1, psi2, u1, u2, rotor)
+        u1, u2, rotor = u1 * frame_turn, u2 * frame_turn, rotor * rotor_turn
+        b1, b2 = _derivatives(machine, psi1 + dt / 2 * a1, psi2 + dt / 2 * a2, u1, u2, rotor)
+        c1, c2 = _derivatives(machine, psi1 + dt / 2 * b1, psi2 + dt / 2 * b2, u1, u2, rotor)
+        u1, u2, rotor = u1 * frame_turn, u2 * frame_turn, rotor * rotor_turn
+        d1, d2 = _derivatives(machine, psi1 + dt * c1, psi2 + dt * c2, u1, u2, rotor)
         psi1 += dt / 6 * (a1 + 2 * (b1 + c1) + d1)
         psi2 += dt / 6 * (a2 + 2 * (b2 + c2) + d2)
-        if m.blocked:
-            psi1, psi2 = _freewheel(m, psi1, psi2, rotor, dt)
-    m.flux[0], m.flux[1], m.flux[2], m.flux[3] = psi1.real, psi1.imag, psi2.real, psi2.imag
-    m.frame_angle = (m.frame_angle + m.omega_0 * interval) % math.tau
-    m.rotor_angle = (m.rotor_angle + m.omega_r * interval) % math.tau
+        if machine.blocked:
+            psi1, psi2 = _freewheel(machine, psi1, psi2, rotor, dt)
+    machine.flux = join(psi1, psi2)
+    machine.frame_angle = (machine.frame_angle + machine.omega_0 * interval) % math.tau
+    machine.rotor_angle = (machine.rotor_angle + machine.omega_r * interval) % math.tau
+
+
+@kernel
+def mean_terminal_voltages(
+    machine: Windings, flux_change: Vector, x: Vector, interval: float
+) -> Vector:
+    """Return v = Δψ / T + R i for the last interval, in the dq frame of the interval's midpoint."""
+    frame_angle = machine.frame_angle - machine.omega_0 * interval / 2
+    slip_angle = frame_angle - (machine.rotor_angle - machine.omega_r * interval / 2)
+    (change1, change2), (i1, i2) = split(flux_change), split(x)
+    v1 = change1 * cmath.rect(1 / interval, -frame_angle) + machine.R1 * i1
+    v2 = change2 * cmath.rect(1 / interval, -slip_angle) + machine.R2 * i2
+    return join(v1, v2 * cmath.rect(1.0, -machine.angle_offset))

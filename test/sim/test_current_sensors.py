@@ -1,4 +1,4 @@
-"""The simulated current sensors err phase by phase, in each winding's own frame."""
+"""The errors of the simulated current sensors act on each phase, in each winding's own frame."""
 
 import numpy as np
 import pytest

@@ -26,43 +26,49 @@ def test_the_steady_state_is_that_of_the_equivalent_circuit(name, slip):
     m = MACHINES[name]
     w, v1 = 1.01 * m.omega_0, 1.1j * m.voltage
     v2 = slip * v1 * (1 + 0.05j)
-    off = {"grid.voltage": 1.1, "grid.frequency": 1.01, "motor.omega_r": (1 - slip) * w}
-    plant = Plant(m.values() | GRID | off)
+    off_nominal = {"grid.voltage": 1.1, "grid.frequency": 1.01, "motor.omega_r": (1 - slip) * w}
+    plant = Plant(m.values() | GRID | off_nominal)
     i1, i2, torque, measured = run(plant, 1.5, v2)[:, -1]
 
     stator, rotor = m.R1 + 1j * w * (m.L1 - m.Lm), m.R2 / slip + 1j * w * (m.L2 - m.Lm)
     emf = (v1 / stator + v2 / slip / rotor) / (1 / stator + 1 / rotor + 1 / (1j * w * m.Lm))
-    wanted = (v1 - emf) / stator
-    np.testing.assert_allclose([i1, i2, measured], [wanted, (v2 / slip - emf) / rotor, v1], 1e-4)
-    air_gap = 1.5 * (emf * wanted.conjugate()).real
+    expected = (v1 - emf) / stator
+    np.testing.assert_allclose([i1, i2, measured], [expected, (v2 / slip - emf) / rotor, v1], 1e-4)
+    air_gap = 1.5 * (emf * expected.conjugate()).real
     assert torque.real == pytest.approx(air_gap * m.pole_pairs / w, rel=1e-4)
-    assert plant.rig.reactive_power == pytest.approx(1.5 * (v1 * wanted.conjugate()).imag, 1e-3)
+    assert plant.rig.reactive_power == pytest.approx(1.5 * (v1 * expected.conjugate()).imag, 1e-3)
 
 
 def test_a_step_and_a_dip_match_gym_electric_motor():
     motors = pytest.importorskip("gym_electric_motor.physical_systems.electric_motors")
-    theirs, m = motors.DoublyFedInductionMotor(), MACHINES["3kW"]
+    reference, m = motors.DoublyFedInductionMotor(), MACHINES["3kW"]
     speed, u2 = 0.8 * m.omega_0, 10 + 50j
     dip = {"grid.dip": 0.3, "grid.dip_time": 0.04, "grid.dip_length": 0.02}
     plant = Plant(m.values() | GRID | dip | {"motor.omega_r": speed})
     i1, _, torque, _ = run(plant, 0.1, u2)
 
-    def slope(t, state):  # their state: the stator's current, the rotor's flux, and its angle
+    def derivative(
+        t, state
+    ):  # the reference's state: the stator's current, the rotor's flux, and its angle
         v1 = 1j * m.voltage * (0.7 if 0.04 <= t < 0.06 else 1)
         volts = np.array([v1, u2]) * np.exp(1j * m.omega_0 * t)
-        return theirs.electrical_ode(state, volts.view(float).reshape(2, 2), speed / m.pole_pairs)
+        return reference.electrical_ode(
+            state, volts.view(float).reshape(2, 2), speed / m.pole_pairs
+        )
 
     times, start = 0.002 * np.arange(1, 51), [0, 0, m.flux * m.L2 / m.Lm, 0, 0]
-    states = scipy.integrate.solve_ivp(slope, (0, 0.1), start, t_eval=times, rtol=1e-8, atol=1e-9).y
-    wanted = (states[0] + 1j * states[1]) * np.exp(-1j * m.omega_0 * times)
-    np.testing.assert_allclose(i1, wanted, atol=1e-4)
-    np.testing.assert_allclose(torque.real, [theirs.torque(s) for s in states.T], atol=1e-3)
-    assert np.abs(wanted).max() > m.current / 2
+    states = scipy.integrate.solve_ivp(
+        derivative, (0, 0.1), start, t_eval=times, rtol=1e-8, atol=1e-9
+    ).y
+    expected = (states[0] + 1j * states[1]) * np.exp(-1j * m.omega_0 * times)
+    np.testing.assert_allclose(i1, expected, atol=1e-4)
+    np.testing.assert_allclose(torque.real, [reference.torque(s) for s in states.T], atol=1e-3)
+    assert np.abs(expected).max() > m.current / 2
 
 
 @pytest.mark.parametrize("name", ["paper", "3kW", "2MW"])
 @pytest.mark.parametrize("source", ["rotor", "stator"])
-def test_it_starts_magnetised_and_at_rest(name, source):
+def test_the_machine_starts_magnetised_and_in_the_steady_state(name, source):
     m = MACHINES[name]
     plant = Plant(plant_values(m, grid=True) | {"grid.magnetised": source, "watchdog": 0})
     start, worst = plant.rig.x.copy(), 0
@@ -76,7 +82,7 @@ def test_it_starts_magnetised_and_at_rest(name, source):
 
 
 @pytest.mark.parametrize(("limit", "conducts"), [(0.25, False), (0.15, True)])
-def test_a_blocked_rotor_conducts_only_if_its_voltage_passes_the_link(limit, conducts):
+def test_a_blocked_rotor_conducts_only_if_its_voltage_exceeds_the_dc_link(limit, conducts):
     m = MACHINES["24kW"]
     values = {"motor.omega_r": 0.8 * m.omega_0, "voltage_limit": limit * m.voltage}
     plant = Plant(m.values() | GRID | values | {"grid.magnetised": "stator"})

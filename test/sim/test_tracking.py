@@ -5,17 +5,17 @@ import math
 import numpy as np
 import pytest
 
-from mrarl_ros.sim.tracking import LISTED, Course, Tracking
+from mrarl_ros.sim.tracking import MAX_LISTED_STEPS, Course, Tracking
 
 H = 2e-4
 TIMES = H * np.arange(10_000)
 SINCE_STEP = np.maximum(TIMES - 1.0, 0.0)
 
 
-def score(times, actual, setpoint, piece=1000, **options):
+def score(times, actual, setpoint, block=1000, **options):
     tracking, course = Tracking(**options), Course.of_samples(times, actual, setpoint)
-    for start in range(0, len(times), piece):
-        tracking.add(course.part(slice(start, start + piece)))
+    for start in range(0, len(times), block):
+        tracking.add(course.part(slice(start, start + block)))
     return tracking.score()
 
 
@@ -23,11 +23,11 @@ def step(before, after):
     return np.where(TIMES > 1.0 - H / 2, after, before)
 
 
-@pytest.mark.parametrize("piece", [7, 5001, 10_000])
+@pytest.mark.parametrize("block", [7, 5001, 10_000])
 @pytest.mark.parametrize(("before", "after"), [(0.0, 20.0), (60.0, -30.0)])
-def test_a_first_order_lag(before, after, piece):
+def test_a_first_order_lag(before, after, block):
     tau, size = 0.004, after - before
-    found = score(TIMES, after - size * np.exp(-SINCE_STEP / tau), step(before, after), piece)
+    found = score(TIMES, after - size * np.exp(-SINCE_STEP / tau), step(before, after), block)
     (only,) = found.steps
     assert (only.time, only.before, only.after, only.overshoot) == (1.0, before, after, 0.0)
     assert only.rise_time == pytest.approx(tau * math.log(9), rel=1e-3)
@@ -36,13 +36,14 @@ def test_a_first_order_lag(before, after, piece):
 
 
 def test_the_overshoot_of_a_second_order_loop():
-    damping, ringing = 0.4, 600.0
-    decay = damping * ringing / math.sqrt(1 - damping**2)
-    left = np.exp(-decay * SINCE_STEP) * (
-        np.cos(ringing * SINCE_STEP) + decay / ringing * np.sin(ringing * SINCE_STEP)
+    damping, damped_frequency = 0.4, 600.0
+    decay = damping * damped_frequency / math.sqrt(1 - damping**2)
+    remaining_error = np.exp(-decay * SINCE_STEP) * (
+        np.cos(damped_frequency * SINCE_STEP)
+        + decay / damped_frequency * np.sin(damped_frequency * SINCE_STEP)
     )
-    (only,) = score(TIMES, -10 * (1 - left), step(0.0, -10.0)).steps
-    assert only.overshoot == pytest.approx(math.exp(-math.pi * decay / ringing), rel=2e-3)
+    (only,) = score(TIMES, -10 * (1 - remaining_error), step(0.0, -10.0)).steps
+    assert only.overshoot == pytest.approx(math.exp(-math.pi * decay / damped_frequency), rel=2e-3)
 
 
 def test_errors_count_from_the_first_load_on():
@@ -77,7 +78,7 @@ def test_reports_give_a_bound_on_the_rise_time():
         assert 0.004 * math.log(9) < only.rise_time < 0.0401
 
 
-def test_missing_values_are_left_out():
+def test_missing_values_are_remaining_error_out():
     setpoint = step(5.0, np.nan)
     assert score(TIMES, np.where(SINCE_STEP > 0, 99.0, 6.0), setpoint).error == pytest.approx(1.0)
     assert score(0 * TIMES, setpoint, setpoint).error == 0.0
@@ -88,4 +89,4 @@ def test_endless_steps_are_counted_and_only_the_first_are_kept():
     times = 0.01 * np.arange(30_000)
     setpoint = np.arange(30_000) // 20 % 2 * 1.0
     found = score(times, setpoint, setpoint)
-    assert (len(found.steps), found.step_count) == (LISTED, 1499)
+    assert (len(found.steps), found.step_count) == (MAX_LISTED_STEPS, 1499)
