@@ -34,7 +34,6 @@ from mrarl_ros.drive.sensor_errors import SensorErrors
 from mrarl_ros.numerics.linalg import finite, norm
 
 PLAUSIBLE, SUSPECT, FAILED = range(3)
-SHORTEST_INTERVAL, LONGEST_INTERVAL = thresholds.SHORTEST_INTERVAL, thresholds.LONGEST_INTERVAL
 
 
 class PlausibilityMonitor(Struct):
@@ -108,7 +107,8 @@ def check(
     An interval that is irregular, or whose voltage is unknown, is no evidence either way.
     """
     sensor_errors.update_bounds(monitor.errors, sample.x)
-    verdict, regular = PLAUSIBLE, SHORTEST_INTERVAL < elapsed / monitor.period < LONGEST_INTERVAL
+    verdict = PLAUSIBLE
+    regular = thresholds.SHORTEST_INTERVAL < elapsed / monitor.period < thresholds.LONGEST_INTERVAL
     if monitor.samples < monitor.blanking:
         monitor.samples += 1
     elif regular and finite(sample.applied):

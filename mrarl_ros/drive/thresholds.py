@@ -1,7 +1,7 @@
 """The thresholds of the protection, each with its unit and its reason.
 
 The user's own limits are parameters: `current_limit`, `voltage_limit`, `timeout` and `stop_time`.
-The plausibility monitor of the current sensors keeps its thresholds in `sensors`.
+The plausibility monitor of the current sensors keeps its thresholds in `sensor_thresholds`.
 
 "pu" is per unit: of the rated current, the rated voltage or the rated speed, as peak values.
 """

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Struct
-from mrarl_ros.drive import sensors, thresholds
+from mrarl_ros.drive import sensor_thresholds, thresholds
 
 
 class TimingMonitor(Struct):
@@ -35,7 +35,7 @@ def count_interval(monitor: TimingMonitor, periods: float) -> None:
     """Take the length of the interval just ended. One longer than the last has skipped periods."""
     interval = max(1, round(min(periods, 1.0 + thresholds.LATENESS_CAP)))
     monitor.skipped, monitor.last_interval = interval - monitor.last_interval, interval
-    checkable = sensors.SHORTEST_INTERVAL < periods < sensors.LONGEST_INTERVAL
+    checkable = sensor_thresholds.SHORTEST_INTERVAL < periods < sensor_thresholds.LONGEST_INTERVAL
     monitor.unchecked = 0 if checkable else monitor.unchecked + 1
 
 
