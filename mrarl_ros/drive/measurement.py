@@ -64,7 +64,8 @@ def check_timing(core: Core) -> None:
     if not core.monitoring:
         return
     disturbed = p.grid or p.ramp.unsettled > 0  # a dip or a step makes a large error too
-    runaway = norm(sample.x - core.setpoint) > thresholds.RUNAWAY_ERROR * p.current_limit
+    error, test_signal = norm(sample.x - core.setpoint), thresholds.TEST_CURRENT * p.rated_current
+    runaway = error > max(thresholds.RUNAWAY_ERROR * p.current_limit, test_signal)
     if runaway and not disturbed and timing.can_destabilise(core.timing):
         trip(core, protection.TIMING_FAULT)
     elif timing.has_failed(core.timing):

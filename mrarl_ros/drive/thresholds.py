@@ -54,7 +54,10 @@ BURST_SAMPLES, MAX_BURST_LATENESS = 100, 0.75
 # Above this short-time mean, a control error beyond `RUNAWAY_ERROR` is put down to the timing, and
 # trips at once: the loop has begun to oscillate. One command in five late stays below it.
 OSCILLATION_LATENESS = 0.3
-# Periods that one interval may add to either, so that it takes more than three stalls in a row.
+# pu of current. Self-commissioning departs from the setpoint by up to 1 on purpose, so an error
+# below this is never put down to the timing, however low current_limit is.
+TEST_CURRENT = 1.5
+# Periods that one interval may add to either mean, so that it takes more than three stalls in a row.
 LATENESS_CAP = 20
 
 # Measured voltages
