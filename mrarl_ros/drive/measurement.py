@@ -66,7 +66,8 @@ def check_timing(core: Core) -> None:
     disturbed = p.grid or p.ramp.unsettled > 0  # a dip or a step makes a large error too
     error, test_signal = norm(sample.x - core.setpoint), thresholds.TEST_CURRENT * p.rated_current
     runaway = error > max(thresholds.RUNAWAY_ERROR * p.current_limit, test_signal)
-    if runaway and not disturbed and timing.can_destabilise(core.timing):
+    oscillating = runaway and not disturbed and timing.can_destabilise(core.timing)
+    if oscillating or (p.has_enable and timing.is_severe(core.timing)):
         trip(core, protection.TIMING_FAULT)
     elif timing.has_failed(core.timing):
         protection.stop_for_fault(p, protection.TIMING_FAULT, core.clock.time)

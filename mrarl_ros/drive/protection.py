@@ -125,7 +125,7 @@ MODES = {
     GRID_VOLTAGE_FAULT,  # plausibility  the currents keep contradicting the grid's voltage
     SPEED_FAULT,         # plausibility  the speed has jumped for good, and the controller needs it
     NUMERICAL_FAULT,     # control       the controller repeatedly gives no usable command
-    TIMING_FAULT,        # measurement   the rate is not held: a STOP, or with a runaway a TRIP
+    TIMING_FAULT,        # measurement   the rate is not held: a STOP, or if dangerous a TRIP
 ) = range(9)
 # fmt: on
 

@@ -49,7 +49,7 @@ UNCHECKED_GROWTH, UNCHECKED_ERROR = 2, 0.25
 # manager on an idle host gave 0.11, and one command in five late gives 0.2, which is 10 standard
 # deviations below the limit. At 0.4 the current loop can start to oscillate.
 LATENESS_SAMPLES, MAX_LATENESS = 500, 0.35
-# The same over a short time, which stops sooner when the overload is severe.
+# The same over a short time, for a severe overload. A drive with `enable` then blocks its pulses.
 BURST_SAMPLES, MAX_BURST_LATENESS = 100, 0.75
 # Above this short-time mean, a control error beyond `RUNAWAY_ERROR` is put down to the timing, and
 # trips at once: the loop has begun to oscillate. One command in five late stays below it.
@@ -57,7 +57,7 @@ OSCILLATION_LATENESS = 0.3
 # pu of current. Self-commissioning departs from the setpoint by up to 1 on purpose, so an error
 # below this is never put down to the timing, however low current_limit is.
 TEST_CURRENT = 1.5
-# Periods that one interval may add to either mean, so that it takes more than three stalls in a row.
+# Periods that one interval may add to either mean, so that three stalls in a row do not trip.
 LATENESS_CAP = 20
 
 # Measured voltages

@@ -65,10 +65,16 @@ def can_destabilise(monitor: TimingMonitor) -> bool:
 
 
 @kernel
+def is_severe(monitor: TimingMonitor) -> bool:
+    """Tell whether so few commands arrive that a ramp-down would act as voltage steps."""
+    return monitor.burst_lateness > thresholds.MAX_BURST_LATENESS
+
+
+@kernel
 def has_failed(monitor: TimingMonitor) -> bool:
     """Tell whether the timing is too poor to go on."""
     return (
         monitor.lateness > thresholds.MAX_LATENESS
-        or monitor.burst_lateness > thresholds.MAX_BURST_LATENESS
+        or is_severe(monitor)
         or monitor.unchecked > thresholds.MAX_UNCHECKED
     )

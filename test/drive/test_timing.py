@@ -101,6 +101,16 @@ def test_a_host_that_is_on_time_in_60_percent_is_stopped_in_order(controller, ha
     assert (rig.drive.state, rig.drive.findings) == ("running", {})
 
 
+@pytest.mark.parametrize(("hardware", "state"), [("enable", "tripped"), ("neither", "stopping")])
+def test_a_severe_overload_blocks_the_pulses_without_a_ramp_down(hardware, state):
+    rig, load = loaded("machine", hardware)
+    rig.drive.core.timing.burst_lateness = 1.0
+    rig.run(H)
+    assert (rig.drive.state, rig.drive.enable) == (state, state == "stopping")
+    assert rig.drive.findings["trip"].startswith("timing")
+    assert rig.run(0.5) < 1.2 * load
+
+
 def test_a_loop_that_late_commands_make_oscillate_ends_before_the_current_limit():
     """The paper's controller is most sensitive while it first learns. This seed reached 858 A."""
     given = Settings()
