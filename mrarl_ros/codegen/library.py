@@ -31,6 +31,7 @@ FOLDER = PACKAGE / "_compiled" / SUFFIX.split(".")[1]  # one for each kind of in
 RECORD, LOCK = "build.json", "lock"
 COMPILING = "compiling the kernels to C, as they are new or have changed"
 NOT_TRANSLATED, NOT_COMPILED = 3, 4  # exit statuses of `python -m mrarl_ros.codegen`
+MOST_BUILDS = 3  # in a row, as a source may be edited during one
 
 _MARKED = re.compile(rb"^ *@(kernel|loops_for)\b", re.MULTILINE)
 
@@ -57,10 +58,17 @@ def load() -> ModuleType:
     folder = FOLDER if os.access(PACKAGE, os.W_OK) else cache_folder(FOLDER)
     if folder is None:
         raise NotCompiledError(f"there is no room for compiled kernels. Make {PACKAGE} writable")
-    try:
-        return open_extension(current_build(folder) or _build(folder))
-    except ImportError as error:
-        raise NotCompiledError(f"the kernels do not load ({error}). Delete {folder}") from None
+    for _ in range(MOST_BUILDS):
+        if not current_build(folder):
+            _build(folder)
+        if built := current_build(folder):
+            try:
+                return open_extension(built)
+            except ImportError as error:
+                raise NotCompiledError(
+                    f"the kernels do not load ({error}). Delete {folder}"
+                ) from None
+    raise NotCompiledError("the sources kept changing during the build. Start again")
 
 
 def open_extension(path: Path) -> ModuleType:
@@ -135,7 +143,7 @@ def _kernel_sources() -> list[str]:
     return [name for name in sources() if _MARKED.search((PACKAGE / name).read_bytes())]
 
 
-def _build(folder: Path) -> Path:
+def _build(folder: Path) -> None:
     """Build in a child process, which imports the sources as they are on disk now."""
     if lack := missing_tool():
         raise NotCompiledError(lack)
@@ -158,9 +166,8 @@ def _build(folder: Path) -> Path:
                 printed += line
     if child.returncode == NOT_TRANSLATED:
         raise UserError(printed.strip())
-    if not (built := current_build(folder)):
+    if child.returncode:
         raise NotCompiledError(
             f"the kernels were not built ({printed.strip()[-2000:] or 'it was interrupted'}). "
             "Try `python -m mrarl_ros.precompile`"
         )
-    return built

@@ -97,6 +97,14 @@ def test_a_build_that_is_killed_leaves_nothing_broken(checkout):
     assert len(list(checkout.glob("mrarl_ros/_compiled/*/*"))) == 3  # with its record and lock
 
 
+def test_an_edit_during_a_build_is_built_too(checkout):
+    edit(checkout, NORM, f"{NORM} + 5")
+    with start(checkout) as process:
+        assert process.stderr.readline().strip() == library.COMPILING
+        edit(checkout, "+ 5", "+ 6")
+        assert process.communicate(timeout=200)[0] in ("11.0 C\n", "10.0 C\n")  # if it came late
+
+
 def test_a_kernel_outside_the_subset_is_an_error(checkout):
     edit(checkout, NORM, "return math.sqrt(sum(a))")
     printed, said = run(checkout)
