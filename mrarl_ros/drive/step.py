@@ -78,9 +78,8 @@ def sample(
             control.bridge_invalid_measurement(core)
     write_outputs(core)
     command_queue.push(core.commands.queue, core.command)
-    return (
-        REPORT_DUE if outcome == GOOD and telemetry.add_sample(core, controller.answer) else outcome
-    )
+    report_due = outcome == GOOD and telemetry.add_sample(core, controller.answer)
+    return REPORT_DUE if report_due else outcome
 
 
 @kernel
