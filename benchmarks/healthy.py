@@ -88,7 +88,7 @@ def healthy(numbers: Iterable[int] = range(BENCHES)) -> None:
         found.append({event.key for event in events})
         if events:
             print(f"  bench {number}:", ", ".join(f"{e.key} at {e.time:.3f} s" for e in events))
-    show("healthy benches", len(found))
+    print(f"healthy benches: {len(found)}")
     show("  that tripped", sum("trip" in keys for keys in found), most=0)
     show("  with any diagnostic", sum(map(bool, found)), most=0)
 

@@ -16,7 +16,7 @@ def test_the_first_benches_of_the_benchmark():
     root = Path(__file__).parents[2]
     done = subprocess.run(command, cwd=root, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert done.stdout.split()[:3] == ["healthy", "benches", "20"]
+    assert done.stdout.split()[:3] == ["healthy", "benches:", "20"]
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -102,6 +102,12 @@ def test_a_shipped_file_passes_as_it_stands(file):
         assert (done.figures["dip_current"] is not None) == shipped.grid
 
 
+@pytest.mark.parametrize("number", [4, 39])
+def test_late_commands_during_self_commissioning_are_no_timing_fault(number):
+    """On these rigs a burst of them meets a test current above a quarter of current_limit."""
+    assert attempt(as_the_command("dfim_default.yaml", "--range", "idle=1"), number).findings == {}
+
+
 def test_the_papers_controller_passes_an_ideal_rig_only_with_less_dither_and_a_stated_noise():
     spans = (*IDEAL, "speed=0.9", "noise=0.5:2")
     assert attempt(study(*spans, file="dfim_hardware.yaml"), 0).failures == ("torque",)
