@@ -128,10 +128,10 @@ def test_odd_messages_are_counted_and_named(bench):
         drive.stamp -= 10**9
         drive.run(3)
     bench.spin(0.6)
-    figures = bench.diagnosis("states come at 500 Hz, but sample_period asks for 1000 Hz")
+    figures = bench.diagnosis("measurements arrive at 500 Hz, but sample_period asks for 1000 Hz")
     assert (figures["invalid_states"], figures["backward_stamps"]) == ("3", "2")
     np.testing.assert_allclose(drive.parameters(), NOMINAL)
-    assert node.output.count("echo no applied voltages") == 1
+    assert node.output.count("have no applied voltages") == 1
     assert node.output.count("time jumped back") == 1
 
 

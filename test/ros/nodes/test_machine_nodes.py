@@ -82,7 +82,7 @@ def test_the_simulator_keeps_the_contract_of_a_drive(bench):
     first = group(states[0], "dfim")["heartbeat"]
 
     def applied(k, done=None, **more):
-        """Answer state k with 2 V, and return what the next state echoes."""
+        """Answer measurement k with 2 V, and return the next one's applied voltages."""
         command = group_values(k * 10**6, dfim=dict.fromkeys(VOLTAGES, 2) | more)
         done = done or (lambda: stamp_of(states[-1]) > stamp_of(command))
         bench.until(lambda: publisher.publish(command) or done())
@@ -93,5 +93,6 @@ def test_the_simulator_keeps_the_contract_of_a_drive(bench):
     assert applied(0, heartbeat=first) == {0}  # nobody has enabled it yet
     assert applied(1, heartbeat=first + 1, enable=1) == {2}
     assert applied(2, heartbeat=first + 2) == {2}
-    assert applied(3, heartbeat=first + 3, enable=np.nan) == {0}
+    assert max(applied(3, heartbeat=first + 3, enable=np.nan)) < 0  # the diodes end the current
+    assert max(abs(group(states[-1], "dfim")[name]) for name in CURRENTS) < 0.01
     assert group(states[-1], "dfim")["omega_r"] == pytest.approx(2 * np.pi * 62)
