@@ -95,7 +95,8 @@ def reinitialise(observer: Observer, model: m.Model, y: Vector) -> None:
 def bridge_gap(observer: Observer, model: m.Model, y: Vector, h: float) -> None:
     """Take the currents as they are measured after a gap of length h, but keep the offsets."""
     observer.offset = m.offset_transition(model, h) @ observer.offset
-    turned = square(split(observer.offset)[0]) * model.frequency_variances[0] * h * h
+    angle_variance = min(model.frequency_variances[0] * h * h, 2.0)  # that of an unknown angle
+    turned = square(split(observer.offset)[0]) * angle_variance
     _reset(observer, model, y, (stator_offset_variance(observer) + turned) / AXES, 0.0)
 
 

@@ -25,6 +25,10 @@ from mrarl_ros.dfim.space_vectors import split, square
 LOW_SLIP = 20.0  # rad/s below which the identifier's slow filter passes what turns with the rotor
 TRACKING_TIME = 0.1  # s in which the offset's variance grows by what a lasting residual shows
 
+# s. After a longer gap the offset's phase is simply unknown, and a covariance that went on growing
+# with the gap would lose all its digits in the next update.
+LONGEST_TRACKED_GAP = 1.0
+
 
 @kernel
 def rotor_offset(identifier: ParameterIdentifier) -> complex:
@@ -49,7 +53,8 @@ def advance_offset(identifier: ParameterIdentifier, model: Model, h: float) -> N
     """
     turn = cmath.rect(1.0, -model.frequencies[1] * h)
     offset = turn * rotor_offset(identifier)
-    by_frame = -1j * h * offset
+    span = min(h, LONGEST_TRACKED_GAP)
+    by_frame = -1j * span * offset
     identifier.theta[OFFSET_D], identifier.theta[OFFSET_Q] = offset.real, offset.imag
     for low_pass in (identifier.fast, identifier.slow):
         X = low_pass.X
@@ -58,7 +63,7 @@ def advance_offset(identifier: ParameterIdentifier, model: Model, h: float) -> N
     _turn_offset_rows(identifier.C, turn, by_frame)
     C = identifier.C.T.copy()
     _turn_offset_rows(C, turn, by_frame)
-    add_phase_noise(C, OFFSET_D, offset, model.frequency_variances[1], h)
+    add_phase_noise(C, OFFSET_D, offset, model.frequency_variances[1], span)
     identifier.C = C
 
 
