@@ -10,7 +10,7 @@ from benchmarks.figures import show
 from mrarl_ros import Controller
 from mrarl_ros.dfim.design import Design
 from mrarl_ros.dfim.model import Array
-from mrarl_ros.numerics.sampling import hold
+from mrarl_ros.numerics.sampling import zero_order_hold
 from mrarl_ros.settings.tables import CONTROLLER, PLANT, defaults
 from mrarl_ros.sim.plant import Plant
 
@@ -66,7 +66,7 @@ def _show_time(label: str, seconds: float) -> None:
 
 def _times(controller: Controller, A: Array, samples: int) -> Array:
     """Close the loop, and return the seconds of each step."""
-    Phi, Gamma = hold(A, controller.law.B, controller.law.h)
+    Phi, Gamma = zero_order_hold(A, controller.law.B, controller.law.h)
     x, applied, times = np.zeros(len(A)), np.zeros(Gamma.shape[1]), np.empty(samples)
     controller.restart()
     for k in range(samples):

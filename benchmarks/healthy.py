@@ -16,7 +16,7 @@ import numpy as np
 from benchmarks.figures import exit_status, show
 from mrarl_ros.analysis.verify import ranges
 from mrarl_ros.analysis.verify.study import DIP_LENGTH, Study
-from mrarl_ros.drive.findings import Event
+from mrarl_ros.drive.diagnostics import Diagnostic
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
 from mrarl_ros.sim import machines
@@ -72,7 +72,7 @@ def bench(number: int) -> Settings:
     return Settings.of(controller, plant)
 
 
-def diagnostics(number: int) -> list[Event]:
+def diagnostics(number: int) -> list[Diagnostic]:
     """Run a bench, and return all that its drive reported."""
     running = Run(bench(number))
     for _ in running:

@@ -19,7 +19,7 @@ from mrarl_ros.dfim.model import Array
 from mrarl_ros.dfim.records import ESTIMATE, TRUTH, Layout
 from mrarl_ros.dfim.signals import LEARNED
 from mrarl_ros.settings.layers import Settings
-from mrarl_ros.sim.machines import MACHINES, rough_settings
+from mrarl_ros.sim.machines import MACHINES, nonideal_settings
 from mrarl_ros.sim.run import Run
 
 CASES = {  # speed over synchronous speed, and torque over rated torque
@@ -70,7 +70,7 @@ def settings(case: str, wiring: str, seconds: float, machine: str = "paper") -> 
         "drift.heating_time": max(seconds / 2, 5 * SETTLED),
         "drift.heating_scale": max(seconds / 16, SETTLED / 2),
     }
-    return rough_settings(machine, "high", grid, controller, plant)
+    return nonideal_settings(machine, "high", grid, controller, plant)
 
 
 def measure(given: Settings, seconds: float) -> Result:

@@ -22,10 +22,10 @@ from mrarl_ros.control.pi import PiController
 from mrarl_ros.dfim.design import Design
 from mrarl_ros.dfim.records import TRUTH
 from mrarl_ros.dfim.signals import AXES, LEARNED, N_SIGNALS, N_STATES
-from mrarl_ros.numerics.sampling import hold
+from mrarl_ros.numerics.sampling import zero_order_hold
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.tables import CONTROLLER, PLANT, defaults
-from mrarl_ros.sim.machines import MACHINES, NAMEPLATES, plant_values, rough_settings
+from mrarl_ros.sim.machines import MACHINES, NAMEPLATES, nonideal_settings, plant_values
 from mrarl_ros.sim.plant import Plant
 from mrarl_ros.sim.run import Outcome, run
 
@@ -70,7 +70,7 @@ def grid() -> None:
             "  before any command can react",
             (_current_before_reaction(o) / machine.current for o in runs),
         )
-        theirs = best_pi(rough_settings(name, scenario="grid_tied")).score.peak_current
+        theirs = best_pi(nonideal_settings(name, scenario="grid_tied")).score.peak_current
         check("  the PI's peak", [_number(theirs) / machine.current])
         errors = (_torque_error(outcome, 16.65, 17.15) for outcome in runs)
         check("dip: torque error 1.5 s later, %", (100 * e / machine.torque for e in errors), 5)
@@ -102,7 +102,7 @@ def _random_dip(seed: int, period: float) -> Settings:
         "grid.dip_length": random.uniform(0.08, 0.3),
         "grid.dip": random.uniform(0.15, 0.3),
     }
-    return rough_settings(
+    return nonideal_settings(
         list(MACHINES)[which], WRONG_NAMEPLATES[turn % 2], True, both, plant, "grid_tied"
     )
 
@@ -135,18 +135,18 @@ def _random_drive(seed: int) -> Settings:
         "sensors.rotor_angle": math.radians(random.uniform(-4, 4)),
         "sensors.rotor_gain": random.uniform(0.97, 1.03),
     }
-    return rough_settings(name, WRONG_NAMEPLATES[seed % len(WRONG_NAMEPLATES)], plant=plant)
+    return nonideal_settings(name, WRONG_NAMEPLATES[seed % len(WRONG_NAMEPLATES)], plant=plant)
 
 
 def passive() -> None:
     """Identify from a log of the test cycle under a PI, from a nameplate that is 40 % off."""
     for name, machine in MACHINES.items():
-        settings, outcomes = rough_settings(name), []
+        settings, outcomes = nonideal_settings(name), []
         log = run(settings, PiController(settings[CONTROLLER], settings[PLANT]), keep=True)
         assert log.samples is not None
         assert log.samples.readings is not None
         for factors in ((1.4, 1.4, 1.4), (0.6, 0.6, 0.6), (1.4, 0.6, 1.4), (0.6, 1.4, 0.6)):
-            values = settings[CONTROLLER] | machine.misjudged(*factors).values()
+            values = settings[CONTROLLER] | machine.with_parameter_errors(*factors).values()
             drive = Drive(values, observing=True)
             drive.feed(np.round(1e9 * log.samples.times).astype(np.int64), log.samples.readings)
             outcomes.append(Outcome(drive, log.plant, log.score, None))
@@ -182,7 +182,7 @@ def actor() -> None:
     }
     for label, (machine, changes) in cases.items():
         without, with_it = (
-            _figures(run(rough_settings(machine, controller=changes | {"actor": enabled})))
+            _figures(run(nonideal_settings(machine, controller=changes | {"actor": enabled})))
             for enabled in (False, True)
         )
         print("  {}: settled {:.2f}, step {:.2f}, peak {:.2f}".format(label, *without / with_it))
@@ -190,7 +190,7 @@ def actor() -> None:
 
 def cost() -> None:
     """The time of `Drive.step` over that of `Controller.step`, timed in turns, and its memory."""
-    settings = rough_settings(plant={"duration": 6.0})
+    settings = nonideal_settings(plant={"duration": 6.0})
     log = run(settings, keep=True).samples
     assert log is not None
     assert log.readings is not None
@@ -233,7 +233,10 @@ def _paper_loop(samples: int) -> tuple[Controller, list[Any]]:
         design.A, design.B, design.Q, design.R, **design.region,
         sample_period=h, state_scale=30, dither_amplitude=10, delay_steps=0,
     )  # fmt: skip
-    (Phi, Gamma), running = hold(Plant(defaults(PLANT)).A(0.0), design.B, h), copy.deepcopy(new)
+    (Phi, Gamma), running = (
+        zero_order_hold(Plant(defaults(PLANT)).A(0.0), design.B, h),
+        copy.deepcopy(new),
+    )
     currents = [np.zeros(N_STATES)]
     while len(currents) < samples:
         currents.append(Phi @ currents[-1] + Gamma @ running.step(currents[-1]))
@@ -251,7 +254,7 @@ def targets() -> None:
 
 def _runs(**case: Any) -> list[Outcome]:
     return [
-        run(rough_settings(nameplate=nameplate, **case), keep=True)
+        run(nonideal_settings(nameplate=nameplate, **case), keep=True)
         for nameplate in WRONG_NAMEPLATES
     ]
 
@@ -263,7 +266,7 @@ def _compare_with_pi(
 
     `lacking` removes sensors from the machine controller only.
     """
-    settings, machine = rough_settings(**case), MACHINES[case.get("machine", "paper")]
+    settings, machine = nonideal_settings(**case), MACHINES[case.get("machine", "paper")]
     outcomes = _runs(**case | ({"plant": lacking} if lacking else {}))
     ours, theirs = np.array([_figures(o) for o in outcomes]), _figures(best_pi(settings))
     errors = 100 / machine.torque * np.array([ours[:, 0].max(), theirs[0]])

@@ -30,9 +30,9 @@ RELEASE = "9ebd01f"
 SAMPLE = """
 import time, numpy as np
 from mrarl_ros import Drive
-from mrarl_ros.sim.machines import rough_settings
+from mrarl_ros.sim import machines
 from mrarl_ros.sim.run import run
-settings = rough_settings()
+settings = (getattr(machines, "nonideal_settings", None) or machines.rough_settings)()
 samples = run(settings, keep=True).samples
 stamps, readings = np.round(1e9 * samples.times).astype(np.int64), samples.readings.copy()
 try:

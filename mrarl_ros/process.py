@@ -36,7 +36,7 @@ def prepare(program: str) -> None:
     log.setLevel(logging.INFO)
 
 
-def hurry() -> bool:
+def set_realtime_priority() -> bool:
     """Give all present and future threads real-time priority. Return False if it is denied.
 
     Any busy program would otherwise make half of the commands late. A policy that the user
@@ -65,7 +65,7 @@ class Launcher:
         named = os.environ.get(SUPERVISED, "")
         self._died_early = named.isdecimal() and not is_running(int(named))
 
-    def gone(self) -> bool:
+    def has_exited(self) -> bool:
         """Return whether the launcher has exited, for any reason."""
         return self._died_early or (self._watched and os.getppid() != self._parent)
 

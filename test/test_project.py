@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -39,6 +40,12 @@ def test_each_folder_imports_only_those_above_it_on_the_architecture_page():
             for top, inner, *_ in ([*name, ""] for name in imports(path)):
                 assert top != "mrarl_ros" or inner in allowed, f"{path} imports {inner}"
                 assert pattern.startswith(("ros/", "compat/")) or not ROS.fullmatch(top), path
+
+
+def test_no_two_classes_share_a_name():
+    modules = [ast.parse(path.read_text("utf-8")) for path in ROOT.glob("mrarl_ros/**/*.py")]
+    classes = [node.name for m in modules for node in m.body if isinstance(node, ast.ClassDef)]
+    assert [name for name, count in Counter(classes).items() if count > 1] == []
 
 
 def test_the_tests_folders_mirror_the_sources():

@@ -220,7 +220,7 @@ class _ComparisonRun:
         self._excess.add(np.minimum(excess[rows.times >= SETTLING_TIME], UNSTABLE_COST))
 
     def result(self) -> Result:
-        self._evaluation.note(history(self.drive, self.plant))
+        self._evaluation.add_events(history(self.drive, self.plant))
         self._evaluation.timing = self.drive.figures()
         excess = self._excess.median
         if self.drive.tripped or self.plant.rig.diverged or self._contender.law != "paper":

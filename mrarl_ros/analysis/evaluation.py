@@ -20,7 +20,7 @@ from mrarl_ros.dfim.records import ERRORS, ESTIMATE, TRUTH, Layout, put
 from mrarl_ros.dfim.signals import LEARNED, N_INPUTS, N_STATES, PARAMETERS
 from mrarl_ros.numerics.sampling import optimal_gain
 from mrarl_ros.sim.simulation import Rows
-from mrarl_ros.sim.tracking import Step
+from mrarl_ros.sim.tracking import StepResponse
 
 Source = Literal["simulated", "live", "recorded", "replayed"]
 
@@ -48,7 +48,7 @@ class Evaluation:
 
     def __init__(self, design: Design, source: Source = "simulated") -> None:
         self.design, self.source = design, source
-        self.setpoints_acted = source != "replayed"
+        self.setpoints_applied = source != "replayed"
         self.timing: Mapping[str, object] = {}
         self.traces = Traces()
         self._load, self._events = LoadEvaluation(self.traces), EventLog()
@@ -59,12 +59,12 @@ class Evaluation:
         self._measurement_summary: dict[str, Any] = {}  # for a recording that has no rows
 
     @property
-    def whole_machine(self) -> bool:
+    def reports_whole_machine(self) -> bool:
         """Whether the controller reports all machine parameters, and has no LQR gain to assess."""
         return not registry.selected(self.design.values).solves_papers_problem
 
     @property
-    def steps(self) -> tuple[Step, ...]:
+    def steps(self) -> tuple[StepResponse, ...]:
         """The steps of the torque setpoint, each with its step response."""
         return self._load.steps.steps
 
@@ -81,7 +81,7 @@ class Evaluation:
         self._gain_error.add(ERRORS.column(settled, "errors", "gain_error"))
         self._fixed_gain_error.add(ERRORS.column(settled, "errors", "fixed_gain_error"))
         self._events.add(times, estimates)
-        self._load.add(rows, self.design, applied=self.setpoints_acted)
+        self._load.add(rows, self.design, applied=self.setpoints_applied)
 
         worst = errors.copy()
         e_high = ESTIMATE.column(estimates, "run", "e_high")
@@ -105,7 +105,7 @@ class Evaluation:
         self._last = self._describe_last_row(times[-1], estimates[-1], truths, errors[-1])
         return errors
 
-    def add_states(self, times: Array, signals: Array) -> None:
+    def add_measurements(self, times: Array, signals: Array) -> None:
         """Add recorded currents and any applied voltages, before the rows of the same interval.
 
         They resolve peaks and rise times to one sample, and are plotted in place of the commands.
@@ -127,7 +127,7 @@ class Evaluation:
             "peak_state": known(peak),
         }
 
-    def note(self, events: Iterable[Any]) -> None:
+    def add_events(self, events: Iterable[Any]) -> None:
         """Add diagnostic events: `Drive.history`, or its entries as mappings. Repeats merge."""
         self._events.add_events(events)
 
@@ -147,7 +147,7 @@ class Evaluation:
             **self._events.summary(),
             "before_stop": self._before_stop if self._stopped else None,
             "source": self.source,
-            "optimum": None if self.whole_machine else self.OPTIMUM,
+            "optimum": None if self.reports_whole_machine else self.OPTIMUM,
             "nameplate": self._nameplate(),
             "rated": self._rated(),
             "pole_pairs": self.design.motor.pole_pairs,
@@ -158,20 +158,20 @@ class Evaluation:
         """Return the rated current and the stator's apparent power, if a rating was given."""
         values = self.design.values
         current = values["state_scale"]
-        rated = {"current": current, "power": 1.5 * self.design.volts * current}
+        rated = {"current": current, "power": 1.5 * self.design.rated_voltage * current}
         return rated if values["motor.rated_flux"] else None
 
     def _nameplate(self) -> dict[str, float]:
         motor = self.design.motor
         nominal = dict(zip(PARAMETERS, self.design.nominal.tolist(), strict=True))
-        if not self.whole_machine:
+        if not self.reports_whole_machine:
             return nominal
         inductances = {name: getattr(motor, name) for name in ("L1", "L2", "Lm")}
         return nominal | inductances | {"leakage": motor.L1 + motor.L2 - 2 * motor.Lm}
 
     @property
     def _names(self) -> tuple[str, ...]:
-        return LEARNED if self.whole_machine else PARAMETERS
+        return LEARNED if self.reports_whole_machine else PARAMETERS
 
     def _by_name(self, values: Array) -> dict[str, float | None] | None:
         """Return the parameters by name, or None if a resistance or the speed is unknown."""
@@ -215,7 +215,7 @@ class Evaluation:
             "prediction_error": ESTIMATE.column(estimates, "run", "prediction_error"),
         }
         # Only the paper's controller has fixed weights, and hence an optimum to compare with.
-        if truths is not None and not self.whole_machine:
+        if truths is not None and not self.reports_whole_machine:
             A = TRUTH.group(truths, "A")
             optimum = self.optimum(A, TRUTH.group(truths, "B"))
             fixed = self.optimum(self.design.A.reshape(1, -1), self.design.B.reshape(1, -1))

@@ -9,15 +9,15 @@ import numpy as np
 
 from mrarl_ros.dfim.model import Array
 from mrarl_ros.dfim.records import ESTIMATE
-from mrarl_ros.drive import findings
+from mrarl_ros.drive import diagnostics
 from mrarl_ros.drive.step import STATES
 
-WARNING, ERROR = findings.WARN, findings.ERROR  # for `report`, which does not import `drive`
+WARNING, ERROR = diagnostics.WARN, diagnostics.ERROR  # for `report`, which does not import `drive`
 # The most changes of state, and diagnostic events, to store. The first of each key always is.
 MAX_EVENTS = 200
 
 _FIELDS = {"time": float, "level": int, "key": str, "text": str}
-_RANKS = {key: rank for rank, key in enumerate(findings.KINDS)}
+_RANKS = {key: rank for rank, key in enumerate(diagnostics.KINDS)}
 
 
 class EventLog:

@@ -15,7 +15,7 @@ from mrarl_ros.dfim.records import ESTIMATE, REPORT_PERIOD, TRUTH
 from mrarl_ros.dfim.signals import AXES, N_STATES
 from mrarl_ros.sim.score import Samples
 from mrarl_ros.sim.simulation import Rows
-from mrarl_ros.sim.tracking import Course, Score, Tracking
+from mrarl_ros.sim.tracking import TrackedSignal, Tracking, TrackingScore
 
 WINDINGS = ("stator", "rotor")
 MAX_PENDING = 200_000  # measurements that may wait for their report rows: 200 s at 1 kHz
@@ -71,15 +71,18 @@ class LoadEvaluation:
         self._pending = np.concatenate([self._pending, new])[-MAX_PENDING:]
 
     @property
-    def steps(self) -> Score:
+    def steps(self) -> TrackingScore:
         """The score of the torque source with the finest time resolution."""
         finest = min(self._torque, key=lambda source: (source in _COARSE, source), default=None)
-        return Score() if finest is None else self._torque[finest].score()
+        return TrackingScore() if finest is None else self._torque[finest].score()
 
     def summary(self) -> dict[str, Any]:
         """Return the entries of the summary on torque, reactive power and peak current."""
         best = min(self._torque, default=None)
-        torque, stepped = Score() if best is None else self._torque[best].score(), self.steps
+        torque, stepped = (
+            TrackingScore() if best is None else self._torque[best].score(),
+            self.steps,
+        )
         reactive, coarse = self._reactive.score(), self._torque.keys() <= set(_COARSE)
         measured_peak = _largest(self._peaks, self._peak)
         peak = measured_peak if math.isnan(self._true_peak) else self._true_peak
@@ -114,8 +117,8 @@ class LoadEvaluation:
         self._add_windings(times, samples.currents)
         self._trace("currents", times, samples.currents)
         self._trace("setpoint", times, np.where(stopped[:, None], np.nan, samples.setpoint))
-        course = Course.of_samples(times, samples.torque, samples.torque_setpoint)
-        self._track_torque(TRUE_SAMPLES, course, traced=True)
+        signal = TrackedSignal.of_samples(times, samples.torque, samples.torque_setpoint)
+        self._track_torque(TRUE_SAMPLES, signal, traced=True)
         if design.grid:
             self._add_reactive(times, samples.reactive_power, samples.reactive_setpoint)
 
@@ -130,8 +133,8 @@ class LoadEvaluation:
         if count:
             row = _row_of(measured[:, 0], times)
             torque = _torque(measured[:, 1:], estimates[row], design)
-            course = Course.of_samples(measured[:, 0], torque, reference[row])
-            self._track_torque(MEASUREMENTS, course, traced=truths is None)
+            signal = TrackedSignal.of_samples(measured[:, 0], torque, reference[row])
+            self._track_torque(MEASUREMENTS, signal, traced=truths is None)
 
         if truths is not None:
             source, actual = TRUE_ROWS, TRUTH.column(truths, "motor", "torque")
@@ -144,23 +147,23 @@ class LoadEvaluation:
             error = (actual - reference) ** 2
         if truths is not None or not count:
             extremes = _fill_nan(low, actual), _fill_nan(high, actual)
-            course = Course(times, actual, reference, *extremes, error)
-            self._track_torque(source, course, traced=True)
+            signal = TrackedSignal(times, actual, reference, *extremes, error)
+            self._track_torque(source, signal, traced=True)
         if design.grid:
             layout, table = (ESTIMATE, estimates) if truths is None else (TRUTH, truths)
             reference = mask * ESTIMATE.column(estimates, "demand", "reactive_power")
             self._add_reactive(times, layout.column(table, "drive", "reactive_power"), reference)
 
-    def _track_torque(self, source: int, course: Course, *, traced: bool) -> None:
+    def _track_torque(self, source: int, signal: TrackedSignal, *, traced: bool) -> None:
         tracking = self._torque.setdefault(source, Tracking(coarse=source in _COARSE))
-        tracking.add(course)
+        tracking.add(signal)
         self._reactive.since = min(self._reactive.since, tracking.since)
         if traced:
-            self._trace("torque", course.times, course.low, course.high)
-            self._trace("torque_setpoint", course.times, course.asked)
+            self._trace("torque", signal.times, signal.low, signal.high)
+            self._trace("torque_setpoint", signal.times, signal.setpoint)
 
     def _add_reactive(self, times: Array, actual: Array, reference: Array) -> None:
-        self._reactive.add(Course.of_samples(times, actual, reference))
+        self._reactive.add(TrackedSignal.of_samples(times, actual, reference))
         self._trace("reactive_power", times, actual)
         self._trace("reactive_setpoint", times, reference)
 

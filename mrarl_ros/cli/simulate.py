@@ -26,8 +26,8 @@ from mrarl_ros.report.delivery import deliver
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
 from mrarl_ros.sim import plant as simulated
+from mrarl_ros.sim.builder import nonideal_parameters
 from mrarl_ros.sim.log import csv_log
-from mrarl_ros.sim.rough import roughness
 from mrarl_ros.sim.run import Run
 from mrarl_ros.sim.simulation import Rows
 
@@ -132,7 +132,7 @@ def _sampled(settings: Settings, arguments: Namespace, batch: outputs.Batch) -> 
                 add_to_log(rows)
         warn(f"{error}; the run goes on without its log" for error in batch.errors)
     interrupted = _run_to_end(blocks)
-    evaluation.note(run.history)
+    evaluation.add_events(run.history)
     evaluation.timing = run.drive.figures()
 
     if (paths := checkpoint_paths(settings, arguments)) and not run.plant.rig.diverged:
@@ -157,7 +157,7 @@ def _continuous(settings: Settings, arguments: Namespace) -> _RunResult:
         raise UserError("--continuous has no samples for --log")
     if not registry.selected(settings[CONTROLLER]).solves_papers_problem:
         raise UserError("--continuous runs the paper's algorithm, and needs `controller: paper`")
-    if nonidealities := roughness(settings[PLANT]):
+    if nonidealities := nonideal_parameters(settings[PLANT]):
         raise UserError(f"--continuous has no use for {PLANT}.{nonidealities[0]}; leave it out")
     with settings.blaming(PLANT) as values:
         plant = simulated.Plant(values)

@@ -12,9 +12,9 @@ import numpy as np
 
 from mrarl_ros import interruption, outputs
 from mrarl_ros.analysis.verify import cluster, ranges, repeat, trial
+from mrarl_ros.analysis.verify.results import StudyResults
 from mrarl_ros.analysis.verify.resume import FinishedRuns
 from mrarl_ros.analysis.verify.study import Study
-from mrarl_ros.analysis.verify.tally import Tally
 from mrarl_ros.cli.common import (
     apply_options,
     log,
@@ -63,7 +63,7 @@ def verify(arguments: Namespace) -> int:
         log.info("resuming after %d of %d runs", len(finished.trials), arguments.runs)
     status = _sweep(study, arguments, finished) if len(finished.trials) < arguments.runs else 0
     interruption.defer()
-    tally = Tally(study, finished.trials.values(), arguments.runs)
+    tally = StudyResults(study, finished.trials.values(), arguments.runs)
     try:
         _deliver(tally, arguments)
     except UserError as error:
@@ -178,7 +178,9 @@ def _sweep(study: Study, arguments: Namespace, finished: FinishedRuns) -> int:
             cluster.connected(arguments.scheduler, arguments.workers, runs - len(trials)) as client,
             progress_bar(runs, "runs") as progress,
         ):
-            for result in cluster.results(client, trial.attempt, study, runs, skip=set(trials)):
+            for result in cluster.results(
+                client, trial.run_test_cycle, study, runs, skip=set(trials)
+            ):
                 finished.add(result)
                 progress(len(trials))
             interruption.defer()
@@ -195,7 +197,7 @@ def _how_to_resume(finished: FinishedRuns) -> str:
     return ". The finished runs are kept, and the same command resumes" if finished.saved else ""
 
 
-def _deliver(tally: Tally, arguments: Namespace) -> None:
+def _deliver(tally: StudyResults, arguments: Namespace) -> None:
     from mrarl_ros.report import verification
 
     worst = tally.ranked[0]

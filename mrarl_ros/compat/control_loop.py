@@ -17,11 +17,19 @@ from mrarl_ros.control.paper import VERSION, PaperController
 from mrarl_ros.dfim.design import Design
 from mrarl_ros.dfim.signals import N_SIGNALS
 from mrarl_ros.drive import protection
-from mrarl_ros.drive.checkpoint import FORMAT, MAX_BYTES, Checkpoint, create, opened, read, write
+from mrarl_ros.drive.checkpoint import (
+    FORMAT,
+    MAX_BYTES,
+    Checkpoint,
+    checked_against_motor,
+    create,
+    read,
+    write,
+)
 from mrarl_ros.drive.clock import RATE_WINDOW
 from mrarl_ros.drive.core import Counts
+from mrarl_ros.drive.diagnostics import ERROR, OK, WARN
 from mrarl_ros.drive.drive import Drive
-from mrarl_ros.drive.findings import ERROR, OK, WARN
 from mrarl_ros.drive.step import BACKWARD, GOOD, INVALID, REPEATED, REPORT_DUE, Stamps
 from mrarl_ros.drive.thresholds import MAX_HELD
 from mrarl_ros.numerics import command_queue
@@ -67,7 +75,7 @@ class Loop:
     counts = _alias("core.counts")
     echo_limit = _alias("core.max_applied_voltage")
     command = _alias("core.command")
-    x = _alias("core.sample.x")
+    x = _alias("core.inputs.x")
     stamp = _alias("core.clock.stamp")
     time = _alias("core.clock.time")
     intervals = _alias("core.clock.intervals")
@@ -212,7 +220,7 @@ def capture(loop: ControlLoop) -> Checkpoint:
 
 def restore(loop: ControlLoop, checkpoint: Checkpoint, name: str) -> None:
     """Go on from a checkpoint of the same motor, at the speed that it was saved at."""
-    with opened(checkpoint, loop.design.motor, name):
+    with checked_against_motor(checkpoint, loop.design.motor, name):
         loop.law.resume(checkpoint)
 
 

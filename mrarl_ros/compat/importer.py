@@ -17,7 +17,7 @@ _PREFIX = "mrarl_ros."
 def _row(name: str) -> tuple[str, dict[str, str]] | None:
     """Return where an old module is now, and its renamed members. None if the name is not old."""
     old = name.removeprefix(_PREFIX)
-    if old == name or old.partition(".")[0] not in MOVED:
+    if old == name or MOVED.keys().isdisjoint((old, old.partition(".")[0])):
         return None
     if old in MOVED:
         return _PREFIX + MOVED[old][0], MOVED[old][1]

@@ -9,7 +9,7 @@ unless they have rows of their own.
 MOVED: dict[str, tuple[str, dict[str, str]]] = {
     "bags":                     ("io.bags", {}),
     "bags.replay":              ("analysis.logs.replay", {"Replay": "compat.replay:LoopReplay"}),
-    "bags.review":              ("analysis.logs.review", {}),
+    "bags.review":              ("analysis.logs.review", {"Judge": "LogEvaluator"}),
     "bags.timeline":            ("analysis.logs.timeline", {}),
     "graph":                    ("ros.graph", {}),
     "kernels":                  ("codegen", {}),
@@ -25,11 +25,16 @@ MOVED: dict[str, tuple[str, dict[str, str]]] = {
     "law.jit":                  ("codegen.jit", {"COMPILED": "compat.kernels:COMPILED"}),
     "law.limit":                ("numerics.limit", {}),
     "law.linalg":               ("numerics.linalg", {}),
-    "law.predictor":            ("mrarl.predictor", {"believe": "reinitialise"}),
+    "law.predictor":            ("mrarl.predictor", {
+        "believe": "reinitialise", "remember": "record_command",
+    }),
     "law.sampling":             ("numerics.sampling", {
         "block": "numerics.linalg:block", "greedy": "numerics.riccati:riccati_step",
+        "hold": "zero_order_hold",
     }),
-    "law.step":                 ("mrarl.step", {"match": "match_reference_model"}),
+    "law.step":                 ("mrarl.step", {
+        "match": "match_reference_model", "regular": "is_regular",
+    }),
     "law.struct":               ("codegen.struct", {}),
     "messages":                 ("io.messages", {}),
     "motor":                    ("dfim", {}),
@@ -58,6 +63,7 @@ MOVED: dict[str, tuple[str, dict[str, str]]] = {
     }),
     "nodes.saver":              ("ros.nodes.saver", {"Saver": "compat.nodes:LoopSaver"}),
     "nodes.status":             ("ros.nodes.status", {"Status": "compat.nodes:Status"}),
+    "report.standings":         ("report.ranking", {}),
     "toolchain":                ("ros.toolchain", {}),
 }
 # fmt: on

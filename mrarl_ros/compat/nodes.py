@@ -9,7 +9,7 @@ from rclpy.task import Future
 
 from mrarl_ros.compat.control_loop import ControlLoop, HasControlLoop, HealthFinding, capture
 from mrarl_ros.dfim.design import Values
-from mrarl_ros.drive.findings import Event
+from mrarl_ros.drive.diagnostics import Diagnostic
 from mrarl_ros.ros.nodes.base import Base
 from mrarl_ros.ros.nodes.controller import ControllerNode
 from mrarl_ros.ros.nodes.saver import Saver
@@ -40,5 +40,5 @@ class Status:
 
     def update(self, now: float, state: str, problem: HealthFinding | None) -> None:
         """Publish the diagnostics, with the lifecycle state and any problem of the node itself."""
-        own = [Event(self._drive.time, *problem)] if problem else []
+        own = [Diagnostic(self._drive.time, *problem)] if problem else []
         self._diagnostics.update(now, state, self._drive, self._drive.findings_now() + own)

@@ -34,12 +34,14 @@ from mrarl_ros.mrarl import step as law_step
 from mrarl_ros.mrarl.assumptions import Assessment, check_assumptions
 from mrarl_ros.mrarl.controller import Controller
 from mrarl_ros.mrarl.identifier import GradientGains, is_on_bound, move_by, relative_uncertainty
-from mrarl_ros.numerics import checks
+from mrarl_ros.numerics import checks, command_queue
 from mrarl_ros.numerics.limit import VectorLimit, longest
 from mrarl_ros.numerics.linalg import finite, norm
 
 VERSION = 1  # of its checkpoints
-OPEN = 0.7  # of its bound; a parameter with a larger uncertainty is not identifiable
+MAX_RELATIVE_UNCERTAINTY = (
+    0.7  # of its bound; a parameter with a larger uncertainty is not identifiable
+)
 # After a pause, the old speed estimate is discarded if it is more than this fraction of its bound
 # from the nominal speed, unless its prediction error is this many times smaller.
 SPEED_DEVIATION, ERROR_RATIO = 0.1, 2
@@ -56,7 +58,7 @@ class PaperKernel(Struct):
     to_parameters: Matrix  # (R1, R2, omega_r) = to_parameters (A - A_offset), flattened
     A_offset: Matrix
     bounds: Vector
-    wanted: Vector  # the setpoint, before the voltage limit
+    current_reference: Vector  # the setpoint, before the voltage limit
     given_parameters: Vector  # ordered as `signals.MACHINE`
     dA_dspeed: Matrix
     checks_speed: bool  # whether the speed estimate is checked after a pause
@@ -66,15 +68,17 @@ class PaperKernel(Struct):
     def step(self, sample: ControllerInputs) -> None:
         """Update the estimates from the interval just ended, and compute the command."""
         law, answer = self.law, self.answer
-        if law.started and law_step.regular(sample.elapsed, law.h) and finite(sample.applied):
+        if law.started and law_step.is_regular(sample.elapsed, law.h) and finite(sample.applied):
             paper_mismatch.update(
                 self.detector, law.x_previous, sample.x, sample.applied, sample.echoed
             )
-        wanted = self.wanted
+        wanted = self.current_reference
         if sample.by_currents:
-            self.wanted = sample.currents
+            self.current_reference = sample.currents
         else:
-            self.wanted = smallest_currents(answer.L, self.pole_pairs, sample.torque, sample.flux)
+            self.current_reference = smallest_currents(
+                answer.L, self.pole_pairs, sample.torque, sample.flux
+            )
         law.failed = False  # `law_step` clears this only after a regular interval
         law_step.step(law, sample.x, sample.applied, wanted, sample.elapsed)
         if self.speed_unconfirmed and law.identifier.enabled and norm(law.identifier.xi) > 0.0:
@@ -106,8 +110,7 @@ class PaperKernel(Struct):
         has_estimate = self.speed_unconfirmed or law.identifier.updates > 0
         self.speed_unconfirmed = self.checks_speed and has_estimate
         law.target = law.actor.e = law.identifier.eps = np.zeros(N_INPUTS)
-        for pending in law.predictor.sent:
-            put(pending, 0, acting)
+        command_queue.fill(law.predictor.sent, acting)
         law.started = False
 
     @kernel
@@ -121,7 +124,9 @@ class PaperKernel(Struct):
         for i in range(N_PARAMETERS):
             share = shares[i] if identifier.box else longest(shares, 1)
             estimate.uncertainty[i] = share * self.bounds[i]
-            estimate.open[i] = not identifier.updates or (share > OPEN and self.bounds[i] > 0.0)
+            estimate.open[i] = not identifier.updates or (
+                share > MAX_RELATIVE_UNCERTAINTY and self.bounds[i] > 0.0
+            )
         estimate.A_hat, estimate.gain, estimate.e = identifier.A_hat, law.gain, law.actor.e
         estimate.prediction_error = norm(identifier.eps)
 
@@ -192,7 +197,7 @@ class PaperController(CurrentController):
             to_parameters=motor.basis_pinv.T,
             A_offset=motor.offset,
             bounds=design.bounds,
-            wanted=np.zeros(N_STATES),
+            current_reference=np.zeros(N_STATES),
             given_parameters=[given.get(name, 0.0) for name in MACHINE],
             dA_dspeed=motor.basis[_SPEED],
             checks_speed=True,

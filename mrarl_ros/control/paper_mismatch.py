@@ -73,7 +73,7 @@ class MismatchDetector(Struct):
     def __init__(self, design: Design) -> None:
         """Start with no data."""
         L = design.motor.L
-        self.L_by_h, self.Z, self.rated_voltage = L / design.h, -L @ design.A, design.volts
+        self.L_by_h, self.Z, self.rated_voltage = L / design.h, -L @ design.A, design.rated_voltage
         self.slopes = (design.bounds[:, None, None] * L @ design.motor.basis).reshape(-1, N_STATES)
         self.v, self.phi, self.dx = np.zeros(N_INPUTS), np.zeros(N_STATES), np.zeros(N_STATES)
         self.h_A, self.h_B = design.h * design.A, design.h * design.B

@@ -36,7 +36,7 @@ from mrarl_ros.control.interface import (
     Interval,
 )
 from mrarl_ros.dfim.design import MIN_FRAME_SPEED, Values, rated_flux
-from mrarl_ros.dfim.saturation import saturated
+from mrarl_ros.dfim.saturation import solve_saturation_curve
 from mrarl_ros.dfim.signals import AXES, LEARNED, N_INPUTS, N_STATES
 from mrarl_ros.dfim.space_vectors import join, split
 from mrarl_ros.errors import UserError
@@ -314,7 +314,9 @@ def _current_reference(
 @kernel
 def _main_flux(pi: PiKernel, im: complex) -> complex:
     """Return the main flux linkage of a magnetising current, on the saturation curve."""
-    per_unit = saturated(1.0, pi.saturation, pi.Lm_unsaturated * abs(im) / pi.rated_flux)
+    per_unit = solve_saturation_curve(
+        1.0, pi.saturation, pi.Lm_unsaturated * abs(im) / pi.rated_flux
+    )
     return im * (pi.Lm_unsaturated / (1 + pi.saturation * per_unit**6))
 
 

@@ -48,8 +48,10 @@ class Design:
         )
         self.grid: bool = values["motor.stator"] == "grid"
         self.rated_flux = rated_flux(values)
-        self.volts = abs(self.motor.omega_0) * self.rated_flux  # the rated phase voltage, peak
+        self.rated_voltage = (
+            abs(self.motor.omega_0) * self.rated_flux
+        )  # the rated phase voltage, peak
         if not values["motor.rated_flux"]:
             reactance, limit = abs(self.motor.omega_0) * self.motor.Lm, values["voltage_limit"]
             no_load_voltage = reactance * values["state_scale"] * MAGNETISING_CURRENT
-            self.volts = max(limit, min(no_load_voltage, MAX_VOLTAGE_RATIO * limit))
+            self.rated_voltage = max(limit, min(no_load_voltage, MAX_VOLTAGE_RATIO * limit))

@@ -25,10 +25,11 @@ def check(design: Design) -> None:
                 "Inductances are in H, not mH"
             )
     for name in ("motor.R1", "motor.R2"):
-        if has_rated_flux and values[name] * rated > design.volts > 0:
+        if has_rated_flux and values[name] * rated > design.rated_voltage > 0:
             raise UserError(
                 f"{name} = {values[name]:g} ohm is too large: at state_scale = {rated:g} A it "
-                f"takes more than the rated {design.volts:.3g} V. Resistances are in ohm, not mohm"
+                f"takes more than the rated {design.rated_voltage:.3g} V. "
+                "Resistances are in ohm, not mohm"
             )
     if design.grid and not values["hardware.enable"]:
         raise UserError(

@@ -87,7 +87,7 @@ def _entries(symbol: str) -> list[str]:
 
 
 STATE = Layout({GROUP: CURRENTS + VOLTAGES})
-SENSED = Layout({GROUP: (*CURRENTS, *VOLTAGES, SPEED)})  # all that `Drive.sample` can use
+MEASUREMENT = Layout({GROUP: (*CURRENTS, *VOLTAGES, SPEED)})  # all that `Drive.sample` can use
 COMMAND = Layout({GROUP: VOLTAGES})
 ESTIMATE = Layout(
     {
@@ -126,10 +126,15 @@ TRUTH = Layout(
     },
     optional=("machine", "torque", "drive"),
 )
-BLIND_ERRORS = Layout({"errors": ("tracking_error", "prediction_error")})  # on a real drive
+ERRORS_WITHOUT_TRUTH = Layout({"errors": ("tracking_error", "prediction_error")})  # on a real drive
 ERRORS = Layout(
     {
-        "errors": (*BLIND_ERRORS.groups["errors"], "model_error", "gain_error", "fixed_gain_error"),
+        "errors": (
+            *ERRORS_WITHOUT_TRUTH.groups["errors"],
+            "model_error",
+            "gain_error",
+            "fixed_gain_error",
+        ),
         "parameters": PARAMETERS,  # estimate minus truth
     }
 )

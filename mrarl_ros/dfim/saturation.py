@@ -9,7 +9,7 @@ TOLERANCE = 1e-6  # relative step that ends the iteration; the error left is abo
 
 
 @kernel
-def saturated(linear: float, sixth: float, total: float) -> float:
+def solve_saturation_curve(linear: float, sixth: float, total: float) -> float:
     """Solve z (linear + sixth z⁶) = total by Newton's method, which converges from above."""
     z = total / linear
     if sixth * z**6 > linear:

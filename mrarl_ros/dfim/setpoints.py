@@ -28,7 +28,7 @@ def torque_of(L: Matrix, pole_pairs: int, x: Vector) -> float:
 
 
 @kernel
-def magnetising(L: Matrix, flux_d: float, flux_q: float) -> Vector:
+def magnetising_currents(L: Matrix, flux_d: float, flux_q: float) -> Vector:
     """Return the smallest currents that give this stator flux. They give no torque."""
     x = np.empty(N_STATES)
     size = L[_STATOR_D, _STATOR_D] ** 2 + L[_STATOR_D, _ROTOR_D] ** 2 + L[_STATOR_D, _ROTOR_Q] ** 2
@@ -40,7 +40,7 @@ def magnetising(L: Matrix, flux_d: float, flux_q: float) -> Vector:
 @kernel
 def smallest_currents(L: Matrix, pole_pairs: int, torque: float, flux: float) -> Vector:
     """Return the smallest currents that give this torque, with this d-axis stator flux."""
-    x = magnetising(L, flux, 0.0)
+    x = magnetising_currents(L, flux, 0.0)
     if flux > 0.0:
         x[_STATOR_Q] = torque / (1.5 * pole_pairs * flux)
         x[_ROTOR_Q] -= L[_STATOR_D, _STATOR_D] / L[_STATOR_D, _ROTOR_D] * x[_STATOR_Q]

@@ -24,7 +24,7 @@ def join(stator: complex, rotor: complex) -> Vector:
 
 
 @kernel
-def each(stator: complex, rotor: complex) -> Matrix:
+def diagonal_matrix(stator: complex, rotor: complex) -> Matrix:
     """Return the real form of the complex matrix diag(stator, rotor)."""
     M = np.zeros((N_STATES, N_STATES))
     M[0, 0], M[0, 1], M[1, 0], M[1, 1] = stator.real, -stator.imag, stator.imag, stator.real
@@ -33,7 +33,7 @@ def each(stator: complex, rotor: complex) -> Matrix:
 
 
 @kernel
-def square(z: complex) -> float:
+def abs_squared(z: complex) -> float:
     """Return |z|²."""
     return z.real * z.real + z.imag * z.imag
 

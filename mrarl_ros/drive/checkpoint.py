@@ -60,7 +60,7 @@ def read(path: str) -> Checkpoint:
 
 
 @contextlib.contextmanager
-def opened(checkpoint: Checkpoint, motor: Motor, name: str) -> Iterator[None]:
+def checked_against_motor(checkpoint: Checkpoint, motor: Motor, name: str) -> Iterator[None]:
     """Refuse a checkpoint of another machine. Errors within the block get the checkpoint's name."""
     try:
         for key, ours in dataclasses.asdict(motor).items():

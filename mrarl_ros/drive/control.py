@@ -7,7 +7,7 @@ from mrarl_ros.codegen.struct import Vector
 from mrarl_ros.control.interface import ControllerKernel, ControllerOutputs
 from mrarl_ros.dfim.signals import AXES
 from mrarl_ros.drive import (
-    findings,
+    diagnostics,
     plausibility,
     protection,
     rampdown,
@@ -43,7 +43,7 @@ def start_if_ready(core: Core, controller: ControllerKernel) -> None:
     After a timeout, or if the machine is still energised, this is a flying start, which continues
     from the measured flux.
     """
-    p, inputs = core.protection, core.sample
+    p, inputs = core.protection, core.inputs
     timed_out = protection.timed_out(p)
     if p.restart_delay > 0 or not protection.handle(p, protection.MEASURED):
         return
@@ -55,7 +55,7 @@ def start_if_ready(core: Core, controller: ControllerKernel) -> None:
     if timed_out or energised:
         reinitialise(core)
         if core.monitoring:
-            reference.flying_start(core.reference, controller.answer.L, core.sample.x)
+            reference.flying_start(core.reference, controller.answer.L, core.inputs.x)
         controller.restart(core.command)
     plausibility.start(core, controller)
 
@@ -63,7 +63,7 @@ def start_if_ready(core: Core, controller: ControllerKernel) -> None:
 @kernel
 def run(core: Core, controller: ControllerKernel) -> None:
     """Give the controller its reference, run it, and take its command."""
-    p, inputs = core.protection, core.sample
+    p, inputs = core.protection, core.inputs
     inputs.elapsed = core.clock.elapsed + core.withheld_time
     if core.withheld_time:
         plausibility.exclude_from_learning(core)
@@ -121,7 +121,7 @@ def _check_numerics(core: Core, controller: ControllerKernel) -> bool:
         return True
 
     core.counts.faults += 1
-    note(core, findings.NUMERICAL_FAULT, True)
+    note(core, diagnostics.NUMERICAL_FAULT, True)
     core.command = core.protection.ramp.fallback.voltage
     controller.restart(core.command)
     core.numerical_faults += 1.0
@@ -135,7 +135,7 @@ def _take_command(core: Core, outputs: ControllerOutputs) -> None:
     p = core.protection
     share = share_within(outputs.u, p.ramp.voltage_limit, AXES)  # a user's controller may not limit
     core.command, core.setpoint = share * outputs.u, outputs.target
-    core.control_error = norm(core.sample.x - outputs.target)
+    core.control_error = norm(core.inputs.x - outputs.target)
     tracking = core.control_error < thresholds.FALLBACK_ERROR * p.rated_current
     if p.mode == protection.RUNNING:
         rampdown.detect_step(p.ramp, outputs.target)
@@ -149,31 +149,31 @@ def _take_command(core: Core, outputs: ControllerOutputs) -> None:
 def _check_model(core: Core, outputs: ControllerOutputs) -> None:
     """Trip on a model mismatch during self-commissioning, or when the currents run away."""
     p = core.protection
-    note(core, findings.MODEL_MISMATCH, outputs.misfit)
+    note(core, diagnostics.MODEL_MISMATCH, outputs.misfit)
     if outputs.misfit:
-        core.tainted = thresholds.REVALIDATION_TIME
+        core.revalidation_time = thresholds.REVALIDATION_TIME
         runaway = core.control_error > thresholds.RUNAWAY_ERROR * p.current_limit
-        if (runaway or not outputs.ready) and core.monitoring and not core.sample.passive:
+        if (runaway or not outputs.ready) and core.monitoring and not core.inputs.passive:
             trip(core, protection.MODEL_MISMATCH)
-    elif norm(core.sample.x) > thresholds.NO_CURRENT * p.rated_current:
-        core.tainted = max(0.0, core.tainted - p.h)
+    elif norm(core.inputs.x) > thresholds.NO_CURRENT * p.rated_current:
+        core.revalidation_time = max(0.0, core.revalidation_time - p.h)
 
 
 @kernel
 def _note_diagnostics(core: Core, outputs: ControllerOutputs) -> None:
     r, converged = core.reference, core.clock.time > thresholds.CONVERGENCE_TIME
-    note(core, findings.WRONG_SPEED, outputs.wrong_speed)
-    note(core, findings.NO_GAIN, outputs.no_gain)
-    note(core, findings.ON_BOUND, outputs.on_bound and converged)
-    note(core, findings.VOLTAGE_LIMITED, outputs.starved or r.voltage_limited)
-    note(core, findings.FIELD_WEAKENING, outputs.weakened)
-    note(core, findings.SATURATED, outputs.saturated and not core.sample.passive)
-    note_with_detail(core, findings.CURRENT_LIMITED, r.current_limited, r.max_current)
+    note(core, diagnostics.WRONG_SPEED, outputs.wrong_speed)
+    note(core, diagnostics.NO_GAIN, outputs.no_gain)
+    note(core, diagnostics.ON_BOUND, outputs.on_bound and converged)
+    note(core, diagnostics.VOLTAGE_LIMITED, outputs.starved or r.voltage_limited)
+    note(core, diagnostics.FIELD_WEAKENING, outputs.weakened)
+    note(core, diagnostics.SATURATED, outputs.saturated and not core.inputs.passive)
+    note_with_detail(core, diagnostics.CURRENT_LIMITED, r.current_limited, r.max_current)
 
 
 @kernel
 def _check_scale(core: Core, controller: ControllerKernel) -> None:
     controller.describe(core.estimate)
-    fluxes = controller.answer.L @ core.sample.x
+    fluxes = controller.answer.L @ core.inputs.x
     if scale.check_machine(core.scale, core.estimate, norm(fluxes[:AXES])):
-        note_with_detail(core, findings.MACHINE_SCALE, True, core.scale.machine_ratio)
+        note_with_detail(core, diagnostics.MACHINE_SCALE, True, core.scale.machine_ratio)

@@ -11,11 +11,11 @@ from mrarl_ros.codegen.struct import Struct, Vector
 from mrarl_ros.control.interface import ControllerInputs, Estimate
 from mrarl_ros.dfim.design import Design
 from mrarl_ros.dfim.signals import N_INPUTS, N_STATES
-from mrarl_ros.drive import findings, protection, setpoint_checks, thresholds
+from mrarl_ros.drive import diagnostics, protection, setpoint_checks, thresholds
 from mrarl_ros.drive.clock import SampleClock
 from mrarl_ros.drive.command_history import CommandHistory
+from mrarl_ros.drive.diagnostics import DiagnosticLog
 from mrarl_ros.drive.extremes import Extremes
-from mrarl_ros.drive.findings import DiagnosticLog
 from mrarl_ros.drive.protection import Protection
 from mrarl_ros.drive.reference import Reference
 from mrarl_ros.drive.scale import ScaleMonitor
@@ -58,7 +58,7 @@ class Core(Struct):
     extremes: Extremes
     diagnostics: DiagnosticLog
     counts: Counts
-    sample: ControllerInputs  # the controller's inputs; `passive` says that the drive only observes
+    inputs: ControllerInputs  # the controller's inputs; `passive` says that the drive only observes
     estimate: Estimate
 
     pole_pairs: int
@@ -73,7 +73,9 @@ class Core(Struct):
     control_error: float  # A, at the controller's last sample
     numerical_faults: float  # a fault counter
     withheld_time: float  # s of measurements that were withheld since the controller last ran
-    tainted: float  # s of fault-free operation that are still needed before the estimate is saved
+    revalidation_time: (
+        float  # s of fault-free operation that are still needed before the estimate is saved
+    )
     report_number: int  # the last stamp, in report periods
 
     command: Vector  # V
@@ -84,7 +86,7 @@ class Core(Struct):
         """Start with the pulses off, waiting for the first measurement."""
         values, (by_currents, schedule) = design.values, setpoint_checks.parse_schedule(design)
         rated_speed = max(abs(design.motor.omega_0), _MIN_RATED_SPEED)
-        rated_voltage = rated_speed * values["motor.rated_flux"] or design.volts
+        rated_voltage = rated_speed * values["motor.rated_flux"] or design.rated_voltage
         self.clock, self.commands = SampleClock(design.h), CommandHistory(values["delay_steps"])
         self.timing = TimingMonitor(last_interval=1)
         self.voltages = VoltageMonitor(design, rated_voltage)
@@ -95,11 +97,11 @@ class Core(Struct):
         self.protection = Protection(values, observing=observing)
         self.reference = Reference(design, schedule, by_currents=by_currents)
         self.extremes, self.diagnostics, self.counts = Extremes(), DiagnosticLog(), Counts()
-        self.sample, self.estimate = ControllerInputs(), Estimate()
-        self.sample.passive = observing
+        self.inputs, self.estimate = ControllerInputs(), Estimate()
+        self.inputs.passive = observing
         self.monitoring = design.motor.model == "physical"  # the printed model is not a machine
         self.pole_pairs = design.motor.pole_pairs
-        largest = max(values["voltage_limit"], design.grid * design.volts)
+        largest = max(values["voltage_limit"], design.grid * design.rated_voltage)
         self.max_applied_voltage = absurd = thresholds.ABSURD_VOLTAGE * largest
         highest_grid = thresholds.MAX_GRID_VOLTAGE * self.scale.grid_voltage
         self.max_grid_voltage = highest_grid if highest_grid and not observing else absurd
@@ -116,7 +118,7 @@ def note(core: Core, kind: int, present: bool) -> None:
 @kernel
 def note_with_detail(core: Core, kind: int, present: bool, detail: float) -> None:
     """`note`, for a diagnostic whose message has a figure."""
-    findings.update(core.diagnostics, core.clock.time, kind, present, detail)
+    diagnostics.update(core.diagnostics, core.clock.time, kind, present, detail)
 
 
 @kernel
@@ -124,14 +126,14 @@ def reject_applied_voltages(core: Core) -> None:
     """Note that this sample's applied voltages have failed a check."""
     core.applied_rejected = True
     core.counts.bad_echoes += 1
-    note(core, findings.APPLIED_REJECTED, True)
+    note(core, diagnostics.APPLIED_REJECTED, True)
 
 
 @kernel
 def trip(core: Core, fault: int) -> None:
     """End control for a fault. A drive that only observes notes an over-current, and goes on."""
-    core.tainted = thresholds.REVALIDATION_TIME
-    if not core.sample.passive:
+    core.revalidation_time = thresholds.REVALIDATION_TIME
+    if not core.inputs.passive:
         protection.trip(core.protection, fault, core.clock.time)
     elif fault == protection.OVER_CURRENT:
-        note_with_detail(core, findings.TRIP, True, float(fault))
+        note_with_detail(core, diagnostics.TRIP, True, float(fault))

@@ -46,7 +46,7 @@ class DeadSensorChecks(Struct):
     def __init__(self, design: Design, time_step: float) -> None:
         """Start with no history."""
         self.time_step, self.resolution = time_step, math.inf
-        self.rated_current, self.rated_voltage = design.values["state_scale"], design.volts
+        self.rated_current, self.rated_voltage = design.values["state_scale"], design.rated_voltage
         self.current_per_volt = design.h * design.B
         self.error_gain = design.h * float(np.linalg.norm(design.A, np.inf))
         self.repeats = self.changes = self.last_step = self.missed = np.zeros(N_STATES)

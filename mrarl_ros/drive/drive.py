@@ -21,7 +21,7 @@ from mrarl_ros.dfim.signals import LEARNED, N_INPUTS, N_MEASUREMENTS, N_SIGNALS,
 from mrarl_ros.drive import (
     batch,
     checkpoint,
-    findings,
+    diagnostics,
     protection,
     reference,
     setpoint_checks,
@@ -30,7 +30,7 @@ from mrarl_ros.drive import (
 )
 from mrarl_ros.drive.checkpoint import Checkpoint
 from mrarl_ros.drive.core import Core
-from mrarl_ros.drive.findings import Event
+from mrarl_ros.drive.diagnostics import Diagnostic
 from mrarl_ros.drive.step import Stamps
 from mrarl_ros.errors import UserError
 from mrarl_ros.mrarl.assumptions import Assessment
@@ -214,7 +214,7 @@ class Drive:
     @property
     def currents(self) -> Array:
         """The currents of the last valid measurement."""
-        return self.core.sample.x.copy()
+        return self.core.inputs.x.copy()
 
     @property
     def stamp(self) -> int:
@@ -251,7 +251,7 @@ class Drive:
 
     def checkpoint(self) -> Checkpoint:
         """Return what was learned. Raise a `UserError` if the estimate is missing or invalid."""
-        if self.tripped or self.core.tainted:
+        if self.tripped or self.core.revalidation_time:
             raise UserError(
                 "the estimate is not saved, as a trip or a model mismatch may have corrupted it; "
                 f"saving needs {thresholds.REVALIDATION_TIME:g} s of fault-free running first"
@@ -266,7 +266,7 @@ class Drive:
 
     def restore(self, saved: Checkpoint, name: str) -> None:
         """Start from a checkpoint of the same machine. Errors call it by `name`."""
-        with checkpoint.opened(saved, self.design.motor, name):
+        with checkpoint.checked_against_motor(saved, self.design.motor, name):
             self.law.restore(saved)
         self.origin = saved
 
@@ -281,14 +281,14 @@ class Drive:
         """The message of each active diagnostic, by its key. It is empty on a healthy drive."""
         return {event.key: event.text for event in self.findings_now()}
 
-    def findings_now(self) -> list[Event]:
+    def findings_now(self) -> list[Diagnostic]:
         """Return the active diagnostics with their levels and times, the most severe first."""
-        return findings.active(self.core.diagnostics, self.values, self.time)
+        return diagnostics.active(self.core.diagnostics, self.values, self.time)
 
     @property
-    def history(self) -> list[Event]:
+    def history(self) -> list[Diagnostic]:
         """Every diagnostic of the run, with the time at which it was first raised."""
-        return findings.history(self.core.diagnostics, self.values)
+        return diagnostics.history(self.core.diagnostics, self.values)
 
     def figures(self) -> dict[str, object]:
         """Return figures for diagnostics, by name. Counts run from the start."""

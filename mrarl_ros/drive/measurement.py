@@ -13,7 +13,7 @@ from mrarl_ros.dfim.signals import AXES, N_SIGNALS, N_STATES
 from mrarl_ros.drive import (
     clock,
     command_history,
-    findings,
+    diagnostics,
     protection,
     scale,
     speed,
@@ -21,7 +21,7 @@ from mrarl_ros.drive import (
     timing,
 )
 from mrarl_ros.drive.core import Core, note, note_with_detail, reject_applied_voltages, trip
-from mrarl_ros.mrarl.step import regular
+from mrarl_ros.mrarl.step import is_regular
 from mrarl_ros.numerics.linalg import finite, norm
 
 # The outcomes of a measurement. The first two are valid. A repeated one does not count as a period.
@@ -39,7 +39,7 @@ def read(core: Core, stamp: int, signals: Vector, echoed: bool) -> int:
     if outcome == GOOD:
         outcome = _check_stamp(core, stamp)
     else:
-        note(core, findings.REPEATED, False)
+        note(core, diagnostics.REPEATED, False)
     if _largest_current(currents) > p.current_limit:
         trip(core, protection.OVER_CURRENT)
 
@@ -47,7 +47,7 @@ def read(core: Core, stamp: int, signals: Vector, echoed: bool) -> int:
         protection.count_valid(p)
         _write_inputs(core, signals, echoed)
         _check_interval(core)
-    elif outcome != REPEATED and not core.sample.passive:
+    elif outcome != REPEATED and not core.inputs.passive:
         protection.count_missed(p, True)
     return outcome
 
@@ -55,7 +55,7 @@ def read(core: Core, stamp: int, signals: Vector, echoed: bool) -> int:
 @kernel
 def check_timing(core: Core) -> None:
     """Find how late the command of this interval was, and stop if the timing is too poor."""
-    p, sample = core.protection, core.sample
+    p, sample = core.protection, core.inputs
     if p.mode != protection.RUNNING or sample.passive:
         return
     jitter = _check_delay(core) if sample.echoed and not core.applied_rejected else 0
@@ -80,19 +80,19 @@ def _check_ranges(core: Core, signals: Vector, echoed: bool) -> int:
         voltage = norm(signals[N_STATES : N_STATES + AXES]) if echoed else math.nan
         if scale.check_grid(core.scale, voltage):
             ratio = core.scale.grid_ratio
-            note_with_detail(core, findings.GRID_SCALE, True, ratio)
+            note_with_detail(core, diagnostics.GRID_SCALE, True, ratio)
         if not voltage <= core.max_grid_voltage:
             core.counts.invalid_states += 1
-            note(core, findings.GRID_VOLTAGE, True)
+            note(core, diagnostics.GRID_VOLTAGE, True)
             return INVALID
     if not finite(signals[:N_STATES]):
         core.counts.invalid_states += 1
-        note(core, findings.INVALID, True)
+        note(core, diagnostics.INVALID, True)
         return INVALID
     has_speed = len(signals) > N_SIGNALS and abs(signals[N_SIGNALS]) < thresholds.ABSURD_SPEED
     if core.needs_speed and not has_speed:
         core.counts.invalid_states += 1
-        note(core, findings.NO_SPEED, True)
+        note(core, diagnostics.NO_SPEED, True)
         return INVALID
     return GOOD
 
@@ -101,18 +101,18 @@ def _check_ranges(core: Core, signals: Vector, echoed: bool) -> int:
 def _check_stamp(core: Core, stamp: int) -> int:
     """A stamp that repeats is a duplicate at first. If it goes on repeating, it is frozen."""
     repeated = stamp == core.clock.stamp
-    note(core, findings.REPEATED, repeated)
+    note(core, diagnostics.REPEATED, repeated)
     core.clock.repeats = core.clock.repeats + 1 if repeated else 0
     if repeated:
         core.counts.repeated_stamps += 1
-        frozen = core.clock.repeats > thresholds.MAX_DUPLICATES and not core.sample.passive
+        frozen = core.clock.repeats > thresholds.MAX_DUPLICATES and not core.inputs.passive
         return INVALID if frozen else REPEATED
 
     clock.advance(core.clock, stamp)
     if core.clock.elapsed < 0.0:
         core.counts.backward_stamps += 1
         core.withheld_time += core.clock.h
-        note(core, findings.BACKWARD, True)
+        note(core, diagnostics.BACKWARD, True)
         return BACKWARD
     return GOOD
 
@@ -132,7 +132,7 @@ def _largest_current(x: Vector) -> float:
 @kernel
 def _write_inputs(core: Core, signals: Vector, echoed: bool) -> None:
     """Fill in the measured inputs. The command replaces a missing applied voltage."""
-    sample, interval, elapsed = core.sample, core.current_sensors.interval, core.clock.elapsed
+    sample, interval, elapsed = core.inputs, core.current_sensors.interval, core.clock.elapsed
     interval.before, interval.x = sample.x, signals[:N_STATES]
     interval.length = elapsed if elapsed > 0.0 else core.clock.h
     timing.count_interval(core.timing, interval.length / core.clock.h)
@@ -151,33 +151,33 @@ def _write_inputs(core: Core, signals: Vector, echoed: bool) -> None:
     core.counts.samples += 1
     if not echoed:
         core.counts.unechoed += 1
-        note(core, findings.APPLIED_MISSING, True)
+        note(core, diagnostics.APPLIED_MISSING, True)
 
 
 @kernel
 def _check_interval(core: Core) -> None:
     """Note gaps and a wrong rate. Jitter evens out over two intervals, and a wrong rate stays."""
     elapsed, h = core.clock.elapsed, core.clock.h
-    gap = elapsed > 0.0 and not regular(elapsed, h)
+    gap = elapsed > 0.0 and not is_regular(elapsed, h)
     core.counts.gaps += gap
     core.since_gap = 0.0 if elapsed > clock.MAX_INTERVAL * h else core.since_gap + h
-    note(core, findings.GAPS, gap)
+    note(core, diagnostics.GAPS, gap)
     mean = (elapsed + core.clock.intervals[(core.clock.count - 2) % clock.RATE_WINDOW]) / 2
-    wrong_rate = gap and not regular(mean, h)
-    note_with_detail(core, findings.WRONG_RATE, wrong_rate, 1 / max(mean, _SHORTEST_INTERVAL))
+    wrong_rate = gap and not is_regular(mean, h)
+    note_with_detail(core, diagnostics.WRONG_RATE, wrong_rate, 1 / max(mean, _SHORTEST_INTERVAL))
 
 
 @kernel
 def _check_delay(core: Core) -> int:
     """Find which command was applied, and return the jitter of its delay, in periods."""
     commands = core.commands
-    delay = command_history.measure_delay(commands, core.sample.applied, core.voltages.first_driven)
+    delay = command_history.measure_delay(commands, core.inputs.applied, core.voltages.first_driven)
     late = delay > commands.delay_steps
     core.counts.late_commands += late
     majority = command_history.majority_delay(commands)
     wrong = majority not in (command_history.UNKNOWN, commands.delay_steps)
-    note_with_detail(core, findings.WRONG_DELAY, wrong, float(majority))
-    note(core, findings.LATE_COMMANDS, late and not wrong)
+    note_with_detail(core, diagnostics.WRONG_DELAY, wrong, float(majority))
+    note(core, diagnostics.LATE_COMMANDS, late and not wrong)
     return (
         0
         if delay == command_history.UNKNOWN

@@ -15,7 +15,7 @@ from mrarl_ros.control.interface import ControllerKernel, ControllerOutputs
 from mrarl_ros.dfim.signals import AXES, N_INPUTS
 from mrarl_ros.drive import (
     command_history,
-    findings,
+    diagnostics,
     protection,
     scale,
     sensors,
@@ -37,7 +37,7 @@ def check(core: Core, controller: ControllerKernel) -> bool:
     if core.monitoring and (controlled or just_tripped):
         needed = controller.needed(core.current_sensors.interval)
         plausible = _compare(core, controller.answer, needed, just_tripped)
-    elif core.monitoring and not core.sample.passive:
+    elif core.monitoring and not core.inputs.passive:
         plausible = _check_before_start(core, controller.answer)
 
     if (core.applied_rejected or core.grid_rejected) and (controlled or not core.monitoring):
@@ -53,7 +53,7 @@ def start(core: Core, controller: ControllerKernel) -> None:
     if core.monitoring:
         needed = controller.needed(core.current_sensors.interval)
         sensors.check(
-            core.current_sensors, core.sample, controller.answer, needed, core.clock.elapsed
+            core.current_sensors, core.inputs, controller.answer, needed, core.clock.elapsed
         )
 
 
@@ -66,21 +66,21 @@ def exclude_from_learning(core: Core) -> None:
 @kernel
 def _set_converter_voltages(core: Core, value: float) -> None:
     for i in range(core.voltages.first_driven, N_INPUTS):
-        core.sample.applied[i] = value
+        core.inputs.applied[i] = value
 
 
 @kernel
 def _compare(core: Core, model: ControllerOutputs, needed: Vector, just_tripped: bool) -> bool:
     """Run the checks of a machine that is under control. `needed` is the voltage by the model."""
     checkable = timing.is_checkable(core.timing)
-    if core.sample.passive:
+    if core.inputs.passive:
         if core.applied_rejected:
             return True  # the commands are not ours, so they cannot replace the reading
         return _check_currents(core, model, needed, just_tripped)
 
     core.speed.untested = False
     if core.needs_speed and core.speed.rejections >= thresholds.MAX_HELD:
-        note(core, findings.WRONG_SPEED, True)
+        note(core, diagnostics.WRONG_SPEED, True)
         trip(core, protection.SPEED_FAULT)
     if _check_pulses_blocked(core, model):
         return False
@@ -90,13 +90,13 @@ def _compare(core: Core, model: ControllerOutputs, needed: Vector, just_tripped:
     if core.protection.grid:
         _check_grid_voltage(core, needed, checkable)
     if checkable and finite(needed):
-        core.voltages.residual, core.voltages.has_residual = core.sample.applied - needed, True
+        core.voltages.residual, core.voltages.has_residual = core.inputs.applied - needed, True
 
     plausible = _check_currents(core, model, needed, just_tripped)
     if plausible and not checkable:
         margin = thresholds.UNCHECKED_ERROR * core.protection.rated_current
         expected = (
-            norm(core.sample.x - model.target)
+            norm(core.inputs.x - model.target)
             < thresholds.UNCHECKED_GROWTH * core.control_error + margin
         )
         return expected and core.timing.unchecked <= thresholds.MAX_UNCHECKED_IN_LOOP
@@ -106,10 +106,10 @@ def _compare(core: Core, model: ControllerOutputs, needed: Vector, just_tripped:
 @kernel
 def _is_not_applied(core: Core) -> bool:
     """Tell whether a converter reports a voltage far from a command that could do harm."""
-    if core.applied_rejected or core.protection.grid or not core.sample.echoed:
+    if core.applied_rejected or core.protection.grid or not core.inputs.echoed:
         return False
     command = norm(core.protection.ramp.mean.voltage)
-    distance = command_history.distance_to_nearest(core.commands, core.sample.applied, 0)
+    distance = command_history.distance_to_nearest(core.commands, core.inputs.applied, 0)
     harmless = thresholds.HARMLESS_VOLTAGE * core.voltages.rated_voltage
     return command > harmless and distance > thresholds.NOT_APPLIED * command
 
@@ -121,7 +121,7 @@ def _check_pulses_blocked(core: Core, model: ControllerOutputs) -> bool:
     Dead current sensors look alike. The applied voltage tells the two apart; where it cannot, only
     a drive with `enable` is safe in both cases.
     """
-    p, sample, first = core.protection, core.sample, core.voltages.first_driven
+    p, sample, first = core.protection, core.inputs, core.voltages.first_driven
     if not norm(sample.x[first:]) < thresholds.COLLAPSED_CURRENT * norm(model.target[first:]):
         return False
     not_applied = _is_not_applied(core)
@@ -130,7 +130,7 @@ def _check_pulses_blocked(core: Core, model: ControllerOutputs) -> bool:
         protection.handle(p, protection.DRIVE_BLOCKED)
         return True
     if not_applied:
-        note(core, findings.SENSORS, True)  # all sensors dead, those of the voltages too
+        note(core, diagnostics.SENSORS, True)  # all sensors dead, those of the voltages too
         trip(core, protection.NOT_APPLIED)
     return not_applied
 
@@ -140,7 +140,7 @@ def _check_applied_voltages(core: Core, needed: Vector, checkable: bool) -> None
     """Replace the converters' reported voltages by the command if they are implausible."""
     monitor, sample, command = (
         core.voltages,
-        core.sample,
+        core.inputs,
         command_history.expected_voltage(core.commands),
     )
     if not sample.echoed:
@@ -168,9 +168,9 @@ def _check_voltage_scale(core: Core, command: Vector, differs: bool) -> None:
     The controller would learn the machine in the one unit, and command it in the other.
     """
     first, rated = core.voltages.first_driven, core.voltages.rated_voltage
-    applied = norm(core.sample.applied[first:])
+    applied = norm(core.inputs.applied[first:])
     if scale.check_applied(core.scale, applied / rated, norm(command[first:]) / rated, differs):
-        note_with_detail(core, findings.APPLIED_SCALE, True, core.scale.applied_ratio)
+        note_with_detail(core, diagnostics.APPLIED_SCALE, True, core.scale.applied_ratio)
         trip(core, protection.NOT_APPLIED)
 
 
@@ -183,7 +183,7 @@ def _check_commands_ignored(core: Core) -> bool:
     monitor = core.voltages
     monitor.not_applied = monitor.not_applied + 1 if _is_not_applied(core) else 0
     if monitor.not_applied >= thresholds.MAX_NOT_APPLIED:
-        note(core, findings.SENSORS, True)
+        note(core, diagnostics.SENSORS, True)
         trip(core, protection.NOT_APPLIED)
     return monitor.not_applied > 0
 
@@ -194,7 +194,7 @@ def _check_grid_voltage(core: Core, needed: Vector, checkable: bool) -> None:
 
     A real dip may show in the currents only a sample later, so one rejection is no diagnostic yet.
     """
-    monitor, sample = core.voltages, core.sample
+    monitor, sample = core.voltages, core.inputs
     stepped = voltages.grid_has_stepped(monitor, sample.applied)
     if stepped:
         expected = voltages.with_last_grid_voltage(monitor, sample.applied)
@@ -206,7 +206,7 @@ def _check_grid_voltage(core: Core, needed: Vector, checkable: bool) -> None:
 
     was_spike = monitor.grid_rejections > 0 and not stepped
     failed = monitor.grid_rejections > thresholds.MAX_HELD
-    note(core, findings.GRID_VOLTAGE, was_spike or failed)
+    note(core, diagnostics.GRID_VOLTAGE, was_spike or failed)
     if failed:
         trip(core, protection.GRID_VOLTAGE_FAULT)
     if not core.grid_rejected:
@@ -216,7 +216,7 @@ def _check_grid_voltage(core: Core, needed: Vector, checkable: bool) -> None:
 @kernel
 def _is_contradicted(core: Core, expected: Vector, needed: Vector) -> bool:
     noise = sensors.leakage_noise_limit(core.current_sensors)
-    return voltages.is_contradicted(core.voltages, core.sample.applied, expected, needed, noise)
+    return voltages.is_contradicted(core.voltages, core.inputs.applied, expected, needed, noise)
 
 
 @kernel
@@ -225,10 +225,12 @@ def _check_currents(
 ) -> bool:
     """Run the monitor of the current sensors. It also says if they caused an over-current."""
     monitor = core.current_sensors
-    verdict = sensors.check(monitor, core.sample, model, needed, core.clock.elapsed)
+    verdict = sensors.check(monitor, core.inputs, model, needed, core.clock.elapsed)
     if verdict == sensors.FAILED or (just_tripped and monitor.fault_counter > 0.0):
-        note(core, findings.SENSORS, True)
-        note(core, findings.MODEL_MISMATCH, not monitor.no_signal)  # it may as well be the voltages
+        note(core, diagnostics.SENSORS, True)
+        note(
+            core, diagnostics.MODEL_MISMATCH, not monitor.no_signal
+        )  # it may as well be the voltages
         trip(core, protection.SENSOR_FAULT)
     return verdict != sensors.SUSPECT
 
@@ -241,7 +243,7 @@ def _check_before_start(core: Core, model: ControllerOutputs) -> bool:
     is set to zero. The speed must be steady. On the grid so must the voltages, whose ratio the
     controller takes for the slip.
     """
-    monitor, sample = core.voltages, core.sample
+    monitor, sample = core.voltages, core.inputs
     steady = core.speed.rejections == 0
     if core.protection.grid:
         steady = voltages.are_steady(monitor, sample.applied) and steady
@@ -255,5 +257,5 @@ def _check_before_start(core: Core, model: ControllerOutputs) -> bool:
     checks_slip = starting and steady and core.needs_speed and core.protection.grid
     if checks_slip and core.protection.restart_delay == 0 and not core.applied_rejected:
         steady = not speed.contradicts_slip(core.speed, sample.applied)
-        note(core, findings.WRONG_SPEED, not steady)
+        note(core, diagnostics.WRONG_SPEED, not steady)
     return steady

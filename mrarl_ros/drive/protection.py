@@ -224,7 +224,7 @@ def count_missed(p: Protection, invalid: bool) -> None:
     on the command that blocks the pulses.
     """
     p.missed, p.invalid = p.missed + 1, p.invalid + invalid
-    if silent(p):
+    if measurements_missing(p):
         handle(p, TIMEOUT)
         if p.mode == TIMED_OUT and p.has_enable:
             p.restart_delay = p.restart_periods
@@ -262,7 +262,7 @@ def tripped(p: Protection) -> bool:
 
 
 @kernel
-def silent(p: Protection) -> bool:
+def measurements_missing(p: Protection) -> bool:
     """Tell whether valid measurements have been missing for too long."""
     return p.invalid > thresholds.MAX_HELD or 0.0 < p.timeout <= p.missed * p.h * (1 + _ROUNDING)
 

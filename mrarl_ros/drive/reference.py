@@ -14,7 +14,7 @@ from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Matrix, Struct, Vector
 from mrarl_ros.control.interface import ControllerInputs, ControllerOutputs
 from mrarl_ros.dfim.design import Design
-from mrarl_ros.dfim.setpoints import magnetising, smallest_currents, stator_flux, torque_of
+from mrarl_ros.dfim.setpoints import magnetising_currents, smallest_currents, stator_flux, torque_of
 from mrarl_ros.dfim.signals import AXES, N_STATES
 from mrarl_ros.dfim.space_vectors import join
 from mrarl_ros.numerics import limit
@@ -153,7 +153,7 @@ def _current_reference(
     currents = _limit_current(r, np.zeros(N_STATES), currents) * currents
     flux_d, flux_q = stator_flux(L, currents)
     if not _ramp_flux(r, flux_d, flux_q):
-        currents = currents + magnetising(L, r.flux_d - flux_d, r.flux_q - flux_q)
+        currents = currents + magnetising_currents(L, r.flux_d - flux_d, r.flux_q - flux_q)
     inputs.by_currents, inputs.currents = True, currents
 
 
@@ -166,7 +166,7 @@ def _torque_reference(r: Reference, ramp: float, L: Matrix, inputs: ControllerIn
     """
     torque, flux = r.setpoint[0], r.setpoint[1]
     r.torque, r.flux = ramp**2 * torque, ramp * flux
-    no_load = magnetising(L, r.flux, 0.0)
+    no_load = magnetising_currents(L, r.flux, 0.0)
     flux_scale = min(
         1.0, MAX_MAGNETISING_SHARE * r.max_current / max(longest(no_load, AXES), _TINY)
     )
@@ -180,7 +180,7 @@ def _torque_reference(r: Reference, ramp: float, L: Matrix, inputs: ControllerIn
     # A setpoint in currents may have left the flux off the d axis. It is first moved there.
     inputs.by_currents = r.flux_d < 0.0 or r.flux_q != 0.0
     if inputs.by_currents:
-        inputs.currents = magnetising(L, r.flux_d, r.flux_q)
+        inputs.currents = magnetising_currents(L, r.flux_d, r.flux_q)
 
 
 @kernel

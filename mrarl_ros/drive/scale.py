@@ -57,7 +57,10 @@ class ScaleMonitor(Struct):
         """Take the nameplate."""
         motor, rated = design.motor, design.values["motor.rated_flux"] > 0
         self.h, self.Lm, self.leakage = design.h, motor.Lm, motor.L1 + motor.L2 - 2 * motor.Lm
-        self.rated_flux, self.grid_voltage = design.rated_flux, design.volts * design.grid * rated
+        self.rated_flux, self.grid_voltage = (
+            design.rated_flux,
+            design.rated_voltage * design.grid * rated,
+        )
 
 
 @kernel

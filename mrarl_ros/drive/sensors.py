@@ -67,7 +67,7 @@ class PlausibilityMonitor(Struct):
         values, time_step = design.values, min(design.h, thresholds.LONGEST_TIME_STEP)
         self.period, self.least_weight = design.h, time_step / thresholds.MEAN_TIME
         self.blanking = values["delay_steps"] + thresholds.GRID_BLANKING if design.grid else 1
-        self.voltage_tolerance = thresholds.VOLTAGE_TOLERANCE * design.volts
+        self.voltage_tolerance = thresholds.VOLTAGE_TOLERANCE * design.rated_voltage
         bounds = design.bounds[:2] * registry.selected(values).solves_papers_problem
         self.resistance_tolerance = thresholds.RESISTANCE_TOLERANCE * max(
             *design.nominal[:2], *bounds

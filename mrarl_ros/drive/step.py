@@ -21,7 +21,7 @@ from mrarl_ros.codegen.struct import Vector
 from mrarl_ros.control.interface import ControllerKernel
 from mrarl_ros.drive import (
     control,
-    findings,
+    diagnostics,
     measurement,
     plausibility,
     protection,
@@ -32,14 +32,29 @@ from mrarl_ros.drive.core import Core, note
 from mrarl_ros.drive.measurement import BACKWARD, GOOD, INVALID, REPEATED, REPORT_DUE
 from mrarl_ros.drive.protection import STATES
 from mrarl_ros.drive.telemetry import report, state
-from mrarl_ros.drive.thresholds import REVALIDATION_TIME as TAINTED
 from mrarl_ros.numerics import command_queue
 
 # fmt: off
 __all__ = [
-    "BACKWARD", "GOOD", "INVALID", "LAST_STAMP", "REPEATED", "REPORT_DUE", "STATES", "TAINTED",
-    "Stamps", "block", "report", "reset", "restart", "sample", "sample_after", "silence",
-    "skip_period", "state", "stop", "write_outputs",
+    "BACKWARD",
+    "GOOD",
+    "INVALID",
+    "LAST_STAMP",
+    "REPEATED",
+    "REPORT_DUE",
+    "STATES",
+    "Stamps",
+    "block",
+    "report",
+    "reset",
+    "restart",
+    "run_without_measurement",
+    "sample",
+    "sample_after",
+    "skip_period",
+    "state",
+    "stop",
+    "write_outputs",
 ]
 # fmt: on
 
@@ -83,9 +98,9 @@ def sample(
 
 
 @kernel
-def silence(core: Core) -> None:
+def run_without_measurement(core: Core) -> None:
     """Run one control period with no measurement."""
-    if not core.sample.passive:
+    if not core.inputs.passive:
         protection.count_missed(core.protection, False)
     protection.advance(core.protection)
     write_outputs(core)
@@ -106,11 +121,13 @@ def write_outputs(core: Core) -> None:
         core.command = rampdown.voltage_at(p.ramp, g, slope)
         core.setpoint = control.stopping_setpoint(core)
     core.enable = protection.pulses_enabled(p)
-    if not core.sample.passive:
+    if not core.inputs.passive:
         tripped = protection.tripped(p)
-        findings.update(core.diagnostics, p.tripped_at, findings.TRIP, tripped, float(p.fault))
-        note(core, findings.TIMING, p.fault == protection.TIMING_FAULT)
-        note(core, findings.TIMEOUT, protection.timed_out(p))
+        diagnostics.update(
+            core.diagnostics, p.tripped_at, diagnostics.TRIP, tripped, float(p.fault)
+        )
+        note(core, diagnostics.TIMING, p.fault == protection.TIMING_FAULT)
+        note(core, diagnostics.TIMEOUT, protection.timed_out(p))
 
 
 # For callers that have no stamps
@@ -137,9 +154,9 @@ def sample_after(
 
 @kernel
 def skip_period(core: Core) -> None:
-    """`silence`, counted for the next `sample_after`."""
+    """`run_without_measurement`, counted for the next `sample_after`."""
     core.clock.skipped_periods += 1
-    silence(core)
+    run_without_measurement(core)
 
 
 # The user's commands

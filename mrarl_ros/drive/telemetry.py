@@ -44,7 +44,7 @@ def state(core: Core) -> int:
 @kernel
 def add_sample(core: Core, outputs: ControllerOutputs) -> bool:
     """Add this sample to the extremes, and tell whether a report is due."""
-    x, torque = core.sample.x, torque_of(outputs.L, core.pole_pairs, core.sample.x)
+    x, torque = core.inputs.x, torque_of(outputs.L, core.pole_pairs, core.inputs.x)
     controlling = protection.output(core.protection) == protection.CLOSED_LOOP
     error = outputs.tracking_error if controlling else 0.0
     extremes.add(core.extremes, x, _voltages(core), torque, error)
@@ -55,7 +55,7 @@ def add_sample(core: Core, outputs: ControllerOutputs) -> bool:
 @kernel
 def report(core: Core, controller: ControllerKernel, row: Vector) -> None:
     """Fill a row of `records.ESTIMATE`, and restart the extremes."""
-    p, r, x, u = core.protection, core.reference, core.sample.x, _voltages(core)
+    p, r, x, u = core.protection, core.reference, core.inputs.x, _voltages(core)
     controller.describe(core.estimate)
     _write_estimate(core.estimate, row)
     put(core.extremes.signals, N_STATES, u)  # the command may have changed since the last sample
@@ -98,7 +98,7 @@ def _write_extremes(e: Extremes, row: Vector) -> None:
 def _voltages(core: Core) -> Vector:
     """Return the voltages to report: the command, or the measured voltage where there is none."""
     u = core.command.copy()
-    for i in range(N_INPUTS if core.sample.passive else core.voltages.first_driven):
-        applied = core.sample.applied[i]
+    for i in range(N_INPUTS if core.inputs.passive else core.voltages.first_driven):
+        applied = core.inputs.applied[i]
         u[i] = applied if math.isfinite(applied) else core.extremes.signals[N_STATES + i]
     return u

@@ -13,7 +13,7 @@ from mrarl_ros.codegen import extension, values
 from mrarl_ros.codegen.jit import source_of
 from mrarl_ros.codegen.program import Program
 from mrarl_ros.dfim.signals import LEARNED, N_SIGNALS, N_STATES
-from mrarl_ros.drive import findings, step
+from mrarl_ros.drive import diagnostics, step
 from mrarl_ros.drive.drive import Drive
 from mrarl_ros.export import interface
 from mrarl_ros.export.image import Words, checksum
@@ -57,10 +57,10 @@ def controller_files(drive: Drive) -> dict[str, str]:
         SAMPLE_PERIOD=_number(design.h),
         ON_GRID=int(design.grid),
         RATED_FLUX=_number(design.rated_flux),
-        RATED_VOLTAGE=_number(design.volts),
+        RATED_VOLTAGE=_number(design.rated_voltage),
         STATE_WORDS=len(words),
         SCRATCH_WORDS=SCRATCH_WORDS,
-        DIAGNOSTIC_KINDS=len(findings.KINDS),
+        DIAGNOSTIC_KINDS=len(diagnostics.KINDS),
     )
     files["mrarl_config.h"] += f"\n#define MRARL_PARAMETER_NAMES {', '.join(LEARNED)}\n"
     files["bindings.h"] = (
@@ -96,12 +96,12 @@ def recording_file(excerpts: Sequence[Excerpt]) -> str:
 
 
 def _diagnostics(drive: Drive) -> str:
-    kinds = "".join(f'    {{"{key}", {kind.level}}},\n' for key, kind in findings.KINDS.items())
-    texts = {code: text.format_map(drive.values) for code, text in findings.TRIP_CAUSES.items()}
+    kinds = "".join(f'    {{"{key}", {kind.level}}},\n' for key, kind in diagnostics.KINDS.items())
+    texts = {code: text.format_map(drive.values) for code, text in diagnostics.TRIP_CAUSES.items()}
     causes = "".join(f"    [{code}] = {json.dumps(text)},\n" for code, text in texts.items())
     longest = max(len(text.encode()) for text in texts.values())
     return (
-        f"\n#define MRARL_TRIP {findings.TRIP}\n"
+        f"\n#define MRARL_TRIP {diagnostics.TRIP}\n"
         f"static const struct {{ char key[32]; int level; }} kinds[] = {{\n{kinds}}};\n"
         f"static const char trip_causes[][{longest + 1}] = {{\n{causes}}};\n"
     )

@@ -20,7 +20,7 @@ from mrarl_ros.mrarl.bias import BiasEstimator
 from mrarl_ros.mrarl.diagnostics import diagnose
 from mrarl_ros.mrarl.dither import Dither
 from mrarl_ros.mrarl.identifier import MIN_EXCITATION, GradientGains, Identifier, is_on_bound
-from mrarl_ros.mrarl.predictor import Predictor, remember
+from mrarl_ros.mrarl.predictor import Predictor, record_command
 from mrarl_ros.mrarl.validation import Validator
 from mrarl_ros.numerics import checks, limit
 from mrarl_ros.numerics.limit import VectorLimit
@@ -162,7 +162,7 @@ class Controller:
                 holding, self._limit_function, offset
             )
         law.u = limit.apply_function(self._limit_function, law_step.command(law, reference))
-        remember(law.predictor, law.u)
+        record_command(law.predictor, law.u)
         return law.u.copy()
 
     @property

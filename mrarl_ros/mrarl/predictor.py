@@ -56,6 +56,6 @@ def predict(predictor: Predictor, Phi: Matrix, Gamma: Matrix) -> Vector:
 
 
 @kernel
-def remember(predictor: Predictor, u: Vector) -> None:
+def record_command(predictor: Predictor, u: Vector) -> None:
     """Append the command that was sent, after its limit, to the queue."""
     command_queue.push(predictor.sent, u)

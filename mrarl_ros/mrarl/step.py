@@ -11,11 +11,11 @@ from mrarl_ros.mrarl.bias import BiasEstimator, update_estimate, update_means
 from mrarl_ros.mrarl.critic import Critic, improve
 from mrarl_ros.mrarl.dither import Dither, next_dither
 from mrarl_ros.mrarl.identifier import Identifier, identify
-from mrarl_ros.mrarl.predictor import Predictor, observe, predict, reinitialise, remember
+from mrarl_ros.mrarl.predictor import Predictor, observe, predict, record_command, reinitialise
 from mrarl_ros.mrarl.validation import Validator, add_interval
 from mrarl_ros.numerics.limit import HEADROOM, share_within, share_within_offset
 from mrarl_ros.numerics.linalg import finite, solve, squared, trace
-from mrarl_ros.numerics.sampling import hold, mean_state
+from mrarl_ros.numerics.sampling import mean_state, zero_order_hold
 
 TOLERANCE = 0.1  # of h; an interval that is within this of the sample period is used for learning
 
@@ -51,7 +51,7 @@ class Law(Struct):
 
 
 @kernel
-def regular(elapsed: float, h: float) -> bool:
+def is_regular(elapsed: float, h: float) -> bool:
     """Return whether an interval counts as one sample period."""
     return abs(elapsed - h) <= TOLERANCE * h
 
@@ -60,7 +60,7 @@ def regular(elapsed: float, h: float) -> bool:
 def learn(law: Law, x: Vector, applied: Vector, elapsed: float) -> None:
     """Run actor, identifier and critic on a regular interval. Any other resets the filters."""
     actor, identifier, predictor = law.actor, law.identifier, law.predictor
-    usable = law.started and regular(elapsed, law.h) and finite(applied)
+    usable = law.started and is_regular(elapsed, law.h) and finite(applied)
     if usable:
         dx = x - law.x_previous
         r = dx / law.h - law.B @ applied
@@ -108,7 +108,7 @@ def match_reference_model(law: Law) -> None:
     Phi - Gamma gain = Phi_m and Gamma d_gain = Gamma_m, solved as corrections to K and I.
     """
     critic = law.critic
-    Phi, Gamma = hold(law.identifier.A_hat - law.B @ law.actor.K_a, law.B, law.h)
+    Phi, Gamma = zero_order_hold(law.identifier.A_hat - law.B @ law.actor.K_a, law.B, law.h)
     gram = Gamma.T @ Gamma
     Gamma_pinv = solve(gram + trace(gram) * law.B_null, Gamma.T.copy())
     gain = critic.K + Gamma_pinv @ (Phi - Gamma @ critic.K - critic.Phi_m)
@@ -169,5 +169,5 @@ def step(law: Law, x: Vector, applied: Vector, reference: Vector, elapsed: float
     u = command(law, reference)
     share = share_within(u, law.limit, law.limit_size)
     law.u, law.saturated = share * u, share < 1.0
-    remember(law.predictor, law.u)
+    record_command(law.predictor, law.u)
     return True

@@ -52,14 +52,6 @@ def shifted(A: Matrix, c: float) -> Matrix:
     return A
 
 
-@kernel
-def push_row(queue: Matrix, row: Vector) -> None:
-    """Drop the first row of a queue, move the others up, and store `row` as the last."""
-    for k in range(len(queue)):
-        for i in range(len(row)):
-            queue[k, i] = queue[k + 1, i] if k + 1 < len(queue) else row[i]
-
-
 def _solve_with_numpy(A: Matrix, Y: Matrix) -> Matrix:
     try:
         return np.asarray(np.linalg.solve(A, Y), dtype=float)

@@ -55,7 +55,7 @@ def _halvings(size: float) -> int:
 
 
 @kernel
-def hold(A: Matrix, B: Matrix, h: float) -> tuple[Matrix, Matrix]:
+def zero_order_hold(A: Matrix, B: Matrix, h: float) -> tuple[Matrix, Matrix]:
     """Return Phi and Gamma of the zero-order-hold model x⁺ = Phi x + Gamma u."""
     Phi, Psi = exponential(h * A)
     return Phi, h * (Psi @ B)
@@ -88,7 +88,7 @@ def sampled_problem(A: Matrix, B: Matrix, Q: Matrix, R: Matrix, h: float) -> tup
     tau = h * 0.5**doublings
 
     W, top = np.zeros((n + m, n + m)), np.empty((n, n + m))  # M's other rows are zero
-    E, (Phi, Gamma) = np.eye(n + m), hold(A, B, tau)
+    E, (Phi, Gamma) = np.eye(n + m), zero_order_hold(A, B, tau)
     for i in range(n):
         W[i][:n], top[i][:n], top[i][n:], E[i][:n], E[i][n:] = Q[i], A[i], B[i], Phi[i], Gamma[i]
     for i in range(m):

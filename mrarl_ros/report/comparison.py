@@ -15,7 +15,7 @@ from mrarl_ros import outputs
 from mrarl_ros.analysis.comparison import Result
 from mrarl_ros.analysis.load_evaluation import WINDINGS
 from mrarl_ros.dfim.records import ERRORS
-from mrarl_ros.report import drawing, facts, markup, panels, standings, text
+from mrarl_ros.report import drawing, facts, markup, panels, ranking, text
 from mrarl_ros.report.colours import BLUE, BROWN, GREEN, GREY, INK, ORANGE, PURPLE, RED, TEAL
 from mrarl_ros.report.curves import Curve, Panel, curves, horizontal_line
 from mrarl_ros.sim.tracking import TRANSIENT
@@ -24,13 +24,13 @@ from mrarl_ros.sim.tracking import TRANSIENT
 class _BarChart(NamedTuple):
     title: str
     unit: str
-    metric: standings.Metric
+    metric: ranking.Metric
 
 
-_PEAK = _BarChart("Peak current", "A", standings.peak_current)
+_PEAK = _BarChart("Peak current", "A", ranking.peak_current)
 _COST = _BarChart("Cost", "measured", lambda result: result.cost)
-_TORQUE = _BarChart("Torque error", "N m", standings.summary_metric("torque_error"))
-_STEP = _BarChart("Step error", "N m", standings.summary_metric("step_error"))
+_TORQUE = _BarChart("Torque error", "N m", ranking.summary_metric("torque_error"))
+_STEP = _BarChart("Step error", "N m", ranking.summary_metric("step_error"))
 _FROM_SUMMARY = (
     "torque_error", "step_error", "peak_current", "reactive_power_error", "median_gain_error",
     "worst_gain_error", "peak_state", "tripped_at", "diverged_at", "findings",
@@ -39,9 +39,9 @@ _FROM_SUMMARY = (
 
 def as_text(results: Sequence[Result]) -> str:
     """Return the verdict, the table, its legend, and the best controller for each figure."""
-    _, verdict = standings.verdict(results) or ("", "")
-    findings = "\n".join(text.paragraph(finding, "- ") for finding in standings.findings(results))
-    table, key = text.columns(standings.table(results)), text.paragraph(standings.legend(results))
+    _, verdict = ranking.verdict(results) or ("", "")
+    findings = "\n".join(text.paragraph(finding, "- ") for finding in ranking.findings(results))
+    table, key = text.columns(ranking.table(results)), text.paragraph(ranking.legend(results))
     return "\n\n".join(filter(None, (text.paragraph(verdict), table, key, findings)))
 
 
@@ -55,7 +55,7 @@ def as_json(results: Sequence[Result]) -> dict[str, Any]:
             | {"cost": result.cost, "excess_cost": None if unstable else result.excess_cost}
             | {"unstable_gain": unstable, **{key: summary[key] for key in _FROM_SUMMARY}}
         )
-    return {"results": rows, "findings": standings.findings(results)}
+    return {"results": rows, "findings": ranking.findings(results)}
 
 
 def write(
@@ -78,13 +78,13 @@ def _body(results: Sequence[Result], settings: facts.NodeSettings) -> list[str]:
         cards.append(markup.plot_card(bars.title, bars.unit, svg))
     shown = [*_load_panels(results), *_gain_panels(results)]
     plots = markup.plot_grid("plot", shown, drawing.last_time(shown))
-    verdict = standings.verdict(results)
-    marks = ["failed" if standings.failure(result) else "" for result in results]
+    verdict = ranking.verdict(results)
+    marks = ["failed" if ranking.failure(result) else "" for result in results]
     return [
         markup.setup_list(facts.describe(settings)),
         markup.verdict(*verdict) if verdict else "",
-        markup.table(standings.table(results), marks, hint=standings.legend(results)),
-        markup.bullets(standings.findings(results), "card notes"),
+        markup.table(ranking.table(results), marks, hint=ranking.legend(results)),
+        markup.bullets(ranking.findings(results), "card notes"),
         markup.section("Over time", markup.plot_hint(), plots) if plots else "",
         markup.section("Over the whole run", markup.group("div", cards, "plots")),
         markup.settings_section(settings),
@@ -112,7 +112,7 @@ def _image(results: Sequence[Result]) -> Figure:
 
 
 def _bars(results: Sequence[Result]) -> list[_BarChart]:
-    return [_TORQUE, _STEP, _PEAK] if standings.under_load(results) else [_COST, _PEAK]
+    return [_TORQUE, _STEP, _PEAK] if ranking.under_load(results) else [_COST, _PEAK]
 
 
 def _colour(result: Result, results: Sequence[Result]) -> str:
@@ -122,7 +122,7 @@ def _colour(result: Result, results: Sequence[Result]) -> str:
     that runs under equal conditions. Other controllers under unequal conditions are grey.
     """
     equals = [r.contender for r in results if r.contender.rival]
-    baseline = standings.best_reference_pi(results)
+    baseline = ranking.best_reference_pi(results)
     if result is results[0]:
         return BLUE
     if result is baseline or (baseline is None and equals[-1:] == [result.contender]):
@@ -138,9 +138,9 @@ def _load_panels(results: Sequence[Result]) -> list[Panel]:
 
     The other controllers are left out, because their curves would hide each other.
     """
-    if not standings.under_load(results):
+    if not ranking.under_load(results):
         return []
-    tested, reference = results[0], standings.best_reference_pi(results)
+    tested, reference = results[0], ranking.best_reference_pi(results)
     pair = [reference, tested] if reference else [tested]  # the last is drawn on top
 
     def of_pair(trace: str, column: int = 0, scale: float = 1.0) -> list[Curve]:
@@ -199,13 +199,13 @@ def _gain_panels(results: Sequence[Result]) -> list[Panel]:
         panel("Gain error", "errors", ERRORS.groups["errors"].index("gain_error")),
         panel("Excess cost of the gain", "excess_cost", 0),
     ]
-    return [] if results[0].evaluation.whole_machine else [p for p in shown if p.curves]
+    return [] if results[0].evaluation.reports_whole_machine else [p for p in shown if p.curves]
 
 
 def _draw_bars(axes: Axes, results: Sequence[Result], bars: _BarChart) -> None:
     """Draw a bar for each result. A failed run has a label in place of a bar."""
     for row, result in enumerate(results):
-        failure = standings.failure(result)
+        failure = ranking.failure(result)
         length = 0.0 if failure else bars.metric(result) or 0.0
         axes.barh(row, length, height=0.65, color=_colour(result, results))
         label = failure.rpartition(" and ")[2] or text.number(bars.metric(result))

@@ -17,7 +17,7 @@ from mrarl_ros.report.colours import BLUE, GREEN, GREY, INK, ORANGE, PALETTE, PU
 from mrarl_ros.report.curves import Curve, Panel, SecondaryAxis, curves, horizontal_line
 from mrarl_ros.report.quantities import QUANTITIES, rpm_per_rad_s
 from mrarl_ros.report.text import seconds
-from mrarl_ros.sim.tracking import TRANSIENT, Step
+from mrarl_ros.sim.tracking import TRANSIENT, StepResponse
 
 LOAD_SECTION = "Torque and currents"
 STEPS_SECTION = "Torque steps"
@@ -52,7 +52,7 @@ def sections(
     motor = drift(evaluation)
     if not learning[0].curves:  # with no optimum to compare with, the parameters matter most
         estimates, learning = [*estimates, *learning], []
-    if evaluation.whole_machine:
+    if evaluation.reports_whole_machine:
         motor.pop()  # the true speed is already beside the one in use
     if summary["loaded"]:
         leading = [*torque, *currents, _windings(evaluation)]
@@ -121,7 +121,7 @@ def reactive_setpoint(evaluation: Evaluation) -> list[Curve]:
     return curves(trace, 0, "setpoint", INK, scale=1e-3, dashed=True)
 
 
-def step_curve(step: Step, label: str, colour: str, until: float = TRANSIENT) -> Curve:
+def step_curve(step: StepResponse, label: str, colour: str, until: float = TRANSIENT) -> Curve:
     """Return a step response, in percent of the step over the time in ms."""
     shown = step.delays <= until + TIME_TOLERANCE
     times, response = 1e3 * step.delays[shown], 100 * step.shares[shown]
@@ -183,7 +183,7 @@ def _windings(evaluation: Evaluation) -> Panel:
 def _parameters(evaluation: Evaluation, undetermined: Collection[str], heating: str) -> list[Panel]:
     traces, nameplate, panels = evaluation.traces, evaluation.summary()["nameplate"], []
     for name, (title, unit, scale, signed) in QUANTITIES.items():
-        if name in ("L1", "L2") or not (evaluation.whole_machine or name in PARAMETERS):
+        if name in ("L1", "L2") or not (evaluation.reports_whole_machine or name in PARAMETERS):
             continue  # L1 and L2 follow from Lm and the leakage, which are plotted
         column, is_undetermined = LEARNED.index(name), name in undetermined
         label, colour = ("undetermined", GREY) if is_undetermined else ("estimated", BLUE)
@@ -226,7 +226,7 @@ def _other_errors(evaluation: Evaluation) -> list[Panel]:
             "The voltage residual of the estimated model. It needs no true parameters.",
         ),
     }
-    if evaluation.whole_machine or not evaluation.setpoints_acted:
+    if evaluation.reports_whole_machine or not evaluation.setpoints_applied:
         del described["tracking_error"]  # there is no reference model, or it was not in control
     return [
         Panel(title, unit, _error(evaluation, name), caption, log=True)

@@ -86,7 +86,7 @@ def course(evaluation: Evaluation) -> list[dict[str, float | None]]:
     """
     end = evaluation.summary()["time"] or 0.0
     has_truth = {"errors", "truth", "temperature"} <= evaluation.traces.keys()
-    if evaluation.whole_machine or end <= SETTLING_TIME or not has_truth:
+    if evaluation.reports_whole_machine or end <= SETTLING_TIME or not has_truth:
         return []
     errors = ERRORS.groups["errors"]
     sources = {

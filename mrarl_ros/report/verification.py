@@ -11,8 +11,8 @@ from typing import NamedTuple
 from mrarl_ros import outputs
 from mrarl_ros.analysis.verify import causes, margins
 from mrarl_ros.analysis.verify.ranges import QUANTITIES
+from mrarl_ros.analysis.verify.results import CONFIDENCE, StudyResults
 from mrarl_ros.analysis.verify.study import Study
-from mrarl_ros.analysis.verify.tally import CONFIDENCE, Tally
 from mrarl_ros.analysis.verify.trial import RULES
 from mrarl_ros.control import registry
 from mrarl_ros.report import facts, text
@@ -52,7 +52,7 @@ FIGURE_DISPLAYS = {
 }
 
 
-def as_text(results: Tally, command: str) -> str:
+def as_text(results: StudyResults, command: str) -> str:
     """Return the verdict, the figures, the causes, and the command that repeats the worst run."""
     diagnostics = (message for _, message in _diagnostics(results))
     points = [*diagnostics, *_causes(results), _confidence_note(results)]
@@ -65,7 +65,7 @@ def as_text(results: Tally, command: str) -> str:
     return "\n\n".join(parts)
 
 
-def write(path: str | Path, title: str, results: Tally, command: str) -> None:
+def write(path: str | Path, title: str, results: StudyResults, command: str) -> None:
     """Write the page."""
     from mrarl_ros.report import markup  # matplotlib is slow to load
 
@@ -102,7 +102,7 @@ def _displays(study: Study) -> dict[str, FigureDisplay]:
     return {name: d for name, d in FIGURE_DISPLAYS.items() if study.grid or name != "dip_current"}
 
 
-def _complete(results: Tally) -> bool:
+def _complete(results: StudyResults) -> bool:
     return len(results.trials) == results.planned
 
 
@@ -110,7 +110,7 @@ def _runs(count: int) -> str:
     return f"{count} run{'s' * (count != 1)}"
 
 
-def _verdict(results: Tally) -> str:
+def _verdict(results: StudyResults) -> str:
     runs = _runs(len(results.trials))
     early = "" if _complete(results) else f" It ended early, short of {results.planned}."
     if not results.failed:
@@ -119,7 +119,7 @@ def _verdict(results: Tally) -> str:
     return f"Failed in {len(results.failed)} of {runs}: {text.listing(failures)}.{early}"
 
 
-def _setup(results: Tally) -> list[tuple[str, str]]:
+def _setup(results: StudyResults) -> list[tuple[str, str]]:
     study, rated, source = results.study, results.study.nameplate, results.study.plant["timing"]
     timing = {"": "exact timing", "measured": "timing as measured on a real controller_manager"}
     runs = _runs(len(results.trials))
@@ -148,7 +148,7 @@ def _value(study: Study, figure: str, value: float | None) -> str:
     return beyond * math.isclose(value, end) + formatted
 
 
-def _figures(results: Tally) -> list[list[str]]:
+def _figures(results: StudyResults) -> list[list[str]]:
     rows, limits = [["", "Worst", "Median", "Limit"]], results.limits()
     for name, display in _displays(results.study).items():
         values = results.values(name)
@@ -158,14 +158,14 @@ def _figures(results: Tally) -> list[list[str]]:
     return rows
 
 
-def _diagnostics(results: Tally) -> Iterator[tuple[str, str]]:
+def _diagnostics(results: StudyResults) -> Iterator[tuple[str, str]]:
     """Yield the outcome and text of each diagnostic: "failed" if every run with it failed."""
     for key, (count, message) in results.findings().items():
         always_failed = all(run.failures for run in results.trials if key in run.findings)
         yield "failed" if always_failed else "poor", f"In {_runs(count)}: {message.rstrip('.')}."
 
 
-def _causes(results: Tally) -> Iterator[str]:
+def _causes(results: StudyResults) -> Iterator[str]:
     if found := results.cause():
         split = causes.split(results.trials, results.study.ranges, found)
         where = {
@@ -211,7 +211,7 @@ def _causes(results: Tally) -> Iterator[str]:
         )
 
 
-def _confidence_note(results: Tally) -> str:
+def _confidence_note(results: StudyResults) -> str:
     bound = (
         f"With {100 * CONFIDENCE:.0f} % confidence, under {text.percent(results.failure_bound())} "
         "of such simulated drives fail. "
@@ -232,7 +232,7 @@ def _quantity_value(name: str, value: float) -> str:
     return text.number(value, QUANTITIES[name].unit).replace(" °", "°")
 
 
-def _ranges(results: Tally) -> list[list[str]]:
+def _ranges(results: StudyResults) -> list[list[str]]:
     worst = results.ranked[0]
     rows = [["Quantity", "--range", "From", "To", f"Run {worst.number}", "Unit"]]
     for name, span in results.study.ranges.items():
@@ -241,7 +241,7 @@ def _ranges(results: Tally) -> list[list[str]]:
     return rows
 
 
-def _plots(results: Tally) -> str:
+def _plots(results: StudyResults) -> str:
     from matplotlib.figure import Figure
 
     from mrarl_ros.report import drawing, markup

@@ -16,13 +16,15 @@ from mrarl_ros.settings.parameter import Values, nearest, unknown
 from mrarl_ros.settings.tables import TABLES
 
 MARKER = "ros__parameters"
-NEAR_MISS = 0.8  # similarity, from 0 to 1, at which an unknown name counts as a misspelling
+MISSPELLING_SIMILARITY = (
+    0.8  # similarity, from 0 to 1, at which an unknown name counts as a misspelling
+)
 # Every ROS node has these, so files carry them. The nodes use only the measurements' stamps.
 # The controller's `setpoint` is in a dump of its parameters, and must not outlive its run.
 UNUSED = ("use_sim_time", "start_type_description_service", "setpoint")
 
 
-class NothingForUs(UserError):  # noqa: N818
+class NoMatchingNodeError(UserError):
     """A valid parameter file that only has sections for other programs."""
 
 
@@ -43,18 +45,18 @@ def read(
     try:
         for key, section in _sections(yaml_text.read_file(path), "", names):
             where, _, name = key.strip("/").rpartition("/")
-            if not reaches(f"{where}/**" if name == "**" else where, namespace):
+            if not matches_namespace(f"{where}/**" if name == "**" else where, namespace):
                 continue
             if name in ("*", "**"):
                 _read_wildcard_section(path, key, section, shared)
             elif name in names:
                 _read_entries(key, names[name], flatten(section), own[names[name]])
-            elif nearest(name, names, NEAR_MISS):
+            elif nearest(name, names, MISSPELLING_SIMILARITY):
                 raise unknown("node", name, names)
         values = {node: shared[node] | own[node] for node in TABLES}
         if not any(values.values()):
             place = f" in the namespace {namespace or '/'}" if namespace is not None else ""
-            raise NothingForUs(f"sets nothing for any of {', '.join(TABLES)}{place}")
+            raise NoMatchingNodeError(f"sets nothing for any of {', '.join(TABLES)}{place}")
     except UserError as error:
         raise type(error)(f"{path}: {error}") from None
     return values
@@ -86,11 +88,11 @@ def _sections(tree: Any, key: str, names: Mapping[str, str]) -> Iterator[tuple[s
         else:
             raise UserError(f"{key}: {child} must stand under `{MARKER}:`, which is missing")
     holds_nodes = any(isinstance(child, dict) and MARKER in child for child in tree.values())
-    if not (ours or MARKER in tree or holds_nodes) and nearest(name, names, NEAR_MISS):
+    if not (ours or MARKER in tree or holds_nodes) and nearest(name, names, MISSPELLING_SIMILARITY):
         raise unknown("node", name, names)
 
 
-def reaches(pattern: str, namespace: str | None) -> bool:
+def matches_namespace(pattern: str, namespace: str | None) -> bool:
     """Return whether a key's pattern matches the namespace. An empty one matches all."""
     if namespace is None or not pattern.strip("/*"):
         return True
@@ -127,7 +129,7 @@ def _read_wildcard_section(path: Path, key: str, section: Any, into: Mapping[str
         if name in known:
             for node in (node for node in TABLES if name in TABLES[node]):
                 _read_entries(key, node, [(name, value)], into[node])
-        elif nearest(name, known, NEAR_MISS) or name.partition(".")[0] in groups:
+        elif nearest(name, known, MISSPELLING_SIMILARITY) or name.partition(".")[0] in groups:
             raise UserError(f"{key}: {unknown('parameter', name, known)}")
         else:
             logging.getLogger("mrarl_ros").warning(

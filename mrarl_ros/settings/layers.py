@@ -12,7 +12,7 @@ from mrarl_ros.control import registry
 from mrarl_ros.errors import UserError
 from mrarl_ros.settings import files, yaml_text
 from mrarl_ros.settings.parameter import Values, unknown
-from mrarl_ros.settings.scaling import Machine, scaled
+from mrarl_ros.settings.scaling import MachineRatings, scaled
 from mrarl_ros.settings.tables import CONTROLLER, PLANT, TABLES, complete
 
 SCENARIOS = (
@@ -107,7 +107,7 @@ class Settings:
                 if name != "motor.stator" and not self.is_users(CONTROLLER, name):
                     del given[name]  # the scenario's nameplate must not fill the gaps in theirs
         with self.blaming(CONTROLLER) as controller:
-            machine = Machine.from_settings(controller)
+            machine = MachineRatings.from_settings(controller)
         schedule = {name: value for name, value in given.items() if name.startswith("reference.")}
         self.suggest(CONTROLLER, scaled(CONTROLLER, schedule, machine))
 

@@ -19,7 +19,7 @@ _RATED_LOAD = 0.97  # pu of current at the rated torque, as in the paper's machi
 
 
 @dataclass(frozen=True)
-class Machine:
+class MachineRatings:
     """A nameplate in SI units. Flux and current are rated peak values."""
 
     R1: float
@@ -34,7 +34,7 @@ class Machine:
     torque: float
 
     @classmethod
-    def from_settings(cls, values: Mapping[str, Any]) -> Machine:
+    def from_settings(cls, values: Mapping[str, Any]) -> MachineRatings:
         """Take a controller's parameters. The rated torque follows from flux and current."""
         circuit = {name: values[f"motor.{name}"] for name in _CIRCUIT}
         L1, Lm, current = circuit["L1"], circuit["Lm"], values["state_scale"]
@@ -63,7 +63,7 @@ class Machine:
         """The rated torque at synchronous speed, in W."""
         return self.torque * abs(self.omega_0) / self.pole_pairs
 
-    def misjudged(self, leakage: float, Lm: float, R: float) -> Machine:
+    def with_parameter_errors(self, leakage: float, Lm: float, R: float) -> MachineRatings:
         """Return the nameplate with its leakages, Lm and resistances scaled by these factors."""
         return dataclasses.replace(
             self,
@@ -80,10 +80,10 @@ class Machine:
         return circuit | {"motor.rated_flux": self.flux}
 
 
-PAPER = Machine(0.036, 0.038, 0.02645, 0.0264, 0.0257, math.tau * 70.8, 3, 0.5, 30.0, 60.0)
+PAPER = MachineRatings(0.036, 0.038, 0.02645, 0.0264, 0.0257, math.tau * 70.8, 3, 0.5, 30.0, 60.0)
 
 
-def scaled(node: str, values: Values, machine: Machine) -> Values:
+def scaled(node: str, values: Values, machine: MachineRatings) -> Values:
     """Scale values for the paper's machine so that they have the same per-unit size on another."""
     factors = {
         "A": machine.current / PAPER.current,

@@ -22,7 +22,7 @@ from mrarl_ros.codegen.struct import Matrix, Vector
 from mrarl_ros.dfim.signals import AXES, MACHINE, N_STATES
 from mrarl_ros.dfim.space_vectors import join, split
 from mrarl_ros.numerics.linalg import norm
-from mrarl_ros.numerics.sampling import hold
+from mrarl_ros.numerics.sampling import zero_order_hold
 from mrarl_ros.sim.drift import OMEGA_R, R1, R2, parameters
 from mrarl_ros.sim.rig import Rig
 from mrarl_ros.sim.windings import currents, integrate, mutual_inductance
@@ -51,7 +51,9 @@ def apply_voltage(rig: Rig, u: Vector, t: float, interval: float) -> None:
     """Hold the voltages u for an interval, with the parameters of its midpoint t."""
     if rig.ideal:
         # Without jitter the interval is the period itself, not rounded to nanoseconds.
-        Phi, Gamma = hold(state_space(rig, t)[0], rig.B, interval if rig.jitter else rig.h)
+        Phi, Gamma = zero_order_hold(
+            state_space(rig, t)[0], rig.B, interval if rig.jitter else rig.h
+        )
         _store_currents(rig, Phi @ rig.x + Gamma @ u)
     else:
         windings, values = rig.windings, true_parameters(rig, t)

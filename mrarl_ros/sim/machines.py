@@ -10,17 +10,16 @@ from typing import Any
 from mrarl_ros.settings import files
 from mrarl_ros.settings.layers import Settings, config_file
 from mrarl_ros.settings.parameter import Values, unknown
-from mrarl_ros.settings.scaling import PAPER, Machine, scaled
+from mrarl_ros.settings.scaling import PAPER, MachineRatings, scaled
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
 
 __all__ = [
     "MACHINES",
     "NAMEPLATES",
-    "Machine",
     "controller_values",
-    "duty",
+    "cycle_setpoints",
+    "nonideal_settings",
     "plant_values",
-    "rough_settings",
 ]
 
 NAMEPLATES = {  # nameplate errors: factors on the leakage, Lm and the resistances
@@ -32,11 +31,11 @@ NAMEPLATES = {  # nameplate errors: factors on the leakage, Lm and the resistanc
 
 def _at_50_hz(
     R: tuple[float, float], leak: tuple[float, float], Lm: float, volts: float, *rated: float
-) -> Machine:
+) -> MachineRatings:
     """Return a machine of two pole pairs, from its rms line voltage, peak current and torque."""
     omega_0 = math.tau * 50
     flux = volts * math.sqrt(2 / 3) / omega_0
-    return Machine(*R, Lm + leak[0], Lm + leak[1], Lm, omega_0, 2, flux, *rated)
+    return MachineRatings(*R, Lm + leak[0], Lm + leak[1], Lm, omega_0, 2, flux, *rated)
 
 
 # Where a source gives no voltage or torque, the voltage is the usual one for that size, and the
@@ -54,21 +53,25 @@ MACHINES = {
 }
 
 
-def plant_values(machine: Machine, grid: bool = False, scenario: str = "rough_drive") -> Values:
+def plant_values(
+    machine: MachineRatings, grid: bool = False, scenario: str = "rough_drive"
+) -> Values:
     """Return the non-ideal plant with this machine, and the test cycle's speed and heating."""
     values = scaled(PLANT, _scenario(scenario)[PLANT], machine) | machine.values()
     values["motor.omega_r"] = values["profile.omega_r"][0]
     return values | {"motor.stator": "grid" if grid else "inverter"}
 
 
-def duty(machine: Machine, grid: bool = False, scenario: str = "rough_drive") -> Values:
+def cycle_setpoints(
+    machine: MachineRatings, grid: bool = False, scenario: str = "rough_drive"
+) -> Values:
     """Return the setpoints of the test cycle, scaled to this machine."""
     given = _scenario(scenario)[CONTROLLER]
     schedule = {name: value for name, value in given.items() if name.startswith("reference.")}
     return scaled(CONTROLLER, schedule, machine) | ({"reference.flux": [0.0]} if grid else {})
 
 
-def controller_values(nameplate: Machine, grid: bool = False) -> Values:
+def controller_values(nameplate: MachineRatings, grid: bool = False) -> Values:
     """Return the parameters of `controller: machine` for a nameplate, with generous limits."""
     given = _scenario("rough_drive")[CONTROLLER]
     assumed = {name: value for name, value in given.items() if not name.startswith("reference.")}
@@ -76,8 +79,8 @@ def controller_values(nameplate: Machine, grid: bool = False) -> Values:
     return scaled(CONTROLLER, assumed, nameplate) | nameplate.values() | wiring
 
 
-def rough_settings(
-    machine: Machine | str = "paper",
+def nonideal_settings(
+    machine: MachineRatings | str = "paper",
     nameplate: str = "high",
     grid: bool = False,
     controller: Mapping[str, Any] | None = None,
@@ -96,9 +99,14 @@ def rough_settings(
         if isinstance(name, str) and name not in known:
             raise unknown(kind, name, known)
     machine = MACHINES[machine] if isinstance(machine, str) else machine
-    assumed, grid = machine.misjudged(*NAMEPLATES[nameplate]), grid or scenario == "grid_tied"
+    assumed, grid = (
+        machine.with_parameter_errors(*NAMEPLATES[nameplate]),
+        grid or scenario == "grid_tied",
+    )
     settings = Settings()
-    settings.suggest(CONTROLLER, controller_values(assumed, grid) | duty(machine, grid, scenario))
+    settings.suggest(
+        CONTROLLER, controller_values(assumed, grid) | cycle_setpoints(machine, grid, scenario)
+    )
     settings.suggest(PLANT, plant_values(machine, grid, scenario))
     for node, values in ((CONTROLLER, controller), (PLANT, plant)):
         for name, value in (values or {}).items():

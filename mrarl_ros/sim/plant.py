@@ -14,9 +14,9 @@ from mrarl_ros.dfim.signals import CURRENTS, ENABLE, HEARTBEAT, MEASUREMENTS, SP
 from mrarl_ros.settings.parameter import Values
 from mrarl_ros.settings.tables import PLANT, complete
 from mrarl_ros.sim import plant_step
+from mrarl_ros.sim.builder import build_rig, initialise_flux
 from mrarl_ros.sim.faults import SensorFaults
-from mrarl_ros.sim.rig import DROP, Rig
-from mrarl_ros.sim.rough import build_rig, initialise_flux
+from mrarl_ros.sim.rig import DROP
 from mrarl_ros.sim.windings import mutual_inductance
 
 BLOCK = 4096  # samples whose random numbers are drawn at once
@@ -71,16 +71,6 @@ class Plant:
         windings, Lm = self.rig.windings, mutual_inductance(self.rig.windings)
         L1, L2 = Lm + windings.leakage1, Lm + windings.leakage2
         return dataclasses.replace(self.motor, L1=L1, L2=L2, Lm=Lm, omega_0=windings.omega_0)
-
-    @property
-    def rough(self) -> Plant | None:
-        """This plant if it is non-ideal. Prefer `rig.ideal`."""
-        return None if self.rig.ideal else self
-
-    @property
-    def bench(self) -> Rig:
-        """The same as `rig`."""
-        return self.rig
 
     @property
     def heartbeat(self) -> int:

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from mrarl_ros.control.interface import CurrentController
+from mrarl_ros.drive.diagnostics import WARN, Diagnostic
 from mrarl_ros.drive.drive import Drive
-from mrarl_ros.drive.findings import WARN, Event
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
-from mrarl_ros.sim.disagreement import disagreements
+from mrarl_ros.sim.mismatch import parameter_mismatches
 from mrarl_ros.sim.plant import Plant
 from mrarl_ros.sim.score import Samples, Score
 from mrarl_ros.sim.simulation import Rows, simulate
@@ -46,15 +46,15 @@ class Run:
         return simulate(self.drive, self.plant, before_stop=self._before_stop)
 
     @property
-    def history(self) -> list[Event]:
+    def history(self) -> list[Diagnostic]:
         """All diagnostic events so far."""
         return history(self.drive, self.plant)
 
 
-def history(drive: Drive, plant: Plant) -> list[Event]:
+def history(drive: Drive, plant: Plant) -> list[Diagnostic]:
     """Return the parameter mismatches between controller and plant, then the drive's events."""
-    found = disagreements(drive.values, plant.values)
-    return [*(Event(0.0, WARN, key, text) for key, text in found.items()), *drive.history]
+    found = parameter_mismatches(drive.values, plant.values)
+    return [*(Diagnostic(0.0, WARN, key, text) for key, text in found.items()), *drive.history]
 
 
 @dataclass(frozen=True)

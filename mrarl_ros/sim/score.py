@@ -10,7 +10,7 @@ import numpy as np
 
 from mrarl_ros.dfim.model import Array
 from mrarl_ros.dfim.signals import AXES
-from mrarl_ros.sim.tracking import Course, Tracking
+from mrarl_ros.sim.tracking import TrackedSignal, Tracking
 
 
 class Samples(NamedTuple):
@@ -58,10 +58,12 @@ class Score:
         times = samples.times
         magnitudes = np.linalg.norm(samples.currents.reshape(-1, len(self._peaks), AXES), axis=2)
         self._peaks = np.fmax.reduce(np.vstack([self._peaks, magnitudes]))
-        self.torque.add(Course.of_samples(times, samples.torque, samples.torque_setpoint))
+        self.torque.add(TrackedSignal.of_samples(times, samples.torque, samples.torque_setpoint))
         if np.isfinite(samples.reactive_power).any():
             self.reactive_power.since = min(self.reactive_power.since, self.torque.since)
-            course = Course.of_samples(times, samples.reactive_power, samples.reactive_setpoint)
+            course = TrackedSignal.of_samples(
+                times, samples.reactive_power, samples.reactive_setpoint
+            )
             self.reactive_power.add(course)
 
     @property

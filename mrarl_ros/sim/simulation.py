@@ -75,7 +75,7 @@ class _CostComparison(Struct):
     @kernel
     def after_sample(self, rig: Rig) -> None:
         if self.referee.count_cost:
-            setpoint, critic = self.paper.wanted, self.paper.law.critic
+            setpoint, critic = self.paper.current_reference, self.paper.law.critic
             A = plant_step.state_matrix(rig, rig.stamp / 1e9)
             x, u = rig.x - setpoint, rig.u + self.referee.L @ (A @ setpoint)
             self.referee.cost += rig.h * float(x @ (critic.Q @ x) + u @ (critic.R @ u))
@@ -176,8 +176,8 @@ def _run(
         if rig.visible:
             step.sample(core, controller, rig.stamp, rig.readings, rig.echoed)
         else:
-            step.silence(core)
-        if rig.visible or protection.silent(core.protection):
+            step.run_without_measurement(core)
+        if rig.visible or protection.measurements_missing(core.protection):
             plant_step.receive(rig, rig.k, core.command, core.enable)
         comparison.after_sample(rig)
         if rig.report_due:

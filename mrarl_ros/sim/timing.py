@@ -30,7 +30,7 @@ MAX_AGE = 10_000  # samples; it bounds the length of the command queue
 MAX_INTERVAL = 1e9  # µs; far beyond any stall, and it keeps the stamps within 64 bits
 
 
-class RecordedTiming(NamedTuple):
+class TimingProfile(NamedTuple):
     """The timing of each sample. A longer run repeats it.
 
     Attributes:
@@ -42,7 +42,7 @@ class RecordedTiming(NamedTuple):
     extra_delays: Array
 
 
-def load(source: str) -> RecordedTiming:
+def load(source: str) -> TimingProfile:
     """Return the timing in a file, or the packaged recording for "measured"."""
     return _measured() if source == "measured" else _read(Path(source).expanduser())
 
@@ -56,11 +56,11 @@ def write(path: str | Path, intervals: ArrayLike, ages: ArrayLike) -> None:
 
 
 @functools.cache
-def _measured() -> RecordedTiming:
+def _measured() -> TimingProfile:
     return _read(MEASURED)
 
 
-def _read(path: Path) -> RecordedTiming:
+def _read(path: Path) -> TimingProfile:
     if not os.path.exists(path):  # noqa: PTH110 (pathlib raises on a name that is too long)
         raise UserError(f"timing must be measured or a file, and {path} cannot be read")
     try:
@@ -82,7 +82,7 @@ def _read(path: Path) -> RecordedTiming:
             f"command's age from 1 to {MAX_AGE}"
         )
     delays = _extra_delays(np.round(ages).astype(int))
-    return RecordedTiming(intervals / np.median(intervals), delays)
+    return TimingProfile(intervals / np.median(intervals), delays)
 
 
 def _extra_delays(ages: NDArray[np.int64]) -> Array:

@@ -24,7 +24,7 @@ _ROUNDING = 1e-9  # s, so that rounding cannot move a sample across the edge of 
 RISE_START, RISE_END = 0.1, 0.9  # shares of a step, by the usual definition of the rise time
 
 
-class Course(NamedTuple):
+class TrackedSignal(NamedTuple):
     """A signal and its setpoint at rising times. NaN in either leaves that time out.
 
     An entry may summarise all samples since the previous entry: `low` and `high` are then their
@@ -33,23 +33,23 @@ class Course(NamedTuple):
 
     times: Array
     actual: Array
-    asked: Array
+    setpoint: Array
     low: Array
     high: Array
     square: Array
 
     @classmethod
-    def of_samples(cls, times: Array, actual: Array, asked: Array) -> Course:
+    def of_samples(cls, times: Array, actual: Array, setpoint: Array) -> TrackedSignal:
         """Return a series in which each entry is one sample."""
-        return cls(times, actual, asked, actual, actual, (actual - asked) ** 2)
+        return cls(times, actual, setpoint, actual, actual, (actual - setpoint) ** 2)
 
-    def part(self, which: slice | NDArray[np.bool_]) -> Course:
+    def part(self, which: slice | NDArray[np.bool_]) -> TrackedSignal:
         """Return the selected entries."""
-        return Course(*(column[which] for column in self))
+        return TrackedSignal(*(column[which] for column in self))
 
 
 @dataclass(frozen=True)
-class Step:
+class StepResponse:
     """A step of the setpoint, and the response to it.
 
     Attributes:
@@ -72,7 +72,7 @@ class Step:
 
 
 @dataclass(frozen=True)
-class Score:
+class TrackingScore:
     """The sums that give the tracking errors. y is the signal, r its setpoint, e = y - r."""
 
     settled_count: int = 0  # entries outside the transients, over which the next four are summed
@@ -83,7 +83,7 @@ class Score:
     transient_count: int = 0
     transient_sum_ee: float = 0.0
     largest: float = 0.0  # the largest |r|
-    steps: tuple[Step, ...] = ()
+    steps: tuple[StepResponse, ...] = ()
     step_count: int = 0
 
     @property
@@ -118,50 +118,52 @@ class Tracking:
     def __init__(self, *, coarse: bool = False) -> None:
         """Start empty. A `coarse` signal has one entry per report, so its rise times are bounds."""
         self.since = math.inf
-        self._coarse, self._score = coarse, Score()
-        self._recent = Course(*np.empty((len(Course._fields), 0)))
+        self._coarse, self._score = coarse, TrackingScore()
+        self._recent = TrackedSignal(*np.empty((len(TrackedSignal._fields), 0)))
         self._scored_until = -math.inf  # the time up to which `_score` goes
 
-    def add(self, course: Course) -> None:
+    def add(self, signal: TrackedSignal) -> None:
         """Add the next block."""
-        times = np.concatenate([self._recent.times, course.times])
+        times = np.concatenate([self._recent.times, signal.times])
         rising = np.diff(times, prepend=-np.inf) > 0
-        recent = Course(*map(np.concatenate, zip(self._recent, course, strict=True))).part(rising)
+        recent = TrackedSignal(*map(np.concatenate, zip(self._recent, signal, strict=True))).part(
+            rising
+        )
         if not len(recent.times):
             return
-        if len(loaded := recent.times[np.abs(recent.asked) > 0]):
+        if len(loaded := recent.times[np.abs(recent.setpoint) > 0]):
             self.since = min(self.since, float(loaded[0]))
         until = max(self._scored_until, float(recent.times[-1]) - RESPONSE_WINDOW)
         self._score, self._scored_until = self._score_until(recent, until), until
         context = int(np.searchsorted(recent.times, until - 2 * TRANSIENT))
         self._recent = recent.part(slice(max(0, context - 2), None))
 
-    def score(self) -> Score:
+    def score(self) -> TrackingScore:
         """Return the score of all blocks so far."""
         return self._score_until(self._recent, math.inf)
 
-    def _score_until(self, course: Course, until: float) -> Score:
+    def _score_until(self, signal: TrackedSignal, until: float) -> TrackingScore:
         """Return the stored score, extended by the entries up to the time `until`."""
-        score, times, asked = self._score, course.times, course.asked
+        score, times, setpoint = self._score, signal.times, signal.setpoint
         new = (times > self._scored_until) & (times <= until)
-        largest = np.fmax.accumulate(np.fmax(np.abs(asked), score.largest))
+        largest = np.fmax.accumulate(np.fmax(np.abs(setpoint), score.largest))
         in_transient, steps = np.zeros(len(times), bool), []
-        for k in _find_steps(course, largest):
+        for k in _find_steps(signal, largest):
             in_transient[k : np.searchsorted(times, times[k] + TRANSIENT - _ROUNDING)] = True
             if new[k]:
                 steps.append(k)
 
-        counted = new & (times >= self.since) & np.isfinite(course.square)
-        settled = course.part(counted & ~in_transient)
-        transient_squares = course.square[counted & in_transient]
+        counted = new & (times >= self.since) & np.isfinite(signal.square)
+        settled = signal.part(counted & ~in_transient)
+        transient_squares = signal.square[counted & in_transient]
         room = MAX_LISTED_STEPS - len(score.steps)
-        listed = (_step_response(course, k, self._coarse) for k in steps[:room])
-        return Score(
+        listed = (_step_response(signal, k, self._coarse) for k in steps[:room])
+        return TrackingScore(
             settled_count=score.settled_count + len(settled.times),
-            sum_e=score.sum_e + float(np.sum(settled.actual - settled.asked)),
+            sum_e=score.sum_e + float(np.sum(settled.actual - settled.setpoint)),
             sum_ee=score.sum_ee + float(np.sum(settled.square)),
-            sum_rr=score.sum_rr + float(np.sum(settled.asked**2)),
-            sum_ry=score.sum_ry + float(np.sum(settled.asked * settled.actual)),
+            sum_rr=score.sum_rr + float(np.sum(settled.setpoint**2)),
+            sum_ry=score.sum_ry + float(np.sum(settled.setpoint * settled.actual)),
             transient_count=score.transient_count + len(transient_squares),
             transient_sum_ee=score.transient_sum_ee + float(transient_squares.sum()),
             largest=float(largest[new].max(initial=score.largest)),
@@ -170,29 +172,29 @@ class Tracking:
         )
 
 
-def _find_steps(course: Course, largest: Array) -> list[int]:
+def _find_steps(signal: TrackedSignal, largest: Array) -> list[int]:
     """Return the index of the first sample of each step."""
-    times, asked = course.times, course.asked
-    jumps = np.abs(np.diff(asked, prepend=asked[:1]))
+    times, setpoint = signal.times, signal.setpoint
+    jumps = np.abs(np.diff(setpoint, prepend=setpoint[:1]))
     adjacent = np.fmax(np.append(jumps[1:], 0.0), np.append(0.0, jumps[:-1]))[: len(jumps)]
     found = []
     for k in np.flatnonzero((jumps > MIN_STEP * largest) & (adjacent <= SETPOINT_BAND * jumps)):
         start, end = np.searchsorted(times, times[k] + np.array([-1, 1]) * (TRANSIENT - _ROUNDING))
-        moves = np.append(asked[start:k] - asked[k - 1], asked[k:end] - asked[k])
-        if not (np.abs(moves) > SETPOINT_BAND * jumps[k]).any() and np.isfinite(course.actual[k]):
+        moves = np.append(setpoint[start:k] - setpoint[k - 1], setpoint[k:end] - setpoint[k])
+        if not (np.abs(moves) > SETPOINT_BAND * jumps[k]).any() and np.isfinite(signal.actual[k]):
             found.append(int(k))
     return found
 
 
-def _step_response(course: Course, k: int, coarse: bool) -> Step:
+def _step_response(signal: TrackedSignal, k: int, coarse: bool) -> StepResponse:
     """Measure the step at sample k, for as long as its setpoint is held."""
-    time, before, after = course.times[k], course.asked[k - 1], course.asked[k]
+    time, before, after = signal.times[k], signal.setpoint[k - 1], signal.setpoint[k]
     size = after - before
-    stays = np.abs(course.asked[k:] - after) <= SETPOINT_BAND * abs(size)
-    stays &= np.isfinite(course.actual[k:]) & (
-        course.times[k:] < time + RESPONSE_WINDOW - _ROUNDING
+    stays = np.abs(signal.setpoint[k:] - after) <= SETPOINT_BAND * abs(size)
+    stays &= np.isfinite(signal.actual[k:]) & (
+        signal.times[k:] < time + RESPONSE_WINDOW - _ROUNDING
     )
-    response = course.part(slice(k - 1, k + int(np.append(stays, False).argmin())))
+    response = signal.part(slice(k - 1, k + int(np.append(stays, False).argmin())))
     delays, shares = response.times - time, (response.actual - before) / size
     shares[0] = np.nan_to_num(shares[0])
 
@@ -208,7 +210,9 @@ def _step_response(course: Course, k: int, coarse: bool) -> Step:
             rise_time = end - _crossing(delays, shares, last_low, RISE_START)
     furthest = (response.high if size > 0 else response.low)[1:][delays[1:] <= overshoot_window]
     overshoot = float(np.fmax.reduce((furthest - after) / size, initial=0.0))
-    return Step(float(time), float(before), float(after), rise_time, overshoot, delays, shares)
+    return StepResponse(
+        float(time), float(before), float(after), rise_time, overshoot, delays, shares
+    )
 
 
 def _crossing(delays: Array, shares: Array, k: int, level: float) -> float:

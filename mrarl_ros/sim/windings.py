@@ -17,7 +17,7 @@ import math
 
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Struct, Vector
-from mrarl_ros.dfim.saturation import saturated
+from mrarl_ros.dfim.saturation import solve_saturation_curve
 from mrarl_ros.dfim.space_vectors import join, split
 from mrarl_ros.sim.inverter import dead_time_error, limit_to_hexagon
 
@@ -68,7 +68,9 @@ def _mutual_flux(machine: Windings, psi1: complex, psi2: complex) -> complex:
     size = math.sqrt(source.real * source.real + source.imag * source.imag) / machine.rated_flux
     if machine.saturation == 0.0 or not 0.0 < size < MAX_EXCITATION:
         return source * (1 / reluctance)
-    return source * (saturated(reluctance, machine.saturation / machine.Lm, size) / size)
+    return source * (
+        solve_saturation_curve(reluctance, machine.saturation / machine.Lm, size) / size
+    )
 
 
 @kernel

@@ -8,17 +8,17 @@ import pytest
 
 from mrarl_ros.analysis.event_log import EventLog
 from mrarl_ros.dfim.records import ESTIMATE, TRUTH
-from mrarl_ros.drive.findings import ERROR, WARN, Event
+from mrarl_ros.drive.diagnostics import ERROR, WARN, Diagnostic
 from mrarl_ros.io.messages.pairing import Clock, Pairing
 
 
 def test_simultaneous_events_are_sorted_by_severity_in_any_order_of_arrival():
     events = [
-        Event(0.0, WARN, "motor.omega_0", "the files disagree"),
-        Event(0.0, WARN, "motor.pole_pairs", "the files disagree again"),
-        Event(2.9, ERROR, "trip", "tripped"),
-        Event(2.9, ERROR, "silence", "no valid measurements"),
-        Event(2.9, WARN, "invalid", "measurements with NaN"),
+        Diagnostic(0.0, WARN, "motor.omega_0", "the files disagree"),
+        Diagnostic(0.0, WARN, "motor.pole_pairs", "the files disagree again"),
+        Diagnostic(2.9, ERROR, "trip", "tripped"),
+        Diagnostic(2.9, ERROR, "silence", "no valid measurements"),
+        Diagnostic(2.9, WARN, "invalid", "measurements with NaN"),
     ]
     summaries = set()
     for order in itertools.permutations(events):

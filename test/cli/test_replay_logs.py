@@ -41,7 +41,7 @@ def save(table, name="log.csv"):
 
 def nameplate(off, controller=None):
     """Write the file of a user whose leakage, Lm and resistances are off by these factors."""
-    values = machines.controller_values(machines.PAPER.misjudged(*off))
+    values = machines.controller_values(machines.PAPER.with_parameter_errors(*off))
     if controller:
         del values["identifier"]
         values["controller"] = controller
@@ -51,7 +51,7 @@ def nameplate(off, controller=None):
 
 def bag_of_the_pi(folder, table):
     """Write a log as a bag, with the settings that a node with `controller: pi` publishes."""
-    values = machines.rough_settings(controller={"controller": "pi"})[CONTROLLER]
+    values = machines.nonideal_settings(controller={"controller": "pi"})[CONTROLLER]
     text = Announcement(values, START, running=True).to_json()
     data = typestore().serialize_cdr(typestore().types[topics.STRING](text), topics.STRING)
     settings = f"/bench/{topics.SETTINGS}", topics.STRING, START, bytes(data)
@@ -62,11 +62,11 @@ def bag_of_the_pi(folder, table):
 @pytest.fixture(scope="module")
 def under_a_pi(tmp_path_factory):
     """20 s of torque steps on the non-ideal drive, and the machine as it is at their end."""
-    path, settings = tmp_path_factory.mktemp("pi") / "pi.csv", machines.rough_settings()
+    path, settings = tmp_path_factory.mktemp("pi") / "pi.csv", machines.nonideal_settings()
     run = write_csv(
         path, settings, PiController(settings[CONTROLLER], settings[PLANT], Tuning(0.9))
     )
-    return np.loadtxt(path, delimiter=",", skiprows=1), run.plant.rough.linear()
+    return np.loadtxt(path, delimiter=",", skiprows=1), run.plant.linear()
 
 
 @pytest.mark.parametrize("off", [(1.4, 0.6, 1.4), (0.6, 1.4, 0.6), (1.4,) * 3, (0.6,) * 3])

@@ -77,6 +77,6 @@ def test_a_folder_that_cannot_be_written_only_prevents_resuming(kept, monkeypatc
 def test_runs_that_nobody_resumes_expire(kept):
     FinishedRuns(study(seed=1), 10).discard()
     assert kept.path.exists()
-    os.utime(kept.path, (0, time.time() - resume.KEPT_FOR - 60))
+    os.utime(kept.path, (0, time.time() - resume.RETENTION_TIME - 60))
     FinishedRuns(study(seed=1), 10).discard()
     assert not kept.path.exists()

@@ -11,7 +11,7 @@ from mrarl_ros.codegen.struct import Struct
 from mrarl_ros.control.interface import ControllerOutputs, CurrentController
 from mrarl_ros.numerics import linalg
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
-from mrarl_ros.sim.machines import rough_settings
+from mrarl_ros.sim.machines import nonideal_settings
 from mrarl_ros.sim.run import run
 from support import odd_samples
 
@@ -54,7 +54,7 @@ def test_c_and_numpy_agree_step_by_step(controller, grid, enable, duration):
             assert drive.parameters == pytest.approx(learned, rel=1e-7, abs=1e-9)
             errors.append(np.abs(u - u_numpy).max())
             states.add(drive.state)
-    assert np.max(errors) < 1e-9 * drive.design.volts
+    assert np.max(errors) < 1e-9 * drive.design.rated_voltage
     assert "running" in states
     assert len(states) > 1
 
@@ -93,7 +93,7 @@ class Feedforward(Struct):
 def test_a_users_own_controller_runs_in_a_drive_and_in_a_simulation():
     schedule = {"reference.times": [0.0], "reference.torque": [0.0], "reference.flux": [0.0]}
     schedule |= {"reference.currents": [3.0, 0.0, 3.0, 0.0], "soft_start": 0.5}
-    settings = rough_settings(nameplate="true", controller=schedule)
+    settings = nonideal_settings(nameplate="true", controller=schedule)
     plant = {"duration": 1.5, "sample_period": 0.002, "motor.omega_r": 444.85}
     design = Drive(settings[CONTROLLER]).design
 

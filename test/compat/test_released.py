@@ -21,7 +21,7 @@ import mrarl_ros
 from mrarl_ros import Drive
 from mrarl_ros.cli.main import main
 from mrarl_ros.dfim import records
-from mrarl_ros.drive.findings import KINDS
+from mrarl_ros.drive.diagnostics import KINDS
 from mrarl_ros.io.messages import topics
 from mrarl_ros.settings.tables import defaults
 

@@ -14,7 +14,7 @@ from mrarl_ros.control import registry
 from mrarl_ros.control.pi import PiController
 from mrarl_ros.settings.layers import Settings, config_file
 from mrarl_ros.settings.tables import CONTROLLER
-from mrarl_ros.sim.machines import rough_settings
+from mrarl_ros.sim.machines import nonideal_settings
 from mrarl_ros.sim.run import run
 
 DATA = Path(__file__).parents[1] / "data"
@@ -81,9 +81,9 @@ def test_a_fourth_controller_is_one_file_and_one_line(monkeypatch):
 @pytest.mark.parametrize("grid", [False, True])
 def test_the_pi_gains_from_a_checkpoint_of_the_machine_controller(tmp_path, grid):
     plant, saved = {"duration": 5.0}, str(tmp_path / "motor.json")
-    run(rough_settings(grid=grid, plant=plant)).drive.save(saved)
+    run(nonideal_settings(grid=grid, plant=plant)).drive.save(saved)
     plain, informed = (
-        run(rough_settings(grid=grid, controller=PI | {"checkpoint.load": path}, plant=plant))
+        run(nonideal_settings(grid=grid, controller=PI | {"checkpoint.load": path}, plant=plant))
         for path in ("", saved)
     )
     assert not informed.findings

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from mrarl_ros.sim.machines import rough_settings
+from mrarl_ros.sim.machines import nonideal_settings
 from mrarl_ros.sim.run import run
 
 
@@ -22,13 +22,13 @@ def test_the_first_benches_of_the_benchmark():
 @pytest.mark.parametrize("seed", range(6))
 def test_offsets_on_the_non_ideal_drive(seed):
     plant = {"sensors.offset": [0.4, -0.3, 0.3, 0.4], "duration": 3.5, "seed": seed}
-    assert run(rough_settings(plant=plant)).findings == {}
+    assert run(nonideal_settings(plant=plant)).findings == {}
 
 
 @pytest.mark.parametrize("stated", [0.0, 0.05])
 def test_noise_that_nobody_stated_at_ten_kilohertz(stated):
     fast = {"sample_period": 0.0001}
     plant = fast | {"noise_std": 0.3, "duration": 3.2}
-    outcome = run(rough_settings(controller=fast | {"noise_std": stated}, plant=plant))
+    outcome = run(nonideal_settings(controller=fast | {"noise_std": stated}, plant=plant))
     assert outcome.drive.history == []
     assert outcome.score.peak_current < 35.0

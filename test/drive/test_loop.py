@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from mrarl_ros import Drive
-from mrarl_ros.drive import findings, step
+from mrarl_ros.drive import diagnostics, step
 from support import odd_samples, truth
 from support.runs import build
 from support.truth import CURRENTS, LOAD, NOMINAL, TRUE
@@ -218,7 +218,7 @@ def test_a_bad_setpoint_leaves_the_old_one(setpoint):
 def test_a_wrong_rate_is_reported_with_both_rates():
     drive, _ = running_drive(sample_period=0.002)
     (diagnostic,) = (event for event in drive.findings_now() if event.key == "rate")
-    assert diagnostic.level == findings.ERROR
+    assert diagnostic.level == diagnostics.ERROR
     assert "1000 Hz" in diagnostic.text
     assert "500 Hz" in diagnostic.text
     assert running_drive()[0].findings == {}

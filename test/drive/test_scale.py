@@ -8,7 +8,7 @@ from mrarl_ros import Drive
 from mrarl_ros.settings.tables import CONTROLLER
 from mrarl_ros.sim import machines
 from mrarl_ros.sim.run import run
-from support.duty import duty, settings
+from support.short_cycle import run_short_cycle, settings
 
 ROOT_3 = math.sqrt(3)
 SCALES = [(2.0, "2 ("), (ROOT_3, "√3 ("), (1 / ROOT_3, "1/√3 ("), (0.5, "0.5 (")]
@@ -27,7 +27,7 @@ def test_voltages_that_are_off_by_a_factor(nameplate, scale, name):
 
 
 def test_a_drive_that_only_observes_names_it_too():
-    outcome = duty(plant={"faults.voltage_gain": [0.5]})
+    outcome = run_short_cycle(plant={"faults.voltage_gain": [0.5]})
     observer = Drive(settings()[CONTROLLER], observing=True)
     observer.feed((1e9 * outcome.samples.times).round().astype(int), outcome.samples.readings)
     assert names(observer.findings["scale"], "2 (")

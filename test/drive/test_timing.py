@@ -6,9 +6,9 @@ import pytest
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
 from mrarl_ros.sim.run import run
-from support.duty import settings
 from support.loaded import RATED, current, loaded, set_torque
 from support.rig import H
+from support.short_cycle import settings
 
 # s: below `timeout`, around it, up to the watchdog's 0.2 s, around that, and beyond.
 LENGTHS = [0.05, 0.102, 0.15, 0.2, 0.3]
@@ -21,7 +21,7 @@ DRIVES = [
 
 
 def stall(rig, seconds):
-    bench = rig.plant.rough.bench
+    bench = rig.plant.rig
     bench.stall_start = rig.plant.rig.stamp / 1e9 + H / 2
     bench.stall_end = bench.stall_start + seconds
 

@@ -28,7 +28,9 @@ def plants(draw, scales=(0.01, 1.0, 4.0)):
 
 @given(plants(scales=(0.0, 0.01, 1.0, 20.0)))
 def test_hold_agrees_with_scipy(plant):
-    for ours, theirs in zip(sampling.hold(*plant, 0.5), truth.hold(*plant, 0.5), strict=True):
+    for ours, theirs in zip(
+        sampling.zero_order_hold(*plant, 0.5), truth.hold(*plant, 0.5), strict=True
+    ):
         assert truth.relative(ours, theirs) < 1e-11
 
 

@@ -114,7 +114,7 @@ def test_one_sample_of_an_hour_is_drawn_and_can_be_found(visit, loaded):
     times, currents = np.arange(360_000) / 100, np.zeros((360_000, 4))
     currents[123_456, 1] = 77.0
     evaluation = Evaluation(loaded.design, "recorded")
-    evaluation.add_states(times, currents)
+    evaluation.add_measurements(times, currents)
     tab = visit(evaluation)
     highest = "Math.max(...document.querySelector('.live').data.flatMap((trace) => trace.y))"
     assert tab.evaluate(highest) == 77

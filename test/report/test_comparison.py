@@ -14,7 +14,7 @@ from mrarl_ros.analysis.comparison import (
     compare,
 )
 from mrarl_ros.report import comparison as report
-from mrarl_ros.report import standings
+from mrarl_ros.report import ranking
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +32,7 @@ def test_learning_stabilises_a_machine_on_which_the_fixed_lqr_diverges(unstable)
     assert results[TRUE_MODEL].excess_cost < 1e-10
     assert results[MR_ARL].excess_cost < 1e-4
     assert results[TRUE_MODEL_NO_DITHER].cost < results[TRUE_MODEL].cost < results[MR_ARL].cost
-    assert ["Fixed nominal LQR", "diverged", "-", "-"] in [r[:4] for r in standings.table(unstable)]
+    assert ["Fixed nominal LQR", "diverged", "-", "-"] in [r[:4] for r in ranking.table(unstable)]
     assert "Fixed nominal LQR: tripped at" in report.as_text(unstable)
 
 
@@ -47,7 +47,7 @@ def test_learning_stabilises_a_machine_on_which_the_fixed_lqr_diverges(unstable)
 def test_the_ranking_follows_the_figures(unstable, cost, words):
     costs = {MR_ARL: 2.0, INDIRECT: cost, TRUE_MODEL: 0.5}
     results = [dataclasses.replace(by_contender(unstable)[c], cost=v) for c, v in costs.items()]
-    assert f"Lowest cost: {words}" in standings.findings(results)
+    assert f"Lowest cost: {words}" in ranking.findings(results)
 
 
 def test_a_short_run_with_no_dither_has_no_repeats_and_no_medians(scenario):
@@ -68,7 +68,7 @@ def test_an_unstable_gain_is_valid_json(unstable):
         None,
         True,
     )
-    assert standings.table(results)[1][2] == "unstable"
+    assert ranking.table(results)[1][2] == "unstable"
 
 
 def test_page_and_image(unstable, tmp_path):

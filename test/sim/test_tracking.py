@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from mrarl_ros.sim.tracking import MAX_LISTED_STEPS, Course, Tracking
+from mrarl_ros.sim.tracking import MAX_LISTED_STEPS, TrackedSignal, Tracking
 
 H = 2e-4
 TIMES = H * np.arange(10_000)
@@ -13,7 +13,7 @@ SINCE_STEP = np.maximum(TIMES - 1.0, 0.0)
 
 
 def score(times, actual, setpoint, block=1000, **options):
-    tracking, course = Tracking(**options), Course.of_samples(times, actual, setpoint)
+    tracking, course = Tracking(**options), TrackedSignal.of_samples(times, actual, setpoint)
     for start in range(0, len(times), block):
         tracking.add(course.part(slice(start, start + block)))
     return tracking.score()

@@ -8,7 +8,7 @@ import numpy as np
 from mrarl_ros import Drive
 from mrarl_ros.control.pi import PiController
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
-from mrarl_ros.sim.machines import rough_settings
+from mrarl_ros.sim.machines import nonideal_settings
 from mrarl_ros.sim.plant import Plant
 from mrarl_ros.sim.simulation import simulate
 
@@ -25,7 +25,7 @@ def loaded(controller, grid=False, enable=True, duration=3.2):
     given |= {"uncertainty": "ball", "identifier": "gradient"} if controller == "ball" else {}
     nameplate = "high" if controller == "machine" else "true"
     plant = {"duration": duration} | (CLEAN if controller in ("paper", "ball") else {})
-    settings = rough_settings("paper", nameplate, grid, given, plant)
+    settings = nonideal_settings("paper", nameplate, grid, given, plant)
     law = PiController(settings[CONTROLLER], settings[PLANT]) if controller == "pi" else None
     drive, plant = Drive(settings[CONTROLLER], law), Plant(settings[PLANT])
     list(simulate(drive, plant))
@@ -87,7 +87,7 @@ def episodes(drive, plant, seed, length):
     """
     random = np.random.default_rng(seed)
     memory, all_faults = (
-        memory_of(drive.core, drive.law.kernel, plant.rough.bench),
+        memory_of(drive.core, drive.law.kernel, plant.rig),
         list(faults(random)),
     )
 

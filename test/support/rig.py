@@ -26,7 +26,7 @@ class Rig:
         )
         if law == "machine":
             steady = {"profile.times": [0.0], "profile.omega_r": [0.0], "timing": ""}
-            settings = machines.rough_settings(machine, "high", grid, controller, steady | plant)
+            settings = machines.nonideal_settings(machine, "high", grid, controller, steady | plant)
             told = {k: v for k, v in settings[CONTROLLER].items() if not k.startswith("reference.")}
             self.drive, self.plant = Drive(told), Plant(settings[PLANT])
         else:

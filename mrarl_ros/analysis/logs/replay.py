@@ -13,26 +13,28 @@ import numpy as np
 from mrarl_ros.analysis.logs.decimation import Decimator, decimation_factor
 from mrarl_ros.analysis.logs.diagnosis import SignalDiagnosis
 from mrarl_ros.analysis.logs.recorded_status import RecordedStatus
-from mrarl_ros.analysis.logs.review import Judge
+from mrarl_ros.analysis.logs.review import LogEvaluator
 from mrarl_ros.analysis.logs.timeline import Timeline
 from mrarl_ros.control import registry
-from mrarl_ros.control.paper import OPEN, PaperController
+from mrarl_ros.control.paper import MAX_RELATIVE_UNCERTAINTY, PaperController
 from mrarl_ros.dfim.model import Array
 from mrarl_ros.drive import step
-from mrarl_ros.drive.checkpoint import Checkpoint, opened
+from mrarl_ros.drive.checkpoint import Checkpoint, checked_against_motor
+from mrarl_ros.drive.diagnostics import ERROR, Diagnostic
 from mrarl_ros.drive.drive import Drive
-from mrarl_ros.drive.findings import ERROR, Event
+from mrarl_ros.drive.thresholds import REVALIDATION_TIME
 from mrarl_ros.errors import UserError
 from mrarl_ros.io.csv.reader import CsvLog
 from mrarl_ros.io.log import Block, DriveLog, Progress
 from mrarl_ros.io.messages.announcement import Announcement
 from mrarl_ros.io.messages.pairing import Stamped
-from mrarl_ros.mrarl.step import regular
+from mrarl_ros.mrarl.step import is_regular
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.parameter import Values
 from mrarl_ros.settings.tables import CONTROLLER, TABLES
 
-UNDETERMINED = OPEN  # the released name of the threshold for a parameter that is not identifiable
+# The released name of the threshold for a parameter that is not identifiable.
+UNDETERMINED = MAX_RELATIVE_UNCERTAINTY
 NO_CURRENT_LIMIT = 1e9  # A, for the log of another controller, whose limit is unknown
 # Repeated stamps for each accepted sample, above which the log is taken to have no usable time.
 MAX_REPEATS_PER_SAMPLE = 3
@@ -76,18 +78,18 @@ class Replay:
         period = self._decimator.log_period if self._decimator else design.h
         self._timeline = Timeline(log.origin, period)
         self._diagnosis, self._status = SignalDiagnosis(design), RecordedStatus(log)
-        self._evaluator = Judge(log, design, "replayed")
+        self._evaluator = LogEvaluator(log, design, "replayed")
         self._last_row: Stamped | None = None
-        self._events: dict[str, Event] = {}
-        self._cause: Event | None = None
+        self._events: dict[str, Diagnostic] = {}
+        self._cause: Diagnostic | None = None
         self.evaluation = self._evaluator.evaluation
-        self.evaluation.setpoints_acted = self._status.available
+        self.evaluation.setpoints_applied = self._status.available
 
     def run(self, progress: Progress, stop: Callable[[], bool] = lambda: False) -> None:
         """Feed the log to the drive block by block, until its end or until `stop` returns true."""
         model, decimator = self.drive.law.kernel.answer, self._decimator
         for recorded in self._log.blocks(self.drive.values["delay_steps"], progress):
-            self.evaluation.add_states(*self._timeline.add(recorded))
+            self.evaluation.add_measurements(*self._timeline.add(recorded))
             block = decimator.decimate(recorded, model.L, model.Z) if decimator else recorded
             while self._changes and (due := block.stamps >= self._changes[0].since).any():
                 at = int(due.argmax())
@@ -105,7 +107,7 @@ class Replay:
         if self._last_row:
             self._evaluator.finish(self._last_row)
         self._cause = self._diagnose()
-        self.evaluation.note(self._history())
+        self.evaluation.add_events(self._history())
         self.evaluation.timing = self.drive.figures()
 
     def summary(self) -> dict[str, Any]:
@@ -126,7 +128,7 @@ class Replay:
 
     def fault(self, *, hindering: bool = False) -> str | None:
         """Return why the estimate is invalid, or with `hindering` also why little was learned."""
-        reported = self._events if self.drive.core.tainted else self.drive.findings
+        reported = self._events if self.drive.core.revalidation_time else self.drive.findings
         keys = [key for key in INVALIDATING if key in reported]
         keys += [key for key in HINDERING if hindering and key in self.drive.findings]
         return self._cause.text if self._cause else self._events[keys[0]].text if keys else None
@@ -165,7 +167,7 @@ class Replay:
         if (factor := decimation_factor(period, wanted, self._log.count)) > 1:
             self._decimator = Decimator(factor, period)
         h = min(factor * period, parameter.most or period)
-        if is_user_set and not regular(h, wanted):
+        if is_user_set and not is_regular(h, wanted):
             self._notes.append(
                 f"the log is sampled at {1 / period:.6g} Hz, but sample_period asks for "
                 f"{1 / wanted:.6g} Hz: the machine is learned at {1 / h:.6g} Hz, and the gain is "
@@ -178,7 +180,7 @@ class Replay:
         controller, name = self.drive.law, f"in {self._log.path}"
         self.drive.restore(saved, name)
         if self._log.restores_speed and isinstance(controller, PaperController):
-            with opened(saved, self.drive.design.motor, name):
+            with checked_against_motor(saved, self.drive.design.motor, name):
                 controller.resume(saved)
 
     def _feed(self, block: Block) -> None:
@@ -198,7 +200,7 @@ class Replay:
         else:
             rows = status.rows_while_inactive(int(block.stamps[-1]), drive.report())
         if status.tripped:
-            drive.core.tainted = step.TAINTED
+            drive.core.revalidation_time = REVALIDATION_TIME
         self._evaluator.add(rows)
         self._last_row = rows[-1] if rows else self._last_row
 
@@ -229,18 +231,18 @@ class Replay:
         self.drive.change({name: v for name, v in followed.items() if name not in automatic})
         self._evaluator.follow(self.drive.values)
 
-    def _diagnose(self) -> Event | None:
+    def _diagnose(self) -> Diagnostic | None:
         """Return the cause of a failure that only the whole log shows."""
         counts = self.drive.core.counts
         if counts.repeated_stamps > MAX_REPEATS_PER_SAMPLE * counts.samples:
             total = counts.repeated_stamps + counts.samples
             text = f"the stamps do not advance: {counts.repeated_stamps} of {total} measurements "
             remedy = self._remedy(["time=row*PERIOD"]) or ". The drive must fill in header.stamp"
-            return Event(0.0, ERROR, "repeated", f"{text}repeat the previous stamp{remedy}")
+            return Diagnostic(0.0, ERROR, "repeated", f"{text}repeat the previous stamp{remedy}")
         suspected = [self._events[key].time for key in INVALIDATING if key in self._events]
         if cause := self._diagnosis.cause(suspected=bool(suspected)):
             text = f"the data do not fit this machine: {cause.text}{self._remedy(cause.columns)}"
-            return Event(min(suspected, default=0.0), ERROR, "misfit", text)
+            return Diagnostic(min(suspected, default=0.0), ERROR, "misfit", text)
         return None
 
     def _remedy(self, columns: Sequence[str]) -> str:
@@ -248,9 +250,9 @@ class Replay:
         quoted = " ".join(f"'{column}'" for column in columns)
         return f". Try --column {quoted}" if quoted and isinstance(self._log, CsvLog) else ""
 
-    def _history(self) -> list[Event]:
+    def _history(self) -> list[Diagnostic]:
         """Return the recorded diagnostics, and those of the replay that have other keys."""
-        recorded = [Event(**event) for event in self._log.events()]
+        recorded = [Diagnostic(**event) for event in self._log.events()]
         if self._user_set:
             recorded = [event for event in recorded if event.key not in SETTINGS_DEPENDENT]
         keys = {event.key for event in recorded}

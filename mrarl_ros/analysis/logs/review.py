@@ -19,7 +19,7 @@ from mrarl_ros.settings.parameter import Values
 BATCH_SIZE = 200  # estimates evaluated at once; well within the rows that `Pairing` can hold
 
 
-class Judge:
+class LogEvaluator:
     """An evaluator: pairs each estimate with the simulator's true values, if the log has them."""
 
     def __init__(self, recording: DriveLog, design: Design, source: Source = "recorded") -> None:
@@ -61,7 +61,7 @@ def review(
     recording: DriveLog, values: Values, progress: Progress
 ) -> tuple[Evaluation, dict[str, Any], list[str]]:
     """Return the evaluation, summary and notes of what was recorded. Nothing is learned anew."""
-    evaluator = Judge(recording, Design(values))
+    evaluator = LogEvaluator(recording, Design(values))
     timeline = Timeline(recording.origin, values["sample_period"])
     evaluation, changes = evaluator.evaluation, deque(recording.announcements)
     estimates = recording.rows(topics.ESTIMATE, ESTIMATE)
@@ -83,12 +83,12 @@ def review(
         evaluator.add(batch)
 
     for block in recording.blocks(values["delay_steps"], progress):
-        evaluation.add_states(*timeline.add(block))
+        evaluation.add_measurements(*timeline.add(block))
         evaluate_until(block.stamps.max())
     evaluate_until(math.inf)
     if last:
         evaluator.finish(last)
-    evaluation.note(recording.events())
+    evaluation.add_events(recording.events())
 
     notes = [*recording.warnings, *timeline.notes()]
     if not last:

@@ -17,7 +17,7 @@ SIGNIFICANCE_LEVEL = 0.05  # of naming a quantity by chance, Bonferroni-correcte
 FEWEST_TRIALS = 3  # the ranks of two always correlate fully
 
 
-class Cause(NamedTuple):
+class DominantQuantity(NamedTuple):
     """The drawn quantity that correlates most with a bad result.
 
     Attributes:
@@ -48,7 +48,7 @@ class Split(NamedTuple):
 
 def cause(
     trials: Sequence[Trial], ranges: Mapping[str, Range], badness: Sequence[float]
-) -> Cause | None:
+) -> DominantQuantity | None:
     """Return the quantity of the highest rank correlation with `badness`, if anything varies."""
     bad = _centred_ranks(np.array(badness, float))
     if len(trials) < FEWEST_TRIALS or not bad.any():
@@ -63,10 +63,10 @@ def cause(
     correlation, name, side = max(found, key=lambda entry: entry[0])
     quantile = NormalDist().inv_cdf(1 - SIGNIFICANCE_LEVEL / len(found))
     critical = quantile / math.sqrt(len(trials) - 1)
-    return Cause(name, side, correlation, correlation > critical)
+    return DominantQuantity(name, side, correlation, correlation > critical)
 
 
-def split(trials: Sequence[Trial], ranges: Mapping[str, Range], found: Cause) -> Split:
+def split(trials: Sequence[Trial], ranges: Mapping[str, Range], found: DominantQuantity) -> Split:
     """Return the threshold that maximises Youden's index: failures caught less false alarms."""
     oriented = _towards_failure(trials, ranges, found.name, found.side)
     failed = np.array([bool(trial.failures) for trial in trials])

@@ -98,7 +98,7 @@ def linearised(plant: Plant, x0: Array) -> Linear:
     truth = plant.report()
     now = dict(zip(MACHINE, TRUTH.group(truth, "machine"), strict=True))
     R1, R2, omega_r = TRUTH.group(truth, "parameters")
-    motor = plant.rough.linear() if plant.rough else plant.motor
+    motor = plant.linear()
     turn = scipy.linalg.block_diag(np.eye(AXES), scipy.linalg.expm(now["rotor_angle_offset"] * _J))
     sensing = turn / np.repeat([1.0, now["rotor_current_gain"]], AXES)
     x = sensing @ x0
@@ -142,7 +142,7 @@ class _LinearisedLoop:
     def __init__(self, drive: Drive, machine: Linear) -> None:
         law = copy.deepcopy(drive.law)
         law.retune(drive.values | {"learning": False, "dither.amplitude": 0.0})
-        self.law, self.sample = law.kernel, copy.deepcopy(drive.core.sample)
+        self.law, self.sample = law.kernel, copy.deepcopy(drive.core.inputs)
         self.sample.elapsed = drive.design.h
         self.x0, self.u0, self.step = machine.x0, machine.u0, machine.hold(drive.design.h)
         self.grid = self.sample.applied[: AXES * drive.design.grid].copy()

@@ -25,7 +25,9 @@ from mrarl_ros.analysis.verify.study import Study
 from mrarl_ros.analysis.verify.trial import Trial
 from mrarl_ros.codegen import jit
 
-KEPT_FOR = 30 * 86_400.0  # s, after which the runs of a command that nobody resumed are removed
+RETENTION_TIME = (
+    30 * 86_400.0
+)  # s, after which the runs of a command that nobody resumed are removed
 MAX_LINE_LENGTH = 1_000_000  # bytes that are read as one line; a run takes about a thousand
 
 log = logging.getLogger("mrarl_ros")
@@ -76,7 +78,7 @@ class FinishedRuns:
             if not self._has_later_runs:
                 self.path.unlink(missing_ok=True)
             for path in self.path.parent.glob("*.runs"):
-                if path.stat().st_mtime < time.time() - KEPT_FOR:
+                if path.stat().st_mtime < time.time() - RETENTION_TIME:
                     path.unlink()
 
     def _read(self) -> Iterator[Trial]:

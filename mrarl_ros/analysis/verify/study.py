@@ -22,11 +22,13 @@ from mrarl_ros.analysis.verify.ranges import Range
 from mrarl_ros.dfim.model import Array
 from mrarl_ros.dfim.signals import AXES
 from mrarl_ros.settings.parameter import Values
+from mrarl_ros.settings.scaling import MachineRatings
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
 from mrarl_ros.sim import machines
-from mrarl_ros.sim.machines import Machine
 
-PEAK = 2.0  # rated currents: a higher peak fails a run, as converters are seldom sized for more
+PEAK_CURRENT_LIMIT = (
+    2.0  # rated currents: a higher peak fails a run, as converters are seldom sized for more
+)
 ASSUMED_FLUX = 0.7  # share of voltage_limit that the flux takes, if no rated flux is stated
 AFTER_STOP = 0.3  # s that a run goes on after the ramp-down, to show any surge that follows
 DEAD_BAND_DIVISOR = 60  # the dead time's edge is rounded over the rated current divided by this
@@ -73,14 +75,14 @@ class Study:
         return bool(self.controller["motor.stator"] == "grid")
 
     @property
-    def nameplate(self) -> Machine:
+    def nameplate(self) -> MachineRatings:
         """The machine as the controller's parameters describe it."""
         values = self.controller
         assumed_flux = (
             ASSUMED_FLUX * values["voltage_limit"] / (abs(values["motor.omega_0"]) or 1.0)
         )
         flux = values["motor.rated_flux"] or _four_digits(assumed_flux)
-        return Machine.from_settings(values | {"motor.rated_flux": flux})
+        return MachineRatings.from_settings(values | {"motor.rated_flux": flux})
 
     def rig(self, number: int, part: str = LOAD) -> RandomRig:
         """Return the rig with this number, set up for a part of the test cycle.
@@ -107,10 +109,13 @@ class Study:
         return RandomRig(drawn, {CONTROLLER: controller, PLANT: plant})
 
     def _load_cycle(
-        self, drawn: dict[str, float], demand: Machine, delay: float
+        self, drawn: dict[str, float], demand: MachineRatings, delay: float
     ) -> tuple[Values, Values]:
         """Return the controller's schedule, and the plant's speed profile and time of the stop."""
-        schedule, scenario = machines.duty(demand, self.grid), machines.plant_values(demand)
+        schedule, scenario = (
+            machines.cycle_setpoints(demand, self.grid),
+            machines.plant_values(demand),
+        )
         schedule["reference.times"] = [
             t + delay * (t > FLUX_START) for t in schedule["reference.times"]
         ]
@@ -123,7 +128,7 @@ class Study:
         }
 
     def _idling_cycle(
-        self, drawn: dict[str, float], demand: Machine, delay: float
+        self, drawn: dict[str, float], demand: MachineRatings, delay: float
     ) -> tuple[Values, Values]:
         """Return the same for the second part. It idles as near to no slip as the ranges allow."""
         start, end = IDLING_START + delay, IDLING_START + delay + drawn["idle"]
@@ -159,7 +164,7 @@ class Study:
     def _machine(self, drawn: dict[str, float]) -> Values:
         """Return the true machine, and the converters' dead time and late commands."""
         nameplate = self.nameplate
-        true = nameplate.misjudged(drawn["leakage"], drawn["Lm"], 1.0)
+        true = nameplate.with_parameter_errors(drawn["leakage"], drawn["Lm"], 1.0)
         true = dataclasses.replace(
             true, R1=drawn["R1"] * nameplate.R1, R2=drawn["R2"] * nameplate.R2
         )

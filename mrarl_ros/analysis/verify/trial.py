@@ -8,12 +8,19 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mrarl_ros.analysis.verify import margins
-from mrarl_ros.analysis.verify.study import DIP_RECOVERY, IDLING, LOAD, PEAK, RandomRig, Study
+from mrarl_ros.analysis.verify.study import (
+    DIP_RECOVERY,
+    IDLING,
+    LOAD,
+    PEAK_CURRENT_LIMIT,
+    RandomRig,
+    Study,
+)
 from mrarl_ros.drive.drive import Drive
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.parameter import Values
+from mrarl_ros.settings.scaling import MachineRatings
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
-from mrarl_ros.sim.machines import Machine
 from mrarl_ros.sim.plant import Plant
 from mrarl_ros.sim.run import Run, run
 from mrarl_ros.sim.score import Samples, Score
@@ -47,7 +54,7 @@ class Trial(NamedTuple):
             `dip_current` are those of the cycle's first part.
         failures: The keys of the `RULES` that it broke.
         findings: The texts of the drive's diagnostics, by key.
-        strain: The utilisation: the largest ratio of a torque error or a current to its limit.
+        utilisation: The largest ratio of a torque error or a current to its limit.
         part: The first part of the test cycle that failed, or else the first.
     """
 
@@ -56,7 +63,7 @@ class Trial(NamedTuple):
     figures: dict[str, float | None]
     failures: tuple[str, ...]
     findings: dict[str, str]
-    strain: float
+    utilisation: float
     part: str = LOAD
 
 
@@ -66,28 +73,30 @@ class PartResult(NamedTuple):
     figures: dict[str, float | None]
     failures: set[str]
     findings: dict[str, str]
-    strain: float
+    utilisation: float
 
 
-def attempt(study: Study, number: int) -> Trial:
+def run_test_cycle(study: Study, number: int) -> Trial:
     """Run the test cycle on the rig with this number. A failed first part ends it."""
     rig, part = study.rig(number), LOAD
     with tempfile.TemporaryDirectory(prefix="mrarl-") as folder:
-        figures, failures, findings, strain = run_load(study, _settings(study, rig, folder))
+        figures, failures, findings, utilisation = run_load(study, _settings(study, rig, folder))
         if not failures:
             second = run_idling(study, _settings(study, study.rig(number, IDLING), folder))
             figures, findings = figures | second.figures, second.findings | findings
             if failures := second.failures:
-                part, strain = IDLING, max(strain, second.strain)
+                part, utilisation = IDLING, max(utilisation, second.utilisation)
 
     known = {name: n for name, n in figures.items() if n is not None and math.isfinite(n)}
     figures = {name: known.get(name) for name in FIGURES}
     broken = tuple(rule for rule in RULES if rule in failures)
-    return Trial(number, rig.drawn, figures, broken, findings, strain, part)
+    return Trial(number, rig.drawn, figures, broken, findings, utilisation, part)
 
 
-def dip_current_limit(rated: Machine, plant: Values) -> float:
-    """Return the current in A that a dip may cause: `PEAK` rated currents, plus 2 Δψ / Lσ.
+def dip_current_limit(rated: MachineRatings, plant: Values) -> float:
+    """Return the current in A that a dip may cause.
+
+    That is `PEAK_CURRENT_LIMIT` rated currents, plus 2 Δψ / Lσ.
 
     A dip takes Δψ = ΔV/ω from the stator's steady flux. The flux cannot jump, so it swings by
     2 Δψ within half a period of the grid, and the leakage Lσ alone limits the current that follows.
@@ -95,7 +104,7 @@ def dip_current_limit(rated: Machine, plant: Values) -> float:
     """
     step = plant["grid.dip"] * rated.flux * plant["grid.voltage"] / plant["grid.frequency"]
     leakage = plant["motor.L1"] + plant["motor.L2"] - 2 * plant["motor.Lm"]
-    return float(PEAK * rated.current + 2 * step / leakage)
+    return float(PEAK_CURRENT_LIMIT * rated.current + 2 * step / leakage)
 
 
 def _settings(study: Study, rig: RandomRig, folder: str) -> Settings:
@@ -122,7 +131,7 @@ def run_load(study: Study, settings: Settings) -> PartResult:
     score, findings = outcome.score, {event.key: event.text for event in outcome.drive.history}
     for name in ("torque_error", "step_error", "peak_current"):
         figures[name] = getattr(score, name)
-    current = (score.peak_current or 0.0) / (PEAK * study.nameplate.current)
+    current = (score.peak_current or 0.0) / (PEAK_CURRENT_LIMIT * study.nameplate.current)
     torque, tripped = _torque_share(study, score), "trip" in findings
     broken = {
         "trip": tripped,
@@ -153,7 +162,8 @@ def run_idling(study: Study, settings: Settings) -> PartResult:
     early = {event.key for event in history if event.time < dip}
     findings = {event.key: event.text for event in history}
     idling = max(
-        (before_dip.peak_current or 0.0) / (PEAK * rated.current), _torque_share(study, loaded)
+        (before_dip.peak_current or 0.0) / (PEAK_CURRENT_LIMIT * rated.current),
+        _torque_share(study, loaded),
     )
     ride_through = _torque_share(study, recovered)
     if after_dip.peak_current is not None:

@@ -1,6 +1,6 @@
 """A pull of the identifier's constants towards their earlier estimate: σ-modification.
 
-A duty that repeats for days keeps some combinations of the parameters excited, and leaves others
+A load that repeats for days keeps some combinations of the parameters excited, and leaves others
 nearly free. Along those, every cycle adds the same small bias. So each sample also takes the step
 
     C diag(1/variance) (anchor - theta) h/TIME_CONSTANT

@@ -20,7 +20,7 @@ from mrarl_ros.codegen.struct import Struct, Vector
 from mrarl_ros.control.machine.model import Model, frame_frequencies
 from mrarl_ros.control.machine.rating import Rating
 from mrarl_ros.dfim.signals import AXES, N_INPUTS, N_STATES
-from mrarl_ros.dfim.space_vectors import clip, each, join
+from mrarl_ros.dfim.space_vectors import clip, diagonal_matrix, join
 from mrarl_ros.mrarl.dither import Dither, next_dither
 from mrarl_ros.numerics.limit import longest
 from mrarl_ros.numerics.linalg import squared
@@ -81,7 +81,9 @@ def commissioning_voltage(
     rating, h, (omega1, omega2) = model.rating, model.rating.h, frame_frequencies(model.theta)
     _regulate_amplitudes(signal, rating, x, applied)
     flux = signal.level * next_dither(signal.tones)
-    u = (flux - signal.flux) / h + each(0.5j * omega1, 0.5j * omega2) @ (flux + signal.flux)
+    u = (flux - signal.flux) / h + diagonal_matrix(0.5j * omega1, 0.5j * omega2) @ (
+        flux + signal.flux
+    )
     signal.flux = flux
     per_sample = math.copysign(CARRIER_FREQUENCY, omega1) * h / rating.design_period
     carrier = cmath.rect(signal.carrier, per_sample * signal.tones.sample)

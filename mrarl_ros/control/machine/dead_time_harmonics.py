@@ -17,7 +17,7 @@ import math
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Matrix, Vector
 from mrarl_ros.control.machine.model import DEAD1, DEAD2, Model, direction, frame_frequencies
-from mrarl_ros.dfim.space_vectors import each, join, split
+from mrarl_ros.dfim.space_vectors import diagonal_matrix, join, split
 
 ORDERS = 3  # the 6th, 12th and 18th
 MAX_Q = 1.15  # |q| is 1 for a square wave; the rest allows for an underestimated dead time
@@ -38,11 +38,11 @@ def harmonic_slope(model: Model, x: Vector, h: float) -> Matrix:
     """Return the slope of the sixth harmonic by q, over the next interval."""
     (i1, i2), (omega1, omega2) = split(x), frame_frequencies(model.theta)
     along1, along2 = direction(model, i1), direction(model, i2)
-    size = each(
+    size = diagonal_matrix(
         model.theta[DEAD1] * _interval_mean(omega1, h) * along1,
         model.theta[DEAD2] * _interval_mean(omega2, h) * along2,
     )
-    z = each(_sixfold(along1, omega1, h / 2), _sixfold(along2, omega2, h / 2))
+    z = diagonal_matrix(_sixfold(along1, omega1, h / 2), _sixfold(along2, omega2, h / 2))
     for row in range(len(z)):  # z̄/5 - z/7, by real and imaginary part
         for column in range(len(z)):
             z[row, column] *= (-1 / 5 if row % 2 else 1 / 5) - 1 / 7

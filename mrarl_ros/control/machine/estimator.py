@@ -50,7 +50,7 @@ from mrarl_ros.control.machine.speed_estimator import (
     has_valid_encoder,
 )
 from mrarl_ros.dfim.signals import AXES, N_STATES
-from mrarl_ros.dfim.space_vectors import each, join, split
+from mrarl_ros.dfim.space_vectors import diagonal_matrix, join, split
 from mrarl_ros.numerics.limit import longest
 from mrarl_ros.numerics.linalg import finite, shifted
 
@@ -135,7 +135,7 @@ def estimate_interval(
 def observe_without_voltage(estimator: Estimator, sample: ControllerInputs, v: Vector) -> None:
     """Run only the observer, with v as an assumption of the true voltage."""
     variance = complex(UNKNOWN_VOLTAGE_SHARE * estimator.model.rating.volts**2)
-    _observe(estimator, sample, v, each(variance, variance))
+    _observe(estimator, sample, v, diagonal_matrix(variance, variance))
 
 
 @kernel

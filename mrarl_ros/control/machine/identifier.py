@@ -30,7 +30,7 @@ from mrarl_ros.control.machine.model import FRAME, LM, N_THETA, OFFSET_D, R1, R2
 from mrarl_ros.control.machine.prior import Prior
 from mrarl_ros.control.machine.rating import Rating
 from mrarl_ros.dfim.signals import N_INPUTS
-from mrarl_ros.dfim.space_vectors import clip, each, join, split, square
+from mrarl_ros.dfim.space_vectors import abs_squared, clip, diagonal_matrix, join, split
 from mrarl_ros.numerics.linalg import finite, solve, squared
 
 FAST, SLOW = 2.8, 0.06  # time constants of the two low-pass filters: in design periods, and in s
@@ -106,7 +106,9 @@ def reset_to_prior(identifier: ParameterIdentifier) -> None:
     for low_pass in (identifier.fast, identifier.slow):
         low_pass.X = 0.0 * low_pass.X
         low_pass.residual = low_pass.v = np.zeros(N_INPUTS)
-    identifier.voltage_covariance = each(complex(identifier.sigma1), complex(identifier.sigma2))
+    identifier.voltage_covariance = diagonal_matrix(
+        complex(identifier.sigma1), complex(identifier.sigma2)
+    )
     reset_excitation(identifier.excitation)
 
 
@@ -147,8 +149,8 @@ def filter_regressors(
     share = min(h / NOISE_MEMORY, MAX_NOISE_GAIN)
     least = (MIN_NOISE * identifier.rating.volts) ** 2
     r1, r2 = split(identifier.fast.residual - (1 - BIAS_SHARE) * identifier.slow.residual)
-    identifier.sigma1 += share * (square(r1) + least - identifier.sigma1)
-    identifier.sigma2 += share * (square(r2) + least - identifier.sigma2)
+    identifier.sigma1 += share * (abs_squared(r1) + least - identifier.sigma1)
+    identifier.sigma2 += share * (abs_squared(r2) + least - identifier.sigma2)
     identifier.voltage_covariance = X.T @ (identifier.C @ X)
 
 
@@ -203,7 +205,9 @@ def _measurement_noise(
     factor = NOISE_INFLATION * 2 * identifier.fast.time_constant / h  # samples that are correlated
     factor *= (1 + RIPPLE_INFLATION * ripple) / (1 + slow_share * sigma / (2 * ceiling**2))
     unseen = (rating.omega * identifier.theta[LM]) ** 2 * current_variance
-    return factor * each(complex(identifier.sigma1 + unseen), complex(identifier.sigma2 + unseen))
+    return factor * diagonal_matrix(
+        complex(identifier.sigma1 + unseen), complex(identifier.sigma2 + unseen)
+    )
 
 
 @kernel

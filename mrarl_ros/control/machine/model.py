@@ -27,9 +27,9 @@ from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Matrix, Struct, Vector
 from mrarl_ros.control.machine.rating import Rating
 from mrarl_ros.dfim.signals import N_STATES
-from mrarl_ros.dfim.space_vectors import each, join, split, square
+from mrarl_ros.dfim.space_vectors import abs_squared, diagonal_matrix, join, split
 from mrarl_ros.numerics.linalg import outer, solve
-from mrarl_ros.numerics.sampling import hold
+from mrarl_ros.numerics.sampling import zero_order_hold
 
 # The entries of theta. The voltage is linear in those before SPEED.
 NAMES = (
@@ -90,7 +90,7 @@ class Model(Struct):
 @kernel
 def saturation(model: Model, im: complex) -> tuple[float, float]:
     """Return the saturation function s, and |im| times its derivative."""
-    z = min(square(im) / model.knee**2, 1e6)
+    z = min(abs_squared(im) / model.knee**2, 1e6)
     s = z / (1 + z / S_LIMIT)
     return s, 2 * s / (1 + z / S_LIMIT)
 
@@ -126,7 +126,7 @@ def frame_frequencies(theta: Vector) -> tuple[float, float]:
 def offset_transition(model: Model, h: float) -> Matrix:
     """Return the matrix that advances by h what stands still in each winding, as an offset does."""
     omega1, omega2 = model.frequencies[0], model.frequencies[1]
-    return each(cmath.rect(1.0, -omega1 * h), cmath.rect(1.0, -omega2 * h))
+    return diagonal_matrix(cmath.rect(1.0, -omega1 * h), cmath.rect(1.0, -omega2 * h))
 
 
 @kernel
@@ -138,7 +138,7 @@ def direct_current(omega: float) -> float:
 @kernel
 def direction(model: Model, i: complex) -> complex:
     """Return i/|i|, rounded off near zero."""
-    return i * (1 / math.sqrt(square(i) + (DEAD_TIME_BAND * model.rating.current) ** 2))
+    return i * (1 / math.sqrt(abs_squared(i) + (DEAD_TIME_BAND * model.rating.current) ** 2))
 
 
 @kernel
@@ -207,10 +207,12 @@ def set_parameters(model: Model, theta: Vector) -> None:
     """Take new parameters. The linear model stays as it is until `linearise`."""
     model.theta = theta
     turn, (stator, rotor) = cmath.rect(1.0, theta[ANGLE]), voltage_factors(theta)
-    model.to_true_voltages = each(stator, rotor)
-    model.to_commanded_voltages = each(stator.conjugate(), rotor.conjugate() * (1 / square(rotor)))
-    model.to_true_currents = each(1 + 0j, turn * (1 + theta[GAIN]))
-    model.to_measured_currents = each(1 + 0j, turn.conjugate() * (1 / (1 + theta[GAIN])))
+    model.to_true_voltages = diagonal_matrix(stator, rotor)
+    model.to_commanded_voltages = diagonal_matrix(
+        stator.conjugate(), rotor.conjugate() * (1 / abs_squared(rotor))
+    )
+    model.to_true_currents = diagonal_matrix(1 + 0j, turn * (1 + theta[GAIN]))
+    model.to_measured_currents = diagonal_matrix(1 + 0j, turn.conjugate() * (1 / (1 + theta[GAIN])))
 
 
 @kernel
@@ -220,13 +222,13 @@ def linearise(model: Model) -> None:
     (leak1, leak2), (omega1, omega2) = leakages(theta), frame_frequencies(theta)
     Lm, reduction = inductances(model, theta, i1 + i2)
     along = join(i1 + i2, i1 + i2)
-    L_reduction = reduction / (square(i1 + i2) + 1e-12) * outer(along, along)
-    rotation = each(1j * omega1, 1j * omega2)
+    L_reduction = reduction / (abs_squared(i1 + i2) + 1e-12) * outer(along, along)
+    rotation = diagonal_matrix(1j * omega1, 1j * omega2)
 
-    model.L = Lm * model.magnetising_sum + each(complex(leak1), complex(leak2))
-    model.Z = each(complex(theta[R1]), complex(theta[R2])) + rotation @ model.L
+    model.L = Lm * model.magnetising_sum + diagonal_matrix(complex(leak1), complex(leak2))
+    model.Z = diagonal_matrix(complex(theta[R1]), complex(theta[R2])) + rotation @ model.L
     model.Z_slope = model.Z - rotation @ L_reduction
     model.voltage_bias = (model.Z - model.Z_slope) @ model.operating_point
-    model.B = solve(model.L - L_reduction, each(1 + 0j, 1 + 0j))
+    model.B = solve(model.L - L_reduction, diagonal_matrix(1 + 0j, 1 + 0j))
     model.A = -1.0 * (model.B @ model.Z_slope)
-    model.Phi, model.Gamma = hold(model.A, model.B, model.rating.h)
+    model.Phi, model.Gamma = zero_order_hold(model.A, model.B, model.rating.h)

@@ -26,10 +26,10 @@ from mrarl_ros.control.machine.dead_time_harmonics import (
     limit_harmonic_phase,
 )
 from mrarl_ros.dfim.signals import AXES, N_STATES
-from mrarl_ros.dfim.space_vectors import each, join, split, square
+from mrarl_ros.dfim.space_vectors import abs_squared, diagonal_matrix, join, split
 from mrarl_ros.numerics.kalman import correct
 from mrarl_ros.numerics.linalg import finite, outer, shifted, squared
-from mrarl_ros.numerics.sampling import hold
+from mrarl_ros.numerics.sampling import zero_order_hold
 
 X, W, OFFSET, Q, SIZE = range(0, 5 * N_STATES, N_STATES)  # where each part starts in P
 
@@ -96,7 +96,7 @@ def bridge_gap(observer: Observer, model: m.Model, y: Vector, h: float) -> None:
     """Take the currents as they are measured after a gap of length h, but keep the offsets."""
     observer.offset = m.offset_transition(model, h) @ observer.offset
     angle_variance = min(model.frequency_variances[0] * h * h, 2.0)  # that of an unknown angle
-    turned = square(split(observer.offset)[0]) * angle_variance
+    turned = abs_squared(split(observer.offset)[0]) * angle_variance
     _reset(observer, model, y, (stator_offset_variance(observer) + turned) / AXES, 0.0)
 
 
@@ -145,7 +145,9 @@ def observe(
     _predict(observer, model, v, h, v_covariance)
     rating, x, offset = model.rating, observer.x, observer.offset
     noise = complex(rating.noise**2)
-    move, observer.P = correct(observer.P, observer.Ht, each(noise, noise), y - x - offset)
+    move, observer.P = correct(
+        observer.P, observer.Ht, diagonal_matrix(noise, noise), y - x - offset
+    )
     if not (finite(move) and finite(observer.P)):
         observer.w, observer.K_a = np.zeros(N_STATES), np.zeros((N_STATES, N_STATES))
         reinitialise(observer, model, y)
@@ -163,10 +165,10 @@ def _predict(observer: Observer, model: m.Model, v: Vector, h: float, v_covarian
     rating, theta, x = model.rating, model.theta, observer.x
     Phi, Gamma = model.Phi, model.Gamma
     if abs(h - rating.h) > 1e-3 * rating.h:
-        Phi, Gamma = hold(model.A, model.B, h)
+        Phi, Gamma = zero_order_hold(model.A, model.B, h)
     (omega1, omega2), kept = m.frame_frequencies(theta), math.exp(-h / Q_MEMORY)
     backwards = m.offset_transition(model, h)
-    sixfold = each(cmath.rect(kept, 6 * omega1 * h), cmath.rect(kept, 6 * omega2 * h))
+    sixfold = diagonal_matrix(cmath.rect(kept, 6 * omega1 * h), cmath.rect(kept, 6 * omega2 * h))
 
     top = np.zeros((N_STATES, SIZE))
     _add(top, X, X, Phi + Gamma @ observer.K_a)
@@ -175,7 +177,9 @@ def _predict(observer: Observer, model: m.Model, v: Vector, h: float, v_covarian
     FP = _transition(top, backwards, sixfold, observer.P)
     P = _transition(top, backwards, sixfold, FP.T.copy())
 
-    dead = DEAD_TIME_NOISE**2 * each(complex(theta[m.DEAD1] ** 2), complex(theta[m.DEAD2] ** 2))
+    dead = DEAD_TIME_NOISE**2 * diagonal_matrix(
+        complex(theta[m.DEAD1] ** 2), complex(theta[m.DEAD2] ** 2)
+    )
     voltage_noise = shifted(dead + v_covariance, (LEAST_VOLTAGE_NOISE * rating.volts) ** 2)
     _add(P, X, X, Gamma @ voltage_noise @ Gamma.T.copy())
     _add(P, W, W, W_PROCESS_NOISE**2 * h * voltage_noise)

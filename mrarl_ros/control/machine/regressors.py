@@ -15,7 +15,7 @@ from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Matrix, Vector
 from mrarl_ros.control.machine import model as m
 from mrarl_ros.dfim.signals import N_INPUTS
-from mrarl_ros.dfim.space_vectors import join, split, square
+from mrarl_ros.dfim.space_vectors import abs_squared, join, split
 from mrarl_ros.numerics.sampling import mean_state
 
 MAX_HALF_ANGLE = 2.5  # rad: Ωh/2 is limited below π, where the cotangent has a pole
@@ -134,7 +134,7 @@ def _emf(p: complex, before: complex, after: complex) -> complex:
 @kernel
 def _flux_change(model: m.Model, theta: Vector, im: complex, change: complex) -> complex:
     Lm, reduction = m.inductances(model, theta, im)
-    return Lm * change - reduction * (change * im.conjugate()).real / (square(im) + 1e-12) * im
+    return Lm * change - reduction * (change * im.conjugate()).real / (abs_squared(im) + 1e-12) * im
 
 
 @kernel

@@ -20,7 +20,7 @@ from mrarl_ros.control.machine.identifier import (
     reset_covariance,
 )
 from mrarl_ros.control.machine.model import FRAME, LM, OFFSET_D, OFFSET_Q, Model
-from mrarl_ros.dfim.space_vectors import split, square
+from mrarl_ros.dfim.space_vectors import abs_squared, split
 
 LOW_SLIP = 20.0  # rad/s below which the identifier's slow filter passes what turns with the rotor
 TRACKING_TIME = 0.1  # s in which the offset's variance grows by what a lasting residual shows
@@ -81,7 +81,7 @@ def allow_for_drift(identifier: ParameterIdentifier, model: Model, h: float) -> 
     Such a residual comes from an offset that drifts, or from unequal gains of the rotor's phases.
     """
     reactance = identifier.rating.omega * identifier.theta[LM]
-    shown = square(split(identifier.slow.residual)[0]) / (reactance * reactance)
+    shown = abs_squared(split(identifier.slow.residual)[0]) / (reactance * reactance)
     variance = shown * h / TRACKING_TIME * below(abs(model.frequencies[1]), LOW_SLIP)
     add_variance(identifier, OFFSET_D, variance)
     add_variance(identifier, OFFSET_Q, variance)

@@ -12,7 +12,7 @@ from mrarl_ros.codegen.struct import Struct, Vector
 from mrarl_ros.control.interface import ControllerInputs
 from mrarl_ros.control.machine import model as m
 from mrarl_ros.dfim.signals import AXES, N_STATES
-from mrarl_ros.dfim.space_vectors import clip, join, split, square
+from mrarl_ros.dfim.space_vectors import abs_squared, clip, join, split
 from mrarl_ros.numerics.limit import HEADROOM, longest, share_within
 
 CURRENT_CEILING = 0.8  # share of current_limit up to which current may make up for reduced flux
@@ -128,7 +128,7 @@ def _on_grid(setpoint: Setpoint, model: m.Model, sample: ControllerInputs) -> No
 
     # Both powers are divided by 1.5. The active one is the air-gap power plus the copper loss.
     volts = max(abs(v1), MIN_GRID_VOLTAGE * rating.volts)
-    copper_loss = theta[m.R1] * square(split(setpoint.target)[0])
+    copper_loss = theta[m.R1] * abs_squared(split(setpoint.target)[0])
     active = sample.torque * omega / rating.torque_factor + copper_loss
     reactive = sample.reactive_power / 1.5 + setpoint.stator_share * volts
     i1 = complex(active, -(math.copysign(1.0, omega) * reactive)) * v1 * (1 / volts**2)

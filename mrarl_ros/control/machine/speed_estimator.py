@@ -13,7 +13,7 @@ from mrarl_ros.control.machine.identifier import (
 )
 from mrarl_ros.control.machine.model import FRAME, SPEED, Model
 from mrarl_ros.control.machine.rating import Rating
-from mrarl_ros.dfim.space_vectors import clip, split, square
+from mrarl_ros.dfim.space_vectors import abs_squared, clip, split
 
 # The encoder is checked against the estimate. These are shares of the rated speed.
 AGREEMENT = 0.015  # a reading this close to a converged estimate is trusted
@@ -148,7 +148,7 @@ def _advance(
 @kernel
 def _equivalent_speed(volts: complex, slope: complex, rating: Rating) -> float:
     """Return the speed error that explains a rotor voltage. `slope` is that voltage per rad/s."""
-    return (volts * slope.conjugate()).real / (square(slope) + (MIN_FLUX * rating.flux) ** 2)
+    return (volts * slope.conjugate()).real / (abs_squared(slope) + (MIN_FLUX * rating.flux) ** 2)
 
 
 @kernel

@@ -56,11 +56,11 @@ from mrarl_ros.control.machine.speed_estimator import (
     update_frequencies,
     update_speed,
 )
-from mrarl_ros.dfim.records import put
 from mrarl_ros.dfim.signals import AXES, N_INPUTS, N_STATES
 from mrarl_ros.dfim.space_vectors import clip, join, split
 from mrarl_ros.mrarl.dither import Dither, next_dither
-from mrarl_ros.mrarl.predictor import remember
+from mrarl_ros.mrarl.predictor import record_command
+from mrarl_ros.numerics import command_queue
 from mrarl_ros.numerics.limit import longest, share_within
 from mrarl_ros.numerics.linalg import finite, norm, solve, squared
 
@@ -198,8 +198,7 @@ def _start_bumpless(controller: MachineKernel, sample: ControllerInputs) -> None
     setpoint.disturbance, setpoint.target = observer.w, x
     setpoint.Lm = m.inductances(model, model.theta, split(model.magnetising_sum @ x)[0])[0]
     loop.reference, loop.previous_command = x, u
-    for k in range(len(loop.pending.sent)):
-        put(loop.pending.sent[k], 0, u)
+    command_queue.fill(loop.pending.sent, u)
 
 
 @kernel
@@ -309,7 +308,7 @@ def _write_outputs(controller: MachineKernel, u: Vector) -> None:
     share = share_within(u, model.rating.voltage_limit, AXES)
     outputs.u, outputs.saturated = share * u, share < 1.0
     loop.previous_command = loop.pending.sent[0]
-    remember(loop.pending, outputs.u)
+    record_command(loop.pending, outputs.u)
 
     outputs.L = model.to_commanded_voltages @ model.L @ model.to_true_currents
     outputs.Z = model.to_commanded_voltages @ model.Z @ model.to_true_currents

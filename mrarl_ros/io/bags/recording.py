@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from mrarl_ros.dfim.records import COMMAND, SENSED, STATE, Layout
+from mrarl_ros.dfim.records import COMMAND, MEASUREMENT, STATE, Layout
 from mrarl_ros.dfim.signals import CURRENTS, N_INPUTS, N_SIGNALS, N_STATES, SPEED, VOLTAGES
 from mrarl_ros.errors import UserError
 from mrarl_ros.io.bags.reader import Bag
 from mrarl_ros.io.log import BLOCK_SIZE, Block, DriveLog, Progress, Row
 from mrarl_ros.io.messages import cdr, topics
 from mrarl_ros.io.messages.announcement import Announcement
-from mrarl_ros.io.messages.findings import Findings
+from mrarl_ros.io.messages.diagnostics import DiagnosticsMessage
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
 
@@ -30,7 +30,7 @@ class Recording(DriveLog):
     """Opens a bag and finds the measurements in it, in any namespace, or under the given topic.
 
     Attributes:
-        layout: The columns of `samples`: `records.SENSED` if the speed is logged, else `STATE`.
+        layout: The columns of `samples`: `records.MEASUREMENT` with a speed, else `STATE`.
     """
 
     def __init__(self, path: str | Path, topic: str | None = None) -> None:
@@ -84,7 +84,7 @@ class Recording(DriveLog):
         events: dict[tuple[float, str], dict[str, Any]] = {}
         for data in self._messages(topics.FINDINGS):
             try:
-                findings = Findings.from_json(cdr.unpack_string(data))
+                findings = DiagnosticsMessage.from_json(cdr.unpack_string(data))
             except UserError as error:
                 raise UserError(f"{self.path}: {error}") from None
             new = [e for e in findings.events if (e["time"], e["key"]) not in events]
@@ -133,12 +133,16 @@ class Recording(DriveLog):
 
     def _first_measurement(self) -> tuple[int, bool, Layout]:
         """Return `origin`, `echoed` and `layout`, from the first measurement with four currents."""
-        unpacker = cdr.Unpacker(SENSED)
+        unpacker = cdr.Unpacker(MEASUREMENT)
         for _, _, data in self.bag.messages([self.topic]):
             stamp, signals = unpacker.unpack(data)
             if math.isfinite(sum(signals[:N_STATES])):
                 missing = set(unpacker.missing)
-                return stamp, missing.isdisjoint(VOLTAGES), STATE if SPEED in missing else SENSED
+                return (
+                    stamp,
+                    missing.isdisjoint(VOLTAGES),
+                    STATE if SPEED in missing else MEASUREMENT,
+                )
         raise UserError(
             f"{self.path}: no message on {self.topic} has a group dfim with finite values "
             f"of {' '.join(CURRENTS)}"

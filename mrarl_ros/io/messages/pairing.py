@@ -13,8 +13,10 @@ from mrarl_ros.sim.simulation import Rows
 
 Stamped = tuple[int, Sequence[float] | Array]
 
-BACKLOG = 2000  # unpaired rows that are kept: 40 s of reports, for a topic that lags
-EPOCH = 10**17  # ns, or 1973. Later stamps are wall-clock time, and earlier ones simulated time.
+MAX_UNPAIRED_ROWS = 2000  # unpaired rows that are kept: 40 s of reports, for a topic that lags
+FIRST_WALL_CLOCK_STAMP = (
+    10**17
+)  # ns, or 1973. Later stamps are wall-clock time, and earlier ones simulated time.
 
 _LOW, _HIGH = (
     [at for at, (_, name) in enumerate(ESTIMATE.columns) if name.endswith(end)]
@@ -32,7 +34,7 @@ class Clock:
     def __call__(self, stamp: int) -> float:
         """Return the time, in s, of the next stamp."""
         if self._last is None:
-            self._last = stamp if stamp > EPOCH else 0
+            self._last = stamp if stamp > FIRST_WALL_CLOCK_STAMP else 0
         self._elapsed += max(0, stamp - self._last)
         self._last = stamp
         return self._elapsed / 1e9
@@ -42,14 +44,14 @@ class Pairing:
     """Holds rows of `records.ESTIMATE` until the true values with the same stamp arrive."""
 
     def __init__(self, clock: Clock) -> None:
-        self.estimates: deque[Stamped] = deque(maxlen=BACKLOG)
+        self.estimates: deque[Stamped] = deque(maxlen=MAX_UNPAIRED_ROWS)
         self._truths: dict[int, Sequence[float]] = {}
         self._clock = clock
 
     def add_truth(self, stamp: int, row: Sequence[float]) -> None:
         """Store a row of `records.TRUTH`."""
         self._truths[stamp] = row
-        if len(self._truths) > BACKLOG:
+        if len(self._truths) > MAX_UNPAIRED_ROWS:
             del self._truths[next(iter(self._truths))]
 
     def take(self, *, with_truth: bool) -> tuple[list[int], Rows] | None:

@@ -160,7 +160,7 @@ def _take_file(graph: Graph, path: str, *, hardware: bool) -> None:
     before = settings[CONTROLLER]
     try:
         settings.add_file(path)
-    except files.NothingForUs:
+    except files.NoMatchingNodeError:
         others = {name for name, _ in sections_for_others(path, graph.namespace)}
         if not (hardware and others & {*OTHERS, GROUP, EVERY_NODE}):
             raise

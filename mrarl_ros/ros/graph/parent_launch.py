@@ -34,7 +34,7 @@ class ParentLaunch:
         """Give each parameter to those of our nodes that have it."""
         for entry in self.parameters:
             if isinstance(entry, str):
-                with contextlib.suppress(files.NothingForUs):
+                with contextlib.suppress(files.NoMatchingNodeError):
                     settings.add_file(entry)
                 continue
             name, value = entry
@@ -66,7 +66,7 @@ def inherit(
     """
     ours = ARGUMENTS[graph]
     for key in passed:
-        if key not in ours and nearest(key, ours, files.NEAR_MISS + 0.05):
+        if key not in ours and nearest(key, ours, files.MISSPELLING_SIMILARITY + 0.05):
             raise unknown(f"argument of {graph}:", key, ours)
     arguments = {key: known.get(key, "") for key in ours}
     if not arguments["namespace"].startswith("/"):
@@ -81,9 +81,11 @@ def sections_for_others(path: str, namespace: str) -> Iterator[tuple[str, Values
     """
     for key, section in _sections(yaml_text.read_file(Path(path).expanduser()), ""):
         where, _, name = key.strip("/").rpartition("/")
-        if name in TABLES or not files.reaches(f"{where}/**" if name == "**" else where, namespace):
+        if name in TABLES or not files.matches_namespace(
+            f"{where}/**" if name == "**" else where, namespace
+        ):
             continue
-        if name not in OTHERS and nearest(name, OTHERS, files.NEAR_MISS + 0.1):
+        if name not in OTHERS and nearest(name, OTHERS, files.MISSPELLING_SIMILARITY + 0.1):
             raise UserError(f"{path}: {unknown('node', name, OTHERS)}")
         values = {parameter: _typed(text) for parameter, text in _flatten(section, "")}
         if name in ("*", "**"):

@@ -75,7 +75,7 @@ def _outlive(lock: IO[str], command: list[str]) -> NoReturn:
         restore_signals=False,  # or logging to a launcher that has exited would raise SIGPIPE
         preexec_fn=signal_on_parent_exit(signal.SIGINT),  # noqa: PLW1509
     )
-    while child.poll() is None and not (caught or launcher.gone()):
+    while child.poll() is None and not (caught or launcher.has_exited()):
         time.sleep(POLL)
     if child.poll() is None:
         deadline = time.monotonic() + LONGEST_RAMP_DOWN
@@ -91,7 +91,7 @@ def _outlive(lock: IO[str], command: list[str]) -> NoReturn:
 
 
 def _outlive_in_real_time(lock: IO[str], command: list[str]) -> NoReturn:
-    process.hurry()
+    process.set_realtime_priority()
     _outlive(lock, command)
 
 

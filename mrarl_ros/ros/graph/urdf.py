@@ -13,7 +13,7 @@ from mrarl_ros.control import registry
 from mrarl_ros.dfim.signals import AXES, CURRENTS, ENABLE, GROUP, HEARTBEAT, SPEED, VOLTAGES
 from mrarl_ros.errors import UserError
 from mrarl_ros.ros.toolchain.ros import missing_from_apt
-from mrarl_ros.settings.files import NEAR_MISS
+from mrarl_ros.settings.files import MISSPELLING_SIMILARITY
 from mrarl_ros.settings.layers import config_file
 from mrarl_ros.settings.parameter import Values, nearest
 
@@ -67,7 +67,9 @@ class Robot:
                 self._require(kind, [HEARTBEAT], "the heartbeat goes both ways")
         for given, optional in ((self.states, [SPEED]), (self.commands, [ENABLE, HEARTBEAT])):
             for name in optional:
-                if name not in given and (typed := nearest(name, given, NEAR_MISS + 0.1)):
+                if name not in given and (
+                    typed := nearest(name, given, MISSPELLING_SIMILARITY + 0.1)
+                ):
                     raise UserError(f"urdf {self.source} has the interface {typed}; is it {name}?")
         if values["hardware.enable"] != (ENABLE in self.commands):
             raise UserError(

@@ -6,8 +6,8 @@ import json
 from collections.abc import Sequence
 
 from mrarl_ros.drive.checkpoint import Checkpoint
+from mrarl_ros.drive.diagnostics import ERROR, Diagnostic
 from mrarl_ros.drive.drive import Drive
-from mrarl_ros.drive.findings import ERROR, Event
 from mrarl_ros.errors import UserError
 
 HOLD_BACK_TIME = 5.0  # s of fault-free control between a capture and its writing
@@ -30,7 +30,7 @@ class Autosave:
         """Begin a new period, as a newer checkpoint than the one that is held has been saved."""
         self._held, self._captured_at = None, self._drive.time
 
-    def due(self, findings: Sequence[Event]) -> Checkpoint | None:
+    def due(self, findings: Sequence[Diagnostic]) -> Checkpoint | None:
         """Return a checkpoint to write now, if there is one. `findings` is all that is wrong."""
         drive = self._drive
         period, age = drive.values["checkpoint.period"], drive.time - self._captured_at

@@ -20,11 +20,11 @@ from rclpy.task import Future
 from std_srvs.srv import Trigger
 
 from mrarl_ros import process
+from mrarl_ros.drive.diagnostics import ERROR, WARN, Diagnostic
 from mrarl_ros.drive.drive import Drive
-from mrarl_ros.drive.findings import ERROR, WARN, Event
 from mrarl_ros.errors import UserError
 from mrarl_ros.io.messages import topics
-from mrarl_ros.io.messages.pairing import EPOCH
+from mrarl_ros.io.messages.pairing import FIRST_WALL_CLOCK_STAMP
 from mrarl_ros.ros.nodes import rate_check, setpoints
 from mrarl_ros.ros.nodes.autosave import Autosave
 from mrarl_ros.ros.nodes.base import Base
@@ -107,7 +107,7 @@ class ControllerNode(Base, LifecycleNode):
         if data is None:
             return None
         measurement, self.heard_at = self._decoder.read(data), time.monotonic()
-        if measurement.stamp > EPOCH and PLANT in self.awaited:
+        if measurement.stamp > FIRST_WALL_CLOCK_STAMP and PLANT in self.awaited:
             if self._link:
                 self._refuse_other_drive()
             return None
@@ -143,7 +143,7 @@ class ControllerNode(Base, LifecycleNode):
     def _take_measurement(self) -> Measurement | None:
         return self._read(self.take(self._states))
 
-    def _check_stop(self, now: float) -> list[Event]:
+    def _check_stop(self, now: float) -> list[Diagnostic]:
         """Log a stop that the measurements confirm, and return a diagnostic if they do not.
 
         A simulator waits for commands and a bag ignores them, so neither can confirm a stop.
@@ -154,7 +154,7 @@ class ControllerNode(Base, LifecycleNode):
         if (confirmation := self._stop_check.take_confirmation()) and lasts:
             self.log.info(confirmation)
         failure = self._stop_check.failure(now)
-        return [Event(self.drive.time, ERROR, "stop_unconfirmed", failure)] if failure else []
+        return [Diagnostic(self.drive.time, ERROR, "stop_unconfirmed", failure)] if failure else []
 
     def _save(self, path: str) -> Future:
         self._autosave.restart()
@@ -178,7 +178,7 @@ class ControllerNode(Base, LifecycleNode):
         self._reports.findings()
         self._status.update(now, self._state_machine.current_state[1], self.drive, findings)
 
-    def _save_periodically(self, findings: Sequence[Event]) -> None:
+    def _save_periodically(self, findings: Sequence[Diagnostic]) -> None:
         """A period is skipped while the disk hangs, so that no writes pile up."""
         if (captured := self._autosave.due(findings)) and not self._saver.busy:
             self._saver.start(lambda: captured, self.values["checkpoint.save"], periodic=True)
@@ -193,7 +193,7 @@ class ControllerNode(Base, LifecycleNode):
             name = self.get_fully_qualified_name()
             self.log.info(f"ready for `ros2 lifecycle set {name} activate`", once=True)
 
-    def _node_diagnostics(self, now: float) -> list[Event]:
+    def _node_diagnostics(self, now: float) -> list[Diagnostic]:
         """Return the diagnostics of the topics and the disk, which `Drive` cannot observe."""
         link, topic, found = self._link, self._states.topic_name, self._check_stop(now)
         quiet = now - (link.heard_at if link else max(self.heard_at, self._configured_at))
@@ -201,12 +201,12 @@ class ControllerNode(Base, LifecycleNode):
             lacks = self._decoder.missing_currents
             text = f"waiting for good states on {topic}"
             text += f" (group dfim with {' '.join(lacks)})" if lacks else ""
-            found.append(Event(self.drive.time, WARN, "waiting", text))
+            found.append(Diagnostic(self.drive.time, WARN, "waiting", text))
         if self._playback.playback_detected(now):
             text = f"{topic} also carries messages that are not the drive's: is a bag being played?"
-            found.append(Event(self.drive.time, ERROR, "foreign", text))
+            found.append(Diagnostic(self.drive.time, ERROR, "foreign", text))
         if self._saver.failure:
-            found.append(Event(self.drive.time, WARN, "checkpoint", self._saver.failure))
+            found.append(Diagnostic(self.drive.time, WARN, "checkpoint", self._saver.failure))
         return found
 
     def _autostart(self, now: float) -> None:
@@ -246,7 +246,7 @@ class ControllerNode(Base, LifecycleNode):
     def _check_rate(self) -> None:
         """With no timeout, the plant is assumed to wait for each command, as in lockstep."""
         waits = not self.values["timeout"]
-        if not (waits or self._offline or process.hurry()):
+        if not (waits or self._offline or process.set_realtime_priority()):
             self.log.warning(
                 "real-time priority is denied, so any busy program will make commands late: "
                 f"raise `ulimit -r` to {process.PRIORITY} or more"

@@ -60,7 +60,7 @@ class _Stop:
 
     def asked(self) -> bool:
         """Tell whether it is time to stop. The launcher's death counts as a SIGTERM."""
-        if self.signal is None and self._launcher.gone():
+        if self.signal is None and self._launcher.has_exited():
             self.signal = signal.SIGTERM
         return self.signal is not None
 

@@ -16,19 +16,19 @@ from mrarl_ros import outputs
 from mrarl_ros.analysis.evaluation import Evaluation
 from mrarl_ros.codegen import jit
 from mrarl_ros.dfim.design import Design
-from mrarl_ros.dfim.records import BLIND_ERRORS, ERRORS, ESTIMATE, TRUTH
-from mrarl_ros.drive.findings import OK, WARN, Event
+from mrarl_ros.dfim.records import ERRORS, ERRORS_WITHOUT_TRUTH, ESTIMATE, TRUTH
+from mrarl_ros.drive.diagnostics import OK, WARN, Diagnostic
 from mrarl_ros.errors import UserError
 from mrarl_ros.io.messages import topics
 from mrarl_ros.io.messages.announcement import Announcement
 from mrarl_ros.io.messages.cdr import Packer, Unpacker
-from mrarl_ros.io.messages.findings import Findings
-from mrarl_ros.io.messages.pairing import BACKLOG, Clock, Pairing
+from mrarl_ros.io.messages.diagnostics import DiagnosticsMessage
+from mrarl_ros.io.messages.pairing import MAX_UNPAIRED_ROWS, Clock, Pairing
 from mrarl_ros.report.delivery import deliver
 from mrarl_ros.ros.nodes.base import Base
 from mrarl_ros.settings.parameter import Values
 from mrarl_ros.settings.tables import CONTROLLER, MONITOR, PLANT, PLAYER, defaults
-from mrarl_ros.sim.disagreement import disagreements
+from mrarl_ros.sim.mismatch import parameter_mismatches
 
 BATCH = 0.1  # s; rows are evaluated together, which leaves the processor to the control loop
 FINAL_ESTIMATE_TIMEOUT = 8.0  # s to wait for the estimate of a run's last sample
@@ -52,12 +52,14 @@ class MonitorNode(Base, Node):
         self._pairing = Pairing(Clock())
         self._estimates, self._truths = Unpacker(ESTIMATE), Unpacker(TRUTH)
         self._packers = {
-            layout: Packer.for_groups(layout.groups) for layout in (ERRORS, BLIND_ERRORS)
+            layout: Packer.for_groups(layout.groups) for layout in (ERRORS, ERRORS_WITHOUT_TRUTH)
         }
         self._has_truth = False
         self._last_stamp: int | None = None
         self._evaluated_stamp = -1
-        self._findings: Findings | None = None  # a controller of the first release sends none
+        self._findings: DiagnosticsMessage | None = (
+            None  # a controller of the first release sends none
+        )
         self._batch_at = self._diagnose_at = 0.0
         self._progress = 0
         self._source: str | None = None
@@ -110,8 +112,10 @@ class MonitorNode(Base, Node):
         self.listen(topics.FINDINGS, self._on_findings, raw=False)
         for topic, node in ((topics.SETTINGS, CONTROLLER), (topics.PLANT_SETTINGS, PLANT)):
             self.listen(topic, functools.partial(self._on_settings, node), raw=False)
-        self.listen(topics.TRUTH, self._on_truth, depth=BACKLOG)
-        self._source = self.listen(topics.ESTIMATE, self._on_estimate, depth=BACKLOG).topic_name
+        self.listen(topics.TRUTH, self._on_truth, depth=MAX_UNPAIRED_ROWS)
+        self._source = self.listen(
+            topics.ESTIMATE, self._on_estimate, depth=MAX_UNPAIRED_ROWS
+        ).topic_name
 
     def _on_settings(self, node: str, message: Any) -> None:
         try:
@@ -119,12 +123,14 @@ class MonitorNode(Base, Node):
             if node == CONTROLLER:
                 self._evaluation.design = Design(self._settings[node])
                 if PLAYER in self._settings[node]["wait_for"].split():
-                    self._evaluation.source, self._evaluation.setpoints_acted = "replayed", False
+                    self._evaluation.source, self._evaluation.setpoints_applied = "replayed", False
             else:
                 self._evaluation.source = "simulated"
             if self._settings.keys() == {CONTROLLER, PLANT}:
-                found = disagreements(self._settings[CONTROLLER], self._settings[PLANT])
-                self._evaluation.note(Event(0.0, WARN, *finding) for finding in found.items())
+                found = parameter_mismatches(self._settings[CONTROLLER], self._settings[PLANT])
+                self._evaluation.add_events(
+                    Diagnostic(0.0, WARN, *finding) for finding in found.items()
+                )
         except UserError as error:
             self.log.error(str(error))
 
@@ -132,8 +138,8 @@ class MonitorNode(Base, Node):
         if self._findings and self._has_last_findings:
             return  # the timeout that follows a simulation is not part of the run
         try:
-            self._findings = Findings.from_json(message.data)
-            self._evaluation.note(self._findings.events)
+            self._findings = DiagnosticsMessage.from_json(message.data)
+            self._evaluation.add_events(self._findings.events)
             self._evaluation.timing = self._findings.figures
         except UserError as error:
             self.log.error(str(error))
@@ -158,7 +164,7 @@ class MonitorNode(Base, Node):
         if taken is None:
             return
         stamps, rows = taken
-        layout = ERRORS if with_truth else BLIND_ERRORS
+        layout = ERRORS if with_truth else ERRORS_WITHOUT_TRUTH
         for stamp, errors in zip(stamps, self._evaluation.add(rows), strict=True):
             self._send_errors(self._packers[layout].pack(stamp, errors[: len(layout)]))
         self._evaluated_stamp = stamps[-1]
@@ -174,7 +180,7 @@ class MonitorNode(Base, Node):
                 f"{TRUTH.column(truth, 'parameters', 'omega_r'):5.1f} rad/s  "
                 + (
                     f"torque {TRUTH.column(truth, 'motor', 'torque'):.4g} N m"
-                    if self._evaluation.whole_machine
+                    if self._evaluation.reports_whole_machine
                     else f"gain error {self._evaluation.summary()['gain_error'] or np.nan:.1e}"
                 )
             )

@@ -14,7 +14,7 @@ from mrarl_ros.drive.step import INVALID, REPORT_DUE
 from mrarl_ros.io.messages import topics
 from mrarl_ros.io.messages.announcement import Announcement
 from mrarl_ros.io.messages.cdr import AXIS_FIELDS, Packer
-from mrarl_ros.io.messages.findings import Findings
+from mrarl_ros.io.messages.diagnostics import DiagnosticsMessage
 from mrarl_ros.ros.nodes.base import Base
 
 
@@ -95,7 +95,7 @@ class Reports:
         if (found := (list(findings), len(history))) != self._found:
             self._found = found
             events = [event._asdict() for event in history]
-            message = Findings(self._stamp, findings, events, self._drive.figures())
+            message = DiagnosticsMessage(self._stamp, findings, events, self._drive.figures())
             self._send_findings(String(data=message.to_json()))
 
     def _estimate(self) -> None:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from mrarl_ros.drive.diagnostics import ERROR, OK, Diagnostic
 from mrarl_ros.drive.drive import Drive
-from mrarl_ros.drive.findings import ERROR, OK, Event
 from mrarl_ros.ros.nodes.base import Base
 
 PERIOD = 0.5  # s
@@ -28,7 +28,7 @@ class Diagnostics:
                 self._node.log.warning(failure)
             self._node.log.info(assessment.verdict)
 
-    def update(self, now: float, lifecycle: str, drive: Drive, findings: list[Event]) -> None:
+    def update(self, now: float, lifecycle: str, drive: Drive, findings: list[Diagnostic]) -> None:
         """Log and publish the lifecycle state and the active diagnostics."""
         self.log(drive, findings)
         findings = sorted(findings, key=lambda finding: -finding.level)
@@ -48,7 +48,7 @@ class Diagnostics:
             self._delay_logged = True
             self._node.log.info(f"the applied voltages confirm delay_steps: {seen}")
 
-    def log(self, drive: Drive, findings: list[Event]) -> None:
+    def log(self, drive: Drive, findings: list[Diagnostic]) -> None:
         """Log a warning once, however brief its cause, and an error each time that it begins."""
         errors = {finding.key for finding in findings if finding.level == ERROR}
         self._logged -= errors - self._errors

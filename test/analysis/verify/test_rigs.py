@@ -8,9 +8,15 @@ import pytest
 import scipy.stats
 
 from mrarl_ros.analysis.verify import ranges, repeat
+from mrarl_ros.analysis.verify.results import StudyResults
 from mrarl_ros.analysis.verify.study import IDLING
-from mrarl_ros.analysis.verify.tally import Tally
-from mrarl_ros.analysis.verify.trial import FIGURES, Trial, attempt, dip_current_limit, run_idling
+from mrarl_ros.analysis.verify.trial import (
+    FIGURES,
+    Trial,
+    dip_current_limit,
+    run_idling,
+    run_test_cycle,
+)
 from mrarl_ros.errors import UserError
 from mrarl_ros.report.verification import as_text
 from mrarl_ros.settings.layers import Settings
@@ -90,14 +96,14 @@ def test_a_bad_range_is_named(span, message):
     ],
 )
 def test_each_rule_fails_a_run(rules, spans, options):
-    assert attempt(study(*spans, **options), 1).failures == rules
+    assert run_test_cycle(study(*spans, **options), 1).failures == rules
 
 
 @pytest.mark.parametrize("file", ["dfim_default.yaml", "my_machine.yaml", "my_grid_machine.yaml"])
 def test_a_shipped_file_passes_as_it_stands(file):
     shipped = as_the_command(file)
     for number in range(2):
-        done = attempt(shipped, number)
+        done = run_test_cycle(shipped, number)
         assert (done.failures, done.findings) == ((), {})
         assert (done.figures["dip_current"] is not None) == shipped.grid
 
@@ -105,14 +111,17 @@ def test_a_shipped_file_passes_as_it_stands(file):
 @pytest.mark.parametrize("number", [4, 39])
 def test_late_commands_during_self_commissioning_are_no_timing_fault(number):
     """On these rigs a burst of them meets a test current above a quarter of current_limit."""
-    assert attempt(as_the_command("dfim_default.yaml", "--range", "idle=1"), number).findings == {}
+    assert (
+        run_test_cycle(as_the_command("dfim_default.yaml", "--range", "idle=1"), number).findings
+        == {}
+    )
 
 
 def test_the_papers_controller_passes_an_ideal_rig_only_with_less_dither_and_a_stated_noise():
     spans = (*IDEAL, "speed=0.9", "noise=0.5:2")
-    assert attempt(study(*spans, file="dfim_hardware.yaml"), 0).failures == ("torque",)
+    assert run_test_cycle(study(*spans, file="dfim_hardware.yaml"), 0).failures == ("torque",)
     quiet = {"dither.amplitude": 1.0, "noise_std": 0.05}
-    done = attempt(study(*spans, file="dfim_hardware.yaml", controller=quiet), 0)
+    done = run_test_cycle(study(*spans, file="dfim_hardware.yaml", controller=quiet), 0)
     assert not done.failures
     assert done.figures["gain_margin"] > 1
     assert done.figures["delay_margin"] > 0
@@ -126,17 +135,17 @@ def on_the_grid(*spans, current_limit):
 
 def test_a_current_limit_below_the_first_peak_of_a_dip_fails_and_is_named():
     low = on_the_grid(current_limit=90)
-    done = attempt(low, 0)
+    done = run_test_cycle(low, 0)
     assert (done.failures, done.part) == (("trip", "dip"), IDLING)
     assert "dfim_plant.grid.dip_time=7 " in repeat.command(low, 0, [], done.part)
-    assert "--range dip=0" in " ".join(as_text(Tally(low, [done], 1), "").split())
-    assert attempt(on_the_grid("dip=0", current_limit=90), 0).failures == ()
+    assert "--range dip=0" in " ".join(as_text(StudyResults(low, [done], 1), "").split())
+    assert run_test_cycle(on_the_grid("dip=0", current_limit=90), 0).failures == ()
 
 
 def test_a_dip_may_drive_the_current_that_the_leakage_lets_through():
     roomy = on_the_grid("grid_voltage=1", "grid_frequency=1", current_limit=400)
     done, limit = (
-        attempt(roomy, 0),
+        run_test_cycle(roomy, 0),
         dip_current_limit(roomy.nameplate, roomy.rig(0, IDLING).values[PLANT]),
     )
     assert limit == pytest.approx(60 + 2 * 0.2 * 0.5 / 0.00145, rel=1e-3)
@@ -168,7 +177,7 @@ def synthetic_results(fails, runs=100):
         drawn = usual.rig(number).drawn
         figures = dict.fromkeys(FIGURES, 1.0 + number)
         trials.append(Trial(number, drawn, figures, ("torque",) * fails(drawn), {}, number))
-    return Tally(usual, trials[::-1], runs)
+    return StudyResults(usual, trials[::-1], runs)
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,8 @@ from mrarl_ros.control.pi import PiController, Tuning
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
 from mrarl_ros.sim.run import run
-from support.duty import duty, figures, settings, shares, truth
 from support.rig import Rig
+from support.short_cycle import figures, run_short_cycle, settings, shares, truth
 
 LATE = {"timing": "", "faults.late_commands": 0.2}
 CASES = {  # the case, the sensors that only the PI has, and the limits on our figures over the PI's
@@ -37,7 +37,9 @@ def the_pi(case):
 @pytest.mark.parametrize("case", CASES)
 def test_it_beats_the_pi_that_has_the_true_parameters(case, nameplate):
     given, lacking, most = CASES[case]
-    outcome = duty(nameplate=nameplate, **given | ({"plant": lacking} if lacking else {}))
+    outcome = run_short_cycle(
+        nameplate=nameplate, **given | ({"plant": lacking} if lacking else {})
+    )
     assert outcome.findings == {}
     np.testing.assert_array_less(figures(outcome) / the_pi(case), most)
 
@@ -46,7 +48,7 @@ def test_it_beats_the_pi_that_has_the_true_parameters(case, nameplate):
 @pytest.mark.parametrize("bare", [False, True], ids=["speed and echo", "neither"])
 def test_any_delay(delay, most, bare):
     sensors = {"sensors.speed": not bare, "sensors.echo": not bare}
-    outcome = duty(both={"delay_steps": delay}, plant=sensors)
+    outcome = run_short_cycle(both={"delay_steps": delay}, plant=sensors)
     error, _, peak = shares(outcome)
     assert error < most * (3 if bare else 1)
     assert peak < 1.4
@@ -92,19 +94,19 @@ def test_imperfections_that_upset_the_papers_controller(imperfection):
 
 
 def test_the_field_is_weakened_before_the_torque_is_reduced():
-    outcome = duty(controller={"voltage_limit": 170.0})
+    outcome = run_short_cycle(controller={"voltage_limit": 170.0})
     assert set(outcome.findings) == {"weakened"}
     assert shares(outcome)[0] < 0.03
     assert np.hypot(*outcome.samples.readings[:, 4:6].T).max() <= 170
 
-    limited = duty(controller={"voltage_limit": 60.0})
+    limited = run_short_cycle(controller={"voltage_limit": 60.0})
     assert set(limited.findings) == {"weakened", "voltage"}
     assert 0.3 < limited.score.torque.score().delivered < 0.9
 
 
 @pytest.mark.parametrize("gain", [1 / 3, -1.0], ids=["mechanical", "reversed"])
 def test_a_speed_that_the_data_contradict_is_rejected(gain):
-    outcome = duty(plant={"faults.speed_gain": gain})
+    outcome = run_short_cycle(plant={"faults.speed_gain": gain})
     assert set(outcome.findings) == set(outcome.drive.findings) == {"speed"}
     assert outcome.drive.parameters["omega_r"] == pytest.approx(516.0, rel=0.01)
     np.testing.assert_array_less(shares(outcome), (0.06, 1, 1.3))
@@ -112,7 +114,7 @@ def test_a_speed_that_the_data_contradict_is_rejected(gain):
 
 def test_an_encoder_that_freezes_is_found_as_the_shaft_moves_on():
     frozen = {"faults.sensor": "frozen", "faults.sensor_axes": "omega_r", "faults.start": 2.5}
-    outcome = duty(plant=frozen)
+    outcome = run_short_cycle(plant=frozen)
     assert set(outcome.findings) == {"speed"}
     assert shares(outcome)[2] < 1.7
 

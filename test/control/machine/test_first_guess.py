@@ -9,7 +9,7 @@ from mrarl_ros import Drive
 from mrarl_ros.control.machine.first_guess import start_from
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
 from mrarl_ros.sim.plant import Plant
-from support.duty import duty, settings
+from support.short_cycle import run_short_cycle, settings
 
 NAMES = ("R1", "R2", "L1", "L2", "Lm")
 
@@ -36,7 +36,9 @@ def test_it_then_acts_as_a_controller_that_was_built_from_those_values(grid):
     assert start_from(new.kernel, *guess)
     np.testing.assert_allclose(commands(new, given), built, atol=1e-6)
 
-    used = duty(nameplate="high", grid=grid, plant={"stop_at": 3.0, "duration": 3.6}).drive.law
+    used = run_short_cycle(
+        nameplate="high", grid=grid, plant={"stop_at": 3.0, "duration": 3.6}
+    ).drive.law
     assert start_from(used.kernel, *guess)
     assert not used.kernel.answer.ready
     used.kernel.restart(np.zeros(4))  # the new plant has no voltage on it

@@ -6,7 +6,7 @@ import pytest
 from benchmarks import idle
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
 from mrarl_ros.sim.run import run
-from support.duty import truth
+from support.short_cycle import truth
 
 SECONDS = 64.0
 

@@ -9,7 +9,7 @@ from mrarl_ros.control.machine import model
 from mrarl_ros.dfim.records import ESTIMATE
 from mrarl_ros.sim.machines import MACHINES
 from mrarl_ros.sim.run import Run
-from support.duty import duty, settings, shares
+from support.short_cycle import run_short_cycle, settings, shares
 
 SIX_DEGREES = math.radians(6)
 
@@ -25,7 +25,7 @@ def at_full_load(outcome, machine="paper"):
 def test_offsets_of_three_percent_are_learned(machine, most, grid):
     offsets = 0.03 * MACHINES[machine].current * np.array([0.8, -0.6, 0.6, 0.8])
     for seed in range(2):
-        outcome = duty(
+        outcome = run_short_cycle(
             machine, "high", grid, plant={"sensors.offset": offsets.tolist(), "seed": seed}
         )
         assert outcome.findings == {}
@@ -34,7 +34,7 @@ def test_offsets_of_three_percent_are_learned(machine, most, grid):
 
 def test_unstated_noise_at_10_khz():
     unstated, noisy = {"noise_std": 0.0}, {"noise_std": 0.3}
-    outcome = duty(controller=unstated, plant=noisy, both={"sample_period": 1e-4})
+    outcome = run_short_cycle(controller=unstated, plant=noisy, both={"sample_period": 1e-4})
     assert outcome.findings == {}
     assert outcome.drive.law.kernel.model.rating.noise == pytest.approx(0.3, rel=0.3)
     assert shares(outcome)[0] < 0.02
@@ -45,7 +45,7 @@ def test_unstated_noise_at_10_khz():
 def test_the_voltages_angles_and_the_rotors_gain_are_learned(grid, sign):
     angles, gain = [sign * SIX_DEGREES * (not grid), -sign * SIX_DEGREES], 1 + sign * 0.1
     errors = {"faults.voltage_angle": angles, "faults.voltage_gain": [1.0, 1.0, gain, gain]}
-    outcome = duty(grid=grid, plant=errors)
+    outcome = run_short_cycle(grid=grid, plant=errors)
     theta = outcome.drive.law.kernel.model.theta
     assert outcome.findings == {}
     assert shares(outcome)[0] < 0.022  # 0.014 with no errors
@@ -58,7 +58,7 @@ def test_the_voltages_angles_and_the_rotors_gain_are_learned(grid, sign):
 @pytest.mark.parametrize("rotor", [0.9, 1.1])
 @pytest.mark.parametrize("stator", [0.9, 1.1])
 def test_the_torque_is_off_by_the_stator_voltages_gain_and_no_more(stator, rotor):
-    outcome = duty(plant={"faults.voltage_gain": [stator, stator, rotor, rotor]})
+    outcome = run_short_cycle(plant={"faults.voltage_gain": [stator, stator, rotor, rotor]})
     assert outcome.findings == {}
     assert at_full_load(outcome) == pytest.approx(stator, abs=0.015)
 
@@ -81,7 +81,7 @@ def test_no_estimate_is_unphysical_under_voltages_of_the_wrong_scale(machine, ga
 
 def test_a_checkpoint_keeps_the_voltages_errors(tmp_path):
     path, errors = str(tmp_path / "machine.json"), {"faults.voltage_angle": [SIX_DEGREES, 0.0]}
-    duty(plant=errors).drive.save(path)
+    run_short_cycle(plant=errors).drive.save(path)
     warm = Run(settings(controller={"checkpoint.load": path}, plant=errors))
     angle = warm.drive.law.kernel.model.theta[model.VOLTAGE_ANGLE1]
     assert angle == pytest.approx(SIX_DEGREES, abs=0.01)

@@ -10,9 +10,9 @@ import pytest
 from mrarl_ros import Drive
 from mrarl_ros.control.pi import PiController
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
-from mrarl_ros.sim.machines import MACHINES, plant_values, rough_settings
+from mrarl_ros.sim.machines import MACHINES, nonideal_settings, plant_values
 from mrarl_ros.sim.run import run
-from support.duty import duty, settings, shares, truth
+from support.short_cycle import run_short_cycle, settings, shares, truth
 
 
 def deviations(outcome):
@@ -26,7 +26,7 @@ def deviations(outcome):
 @pytest.mark.parametrize("nameplate", ["high", "low"])
 @pytest.mark.parametrize("machine", ["3kW", "1.5MW"])
 def test_it_finds_a_published_machine(machine, nameplate):
-    outcome = duty(machine, nameplate)
+    outcome = run_short_cycle(machine, nameplate)
     learned, true = outcome.drive.parameters, truth(outcome)
     assert outcome.findings == {}
     assert learned["leakage"] == pytest.approx(true["leakage"], rel=0.025)
@@ -46,7 +46,7 @@ def test_random_benches_run_and_the_truth_is_within_three_deviations():
             "sensors.rotor_angle": math.radians(random.uniform(-4, 4)),
             "sensors.rotor_gain": random.uniform(0.97, 1.03),
         }
-        outcome = duty(machine, ["high", "low"][seed % 2], plant=rig)
+        outcome = run_short_cycle(machine, ["high", "low"][seed % 2], plant=rig)
         assert outcome.findings == {}
         assert shares(outcome, machine)[2] < 1.7
         beyond += max(deviations(outcome).values()) > 3
@@ -56,35 +56,37 @@ def test_random_benches_run_and_the_truth_is_within_three_deviations():
 @pytest.mark.parametrize("leakage", [0.6, 1.6])
 def test_self_commissioning_overcomes_a_large_dead_time_with_little_current(leakage):
     rig = {"inverter.dead_time": 5.0, "faults.leakage": leakage, "duration": 1.4}
-    outcome = duty(nameplate="true", plant=rig)
+    outcome = run_short_cycle(nameplate="true", plant=rig)
     assert outcome.drive.history == []
     assert outcome.drive.setpoint.any()
     assert outcome.score.peak_current < 30
 
 
 def test_noise_that_the_user_left_out_is_measured():
-    outcome = duty(controller={"noise_std": 0.0}, plant={"noise_std": 0.5})
+    outcome = run_short_cycle(controller={"noise_std": 0.0}, plant={"noise_std": 0.5})
     assert outcome.findings == {}
     assert outcome.drive.law.kernel.model.rating.noise == pytest.approx(0.5, rel=0.3)
     assert shares(outcome)[0] < 0.05
 
 
 def test_with_no_load_the_resistances_are_not_identifiable():
-    outcome = duty(controller={"reference.torque": [0.0]}, plant={"duration": 2.9})
+    outcome = run_short_cycle(controller={"reference.torque": [0.0]}, plant={"duration": 2.9})
     assert {"R1", "R2"} <= set(outcome.drive.undetermined)
     assert "Lm" not in outcome.drive.undetermined
     assert max(deviations(outcome).values()) < 3
 
 
 def test_a_moving_flux_keeps_the_errors_within_their_uncertainty():
-    outcome = duty(controller={"reference.flux": [0.5, 0.2, 0.55, 0.3], "reference.torque": [10.0]})
+    outcome = run_short_cycle(
+        controller={"reference.flux": [0.5, 0.2, 0.55, 0.3], "reference.torque": [10.0]}
+    )
     assert outcome.findings == {}
     assert max(deviations(outcome).values()) < 3
 
 
 def test_a_checkpoint_brings_back_the_machine_and_not_its_speed(tmp_path):
     path, blind = str(tmp_path / "machine.json"), {"sensors.speed": False}
-    first = duty(plant=blind)
+    first = run_short_cycle(plant=blind)
     first.drive.save(path)
     assert first.drive.parameters["omega_r"] == pytest.approx(516.0, rel=0.01)
 
@@ -98,11 +100,11 @@ def test_a_checkpoint_brings_back_the_machine_and_not_its_speed(tmp_path):
 
 
 def test_it_learns_from_another_controllers_log():
-    given = rough_settings()
+    given = nonideal_settings()
     log = run(given, PiController(given[CONTROLLER], given[PLANT]), keep=True)
     stamps = np.round(1e9 * log.samples.times).astype(np.int64)
     for factors in ((1.4, 0.6, 1.4), (0.6, 1.4, 0.6)):
-        told = given[CONTROLLER] | MACHINES["paper"].misjudged(*factors).values()
+        told = given[CONTROLLER] | MACHINES["paper"].with_parameter_errors(*factors).values()
         drive = Drive(told, observing=True)
         drive.feed(stamps, log.samples.readings)
         assert drive.parameters["leakage"] == pytest.approx(truth(log)["leakage"], rel=0.15)

@@ -11,7 +11,7 @@ from mrarl_ros.sim.machines import MACHINES
 from mrarl_ros.sim.plant import Plant
 from mrarl_ros.sim.run import run
 from support import truth
-from support.duty import duty, figures, settings, shares
+from support.short_cycle import figures, run_short_cycle, settings, shares
 
 
 @pytest.mark.parametrize(
@@ -34,7 +34,9 @@ def test_it_follows_torque_and_reactive_power_better_than_the_rotor_pi(machine, 
 @pytest.mark.parametrize("source", ["rotor", "stator"])
 @pytest.mark.parametrize("machine", ["paper", "3kW", "2MW"])
 def test_it_takes_over_a_magnetised_machine_without_a_surge(machine, source):
-    outcome = duty(machine, "high", True, plant={"grid.magnetised": source, "duration": 2.3})
+    outcome = run_short_cycle(
+        machine, "high", True, plant={"grid.magnetised": source, "duration": 2.3}
+    )
     currents = np.abs(outcome.samples.currents.copy().view(complex)) / MACHINES[machine].current
     assert outcome.findings == {}
     assert np.abs(currents[:20] - currents[0]).max() < 0.3
@@ -46,7 +48,7 @@ def test_it_takes_over_a_magnetised_machine_without_a_surge(machine, source):
     "off", [{"grid.voltage": 1.1}, {"grid.frequency": 1.01}, {"grid.frequency": 0.99}], ids=str
 )
 def test_the_torque_is_right_on_a_grid_that_is_off(off):
-    outcome = duty(grid=True, plant=off)
+    outcome = run_short_cycle(grid=True, plant=off)
     assert outcome.findings == {}
     assert outcome.score.torque.score().delivered == pytest.approx(1, abs=0.02)
 
@@ -56,7 +58,7 @@ def test_the_torque_is_right_on_a_grid_that_is_off(off):
     [({"sensors.speed": False}, set()), ({"faults.speed_gain": -1.0}, {"speed"})],
 )
 def test_the_speed_is_found_from_the_voltages(speed, found):
-    outcome = duty("2MW", grid=True, plant=speed)
+    outcome = run_short_cycle("2MW", grid=True, plant=speed)
     assert set(outcome.findings) == found
     np.testing.assert_array_less(shares(outcome, "2MW"), (0.03, 1, 1.3))
 
@@ -65,7 +67,9 @@ def test_the_speed_is_found_from_the_voltages(speed, found):
 def test_it_rides_through_a_dip(machine):
     rated = MACHINES[machine]
     dip = {"grid.dip": 0.2, "grid.dip_time": 3.0, "grid.dip_length": 0.15, "duration": 5.0}
-    outcome = duty(machine, grid=True, controller={"reference.torque": [-rated.torque]}, plant=dip)
+    outcome = run_short_cycle(
+        machine, grid=True, controller={"reference.torque": [-rated.torque]}, plant=dip
+    )
     samples = outcome.samples
     assert not outcome.failed
     assert 1.2 < outcome.score.peak_currents["rotor"] / rated.current < 2.6

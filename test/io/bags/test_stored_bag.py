@@ -14,7 +14,7 @@ import pytest
 from mrarl_ros.cli.main import main
 from mrarl_ros.io.bags.recording import Recording
 from mrarl_ros.io.messages import cdr
-from mrarl_ros.io.messages.findings import Findings
+from mrarl_ros.io.messages.diagnostics import DiagnosticsMessage
 
 DATA = Path(__file__).parents[2] / "data"
 BAG = DATA / "bag_v2"
@@ -46,7 +46,7 @@ def test_the_diagnostics_are_kept(recording):
     assert [event["key"] for event in CONTENTS["events"]] == ["setpoint"]
     assert recording.events() == CONTENTS["events"]
     *_, (_, _, data) = recording.bag.messages(["/mrarl/findings"])
-    last = Findings.from_json(cdr.unpack_string(data))
+    last = DiagnosticsMessage.from_json(cdr.unpack_string(data))
     assert (last.findings, last.figures) == (CONTENTS["findings"], CONTENTS["figures"])
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from mrarl_ros import Drive
 from mrarl_ros.drive import checkpoint
-from mrarl_ros.drive.findings import ERROR, WARN, Event
+from mrarl_ros.drive.diagnostics import ERROR, WARN, Diagnostic
 from mrarl_ros.ros.nodes.autosave import HOLD_BACK_TIME, Autosave
 from support import bench as benches
 from support import truth
@@ -48,13 +48,15 @@ class Loop:
 
 
 def test_each_capture_is_written_after_its_hold_back_time():
-    loop = Loop().run(26, [Event(0, WARN, "saturated", "")])
+    loop = Loop().run(26, [Diagnostic(0, WARN, "saturated", "")])
     assert list(loop.written) == [10 + HOLD_BACK_TIME, 20 + HOLD_BACK_TIME]
     np.testing.assert_allclose(list(loop.written[15]["parameters"].values()), truth.TRUE, rtol=0.01)
     assert not Loop(period=0).run(7).written
 
 
-@pytest.mark.parametrize("fault", [Event(0, ERROR, "speed", ""), Event(0, WARN, "bound", "")])
+@pytest.mark.parametrize(
+    "fault", [Diagnostic(0, ERROR, "speed", ""), Diagnostic(0, WARN, "bound", "")]
+)
 def test_a_capture_that_a_fault_follows_is_replaced_by_a_later_one(fault):
     assert list(Loop(period=2).run(6).run(1, [fault]).run(6).written) == [7 + HOLD_BACK_TIME]
 

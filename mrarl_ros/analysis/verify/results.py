@@ -10,13 +10,13 @@ from typing import Any
 import scipy.special
 
 from mrarl_ros.analysis.verify import causes
-from mrarl_ros.analysis.verify.study import PEAK, Study
+from mrarl_ros.analysis.verify.study import PEAK_CURRENT_LIMIT, Study
 from mrarl_ros.analysis.verify.trial import FIGURES, RULES, Trial
 
 CONFIDENCE = 0.95  # level of the bound on the probability of failure
 
 
-class Tally:
+class StudyResults:
     """The finished runs of a study, in any order. There must be at least one."""
 
     def __init__(self, study: Study, trials: Iterable[Trial], planned: int) -> None:
@@ -35,7 +35,7 @@ class Tally:
         rated = self.study.nameplate
         return {
             "torque_error": self.study.torque_tolerance * rated.torque,
-            "peak_current": PEAK * rated.current,
+            "peak_current": PEAK_CURRENT_LIMIT * rated.current,
         }
 
     def failures(self) -> dict[str, int]:
@@ -53,7 +53,7 @@ class Tally:
         failed, passed = len(self.failed), len(self.trials) - len(self.failed)
         return float(scipy.special.betaincinv(failed + 1, passed, CONFIDENCE)) if passed else 1.0
 
-    def cause(self, figure: str | None = None) -> causes.Cause | None:
+    def cause(self, figure: str | None = None) -> causes.DominantQuantity | None:
         """Return the random quantity that worsens a figure most; by default, the failure rate."""
         if figure is None:
             failing = [bool(trial.failures) for trial in self.trials]
@@ -85,8 +85,8 @@ class Tally:
 
 
 def _severity(trial: Trial) -> tuple[bool, bool, float]:
-    strain = trial.strain if math.isfinite(trial.strain) else math.inf
-    return "trip" in trial.failures, bool(trial.failures), strain
+    utilisation = trial.utilisation if math.isfinite(trial.utilisation) else math.inf
+    return "trip" in trial.failures, bool(trial.failures), utilisation
 
 
 def _row(trial: Trial) -> dict[str, Any]:

@@ -20,7 +20,7 @@ FILTER_GAIN = 0.02  # per sample, so that a condition's share covers about 50 sa
 NEGLIGIBLE_SHARE = 1e-30  # a smaller share is set to zero, as denormal numbers are slow
 
 
-class Event(NamedTuple):
+class Diagnostic(NamedTuple):
     """A diagnostic, and the drive's time in s at which it was raised."""
 
     time: float
@@ -172,13 +172,13 @@ def update(log: DiagnosticLog, time: float, kind: int, present: bool, detail: fl
         log.active_until[kind] = -math.inf
 
 
-def active(log: DiagnosticLog, values: Values, now: float) -> list[Event]:
+def active(log: DiagnosticLog, values: Values, now: float) -> list[Diagnostic]:
     """Return the diagnostics that are active now, the most severe first."""
     kinds = np.flatnonzero(now <= log.active_until)
     return [_event(i, log.last_raised[i], log.detail[i], values) for i in kinds.tolist()]
 
 
-def history(log: DiagnosticLog, values: Values) -> list[Event]:
+def history(log: DiagnosticLog, values: Values) -> list[Diagnostic]:
     """Return each diagnostic that was ever raised, in the order of its first time.
 
     A trip is given with its first cause, and any other diagnostic with its latest figure.
@@ -190,7 +190,7 @@ def history(log: DiagnosticLog, values: Values) -> list[Event]:
     return sorted(events, key=lambda event: event.time)
 
 
-def _event(index: int, time: float, detail: float, values: Values) -> Event:
+def _event(index: int, time: float, detail: float, values: Values) -> Diagnostic:
     key, kind = list(KINDS.items())[index]
     fields = values | {"rate": 1 / values["sample_period"], "time": time, "detail": detail}
     if index == TRIP:
@@ -201,7 +201,7 @@ def _event(index: int, time: float, detail: float, values: Values) -> Event:
         fields["on_grid"] = _WRONG_SPEED_ON_GRID if values["motor.stator"] == "grid" else ""
     elif index in (APPLIED_SCALE, GRID_SCALE, MACHINE_SCALE):
         fields["scales"] = scale.likely_scales(detail)
-    return Event(float(time), kind.level, key, kind.text.format_map(fields))
+    return Diagnostic(float(time), kind.level, key, kind.text.format_map(fields))
 
 
 def _reaction_to_timeout(values: Values) -> str:

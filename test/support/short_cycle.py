@@ -4,7 +4,7 @@ import numpy as np
 
 from mrarl_ros.dfim.records import TRUTH
 from mrarl_ros.dfim.signals import LEARNED
-from mrarl_ros.sim.machines import MACHINES, rough_settings
+from mrarl_ros.sim.machines import MACHINES, nonideal_settings
 from mrarl_ros.sim.run import run
 
 TIMES, TORQUES = [0.0, 2.3, 2.8, 3.8], [0.0, 0.5, 1.0, -0.5]  # s, and shares of the rating
@@ -20,12 +20,12 @@ def settings(machine="paper", nameplate="low", grid=False, controller=None, plan
         "reference.flux": [0.0 if grid else rated.flux],
     }
     short = {"duration": 4.4, "profile.times": RAMP}
-    return rough_settings(
+    return nonideal_settings(
         machine, nameplate, grid, schedule | both | (controller or {}), short | both | (plant or {})
     )
 
 
-def duty(*arguments, **options):
+def run_short_cycle(*arguments, **options):
     return run(settings(*arguments, **options), keep=True)
 
 

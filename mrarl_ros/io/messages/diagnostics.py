@@ -13,7 +13,7 @@ _EVENT_FIELDS = {"time": float, "level": int, "key": str, "text": str}
 
 
 @dataclasses.dataclass(frozen=True)
-class Findings:
+class DiagnosticsMessage:
     """`Drive.findings`, `.history` and `.figures` at one measurement. The fields are JSON keys."""
 
     stamp: int  # of that measurement, in ns; -1 before the first
@@ -26,7 +26,7 @@ class Findings:
         return json.dumps({"version": VERSION, **vars(self)}, default=str)
 
     @classmethod
-    def from_json(cls, text: str) -> Findings:
+    def from_json(cls, text: str) -> DiagnosticsMessage:
         """Read a message."""
         try:
             fields = json.loads(text)

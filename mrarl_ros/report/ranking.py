@@ -151,7 +151,9 @@ def _format(name: str, value: float | None) -> str:
 
 def _columns(results: Sequence[Result]) -> list[str]:
     """Return the table's columns: those of torque under load, and those of an LQR gain."""
-    of_gain = [] if results[0].evaluation.whole_machine else ["cost", "excess cost", "gain error"]
+    of_gain = (
+        [] if results[0].evaluation.reports_whole_machine else ["cost", "excess cost", "gain error"]
+    )
     if under_load(results) or not of_gain:
         return ["torque error", "step error", "peak current", *of_gain]
     return [*of_gain, "peak current"]

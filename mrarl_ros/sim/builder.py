@@ -11,7 +11,7 @@ import numpy as np
 
 from mrarl_ros.codegen.struct import Struct
 from mrarl_ros.dfim.model import Array, Motor
-from mrarl_ros.dfim.saturation import saturated
+from mrarl_ros.dfim.saturation import solve_saturation_curve
 from mrarl_ros.dfim.signals import AXES, N_INPUTS, N_MEASUREMENTS, N_SIGNALS, N_STATES, PARAMETERS
 from mrarl_ros.errors import UserError
 from mrarl_ros.settings.parameter import Values
@@ -34,7 +34,7 @@ NO_LOAD_ITERATIONS = 100  # each about halves the error of the no-load flux
 Part = TypeVar("Part", bound=Struct)
 
 
-def roughness(values: Values) -> list[str]:
+def nonideal_parameters(values: Values) -> list[str]:
     """Return the names of the parameters whose values need the non-ideal machine model."""
     names = [p.name for p in NONIDEAL if values[p.name] != p.default]
     return names + ["motor.stator"] * (values["motor.stator"] == "grid")
@@ -48,7 +48,7 @@ def build_rig(values: Values, random: np.random.Generator) -> tuple[Motor, Rig]:
         L1=motor.L1 + (factor - 1) * (motor.L1 - motor.Lm),
         L2=motor.L2 + (factor - 1) * (motor.L2 - motor.Lm),
     )
-    if nonideal := roughness(values):
+    if nonideal := nonideal_parameters(values):
         _check_nonideal(values, motor, nonideal[0])
     windings, profile = _windings(values, motor), _speed_profile(values)
     if nonideal:
@@ -202,7 +202,7 @@ def initialise_flux(rig: Rig, magnetised_from: str) -> None:
     windings = rig.windings
     i1, i2 = _start_at_no_load(rig, magnetised_from) if windings.on_grid else rig.x.view(complex)
     unsaturated = abs(i1 + i2) * windings.Lm / windings.rated_flux
-    magnitude = saturated(1.0, windings.saturation, unsaturated) * windings.rated_flux
+    magnitude = solve_saturation_curve(1.0, windings.saturation, unsaturated) * windings.rated_flux
     psi = cmath.rect(magnitude, cmath.phase(i1 + i2))
     fluxes = np.array([psi + windings.leakage1 * i1, psi + windings.leakage2 * i2])
     windings.flux = fluxes.view(float)

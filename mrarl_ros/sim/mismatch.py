@@ -23,7 +23,7 @@ MAX_LEARNABLE_FACTOR = 2.0  # the error of an inductance that `controller: machi
 TOLERANCE = 1e-3  # relative; it allows for values that were rounded in a file
 
 
-def disagreements(controller: Mapping[str, Any], plant: Mapping[str, Any]) -> dict[str, str]:
+def parameter_mismatches(controller: Mapping[str, Any], plant: Mapping[str, Any]) -> dict[str, str]:
     """Return a diagnostic message for each such parameter, by its name."""
     assumed, true = complete(CONTROLLER, dict(controller)), complete(PLANT, dict(plant))
 
