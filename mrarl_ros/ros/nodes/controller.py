@@ -199,7 +199,7 @@ class ControllerNode(Base, LifecycleNode):
         quiet = now - (link.heard_at if link else max(self.heard_at, self._configured_at))
         if not self._starting and (quiet > WAITING_AFTER or (link and self.drive.silent)):
             lacks = self._decoder.missing_currents
-            text = f"waiting for good states on {topic}"
+            text = f"waiting for valid measurements on {topic}"
             text += f" (group dfim with {' '.join(lacks)})" if lacks else ""
             found.append(Diagnostic(self.drive.time, WARN, "waiting", text))
         if self._playback.playback_detected(now):

@@ -44,7 +44,7 @@ def test_learns_a_foreign_plant_and_the_monitor_needs_no_truth(bench):
 
 def test_a_timeout_and_endless_nan_give_zero_volts_and_control_resumes(bench):
     node, drive = bench.controller(timeout=0.3), Drive(bench)
-    assert bench.diagnosis("waiting for good states on /dfim/gpio_states")
+    assert bench.diagnosis("waiting for valid measurements on /dfim/gpio_states")
     assert drive.run(20).any()
     assert drive.stopped()
     assert bench.diagnosis("zero volts")["level"] == 2
