@@ -1,1 +1,1 @@
-"""Run one controller against many rough rigs that are drawn around its nameplate."""
+"""Run one controller against many non-ideal rigs that are drawn around its nameplate."""

@@ -52,7 +52,7 @@ class MachineController(CurrentController):
     def __init__(self, values: Values) -> None:
         Motor.from_settings(values)  # refuses a machine with no leakage
         if values["motor.model"] != "physical":
-            raise UserError("identifier: machine needs motor.model: physical")
+            raise UserError("The machine controller needs motor.model: physical")
         rating = Rating(values)
         if rating.grid and abs(values["motor.omega_0"]) < 1.0:
             raise UserError("motor.stator: grid needs the grid's frequency as motor.omega_0")
