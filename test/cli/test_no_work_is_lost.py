@@ -80,7 +80,7 @@ def test_outputs_on_a_full_disk_are_named_and_the_others_are_written(mrarl, fold
     options = COMMANDS[command].split()
     full = [FILES[option] for option in options[half::2]]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(outputs, "_same", lambda a, b: a == b)  # one device stands for several files
+        patch.setattr(outputs, "_same_file", lambda a, b: a == b)  # one device stands for several files
         for name in full:
             Path(name).symlink_to("/dev/full")
         done = mrarl(*command.split(), *flags(*options))
@@ -166,7 +166,7 @@ def test_a_later_signal_ends_a_command_that_is_stuck(mrarl, folder, monkeypatch)
 
 
 def test_sigterm_keeps_the_controllers_that_compare_has_run(mrarl, monkeypatch):
-    signal_after(monkeypatch, comparison._Trial, "result", 2, signal.SIGTERM)
+    signal_after(monkeypatch, comparison._ComparisonRun, "result", 2, signal.SIGTERM)
     done = mrarl("compare", "constant", "--duration", 0.1, *flags("--summary", "--report"))
     assert (done.status, done.summary["interrupted"]) == (143, True)
     assert [row["name"] for row in done.summary["results"]] == [comparison.MR_ARL.name]

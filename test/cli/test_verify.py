@@ -196,7 +196,7 @@ def test_the_report_and_the_runs_survive_a_full_disk(verify, monkeypatch):
 
 
 def test_no_scheduler_gets_one_message(mrarl, monkeypatch):
-    monkeypatch.setattr(cluster, "CONNECT", 0.2)
+    monkeypatch.setattr(cluster, "CONNECT_TIMEOUT", 0.2)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         done = mrarl(

@@ -10,13 +10,23 @@ from mrarl_ros.sim.machines import nonideal_settings
 from mrarl_ros.sim.run import run
 
 
-def test_the_first_benches_of_the_benchmark():
-    """They hold each machine twice on each wiring."""
-    command = [sys.executable, "-m", "benchmarks.healthy", "0", "19"]
+def benchmark(first, last):
+    command = [sys.executable, "-m", "benchmarks.healthy", str(first), str(last)]
     root = Path(__file__).parents[2]
     done = subprocess.run(command, cwd=root, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert done.stdout.split()[:3] == ["healthy", "benches:", "20"]
+    return done.stdout.split()[:3]
+
+
+def test_the_first_benches_of_the_benchmark():
+    """They hold each machine twice on each wiring."""
+    assert benchmark(0, 19) == ["healthy", "benches:", "20"]
+
+
+@pytest.mark.parametrize("number", [343, 603, 975, 983, 993])
+def test_benches_whose_offsets_pass_for_saturation_at_synchronous_speed(number):
+    """They need the bound on the saturation, and a rotor offset that can move while Lm is held."""
+    assert benchmark(number, number) == ["healthy", "benches:", "1"]
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -126,13 +126,13 @@ def test_a_loop_that_late_commands_make_oscillate_ends_before_the_current_limit(
 @pytest.mark.parametrize(
     ("plant", "found"),
     [
-        ({"timing": "measured"}, set()),
-        ({"timing": "", "faults.late_commands": 0.2}, set()),
-        ({"timing": "", "faults.dropped_states": 0.1}, set()),
-        ({"timing": "", "faults.late_commands": 0.4}, {"trip", "timing"}),
+        ({"timing": "measured"}, []),
+        ({"timing": "", "faults.late_commands": 0.2}, []),
+        ({"timing": "", "faults.dropped_states": 0.1}, []),
+        ({"timing": "", "faults.late_commands": 0.4}, ["timing", "trip"]),
     ],
     ids=str,
 )
 def test_only_poor_timing_stops_a_long_run(plant, found):
     outcome = run(settings(plant=plant | {"duration": 13.0}))
-    assert set(outcome.findings) == found
+    assert sorted(outcome.findings) == found

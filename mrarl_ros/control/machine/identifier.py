@@ -26,7 +26,18 @@ from mrarl_ros.control.machine.excitation import (
     track_operating_point,
     track_saturation,
 )
-from mrarl_ros.control.machine.model import FRAME, LM, N_THETA, OFFSET_D, R1, R2, SAG, SPEED, Model
+from mrarl_ros.control.machine.model import (
+    FRAME,
+    LM,
+    N_THETA,
+    OFFSET_D,
+    R1,
+    R2,
+    SAG,
+    SPEED,
+    Model,
+    largest_sag,
+)
 from mrarl_ros.control.machine.prior import Prior
 from mrarl_ros.control.machine.rating import Rating
 from mrarl_ros.dfim.signals import N_INPUTS
@@ -172,9 +183,8 @@ def identify(
     slow_share = _slow_share(identifier)
     X = fast.X + slow_share * (slow.X - fast.X)
     residual = fast.residual + slow_share * (slow.residual - fast.residual)
-    _update(
-        identifier, X, _measurement_noise(identifier, slow_share, h, current_variance), residual, h
-    )
+    noise = _measurement_noise(identifier, slow_share, h, current_variance)
+    _update(identifier, model, X, noise, residual, h)
 
 
 @kernel
@@ -212,7 +222,12 @@ def _measurement_noise(
 
 @kernel
 def _update(
-    identifier: ParameterIdentifier, X: Matrix, noise: Matrix, residual: Vector, h: float
+    identifier: ParameterIdentifier,
+    model: Model,
+    X: Matrix,
+    noise: Matrix,
+    residual: Vector,
+    h: float,
 ) -> None:
     """The measurement update, with the gain G zero in the rows of the held parameters.
 
@@ -237,7 +252,7 @@ def _update(
     if finite(step) and finite(half):
         C += half + half.T
         _move(identifier, step)
-        _keep_within_bounds(identifier, D)
+        _keep_within_bounds(identifier, model, D)
 
 
 @kernel
@@ -257,11 +272,14 @@ def _covariance_for_gain(identifier: ParameterIdentifier) -> Matrix:
 
 
 @kernel
-def _keep_within_bounds(identifier: ParameterIdentifier, C: Matrix) -> None:
+def _keep_within_bounds(identifier: ParameterIdentifier, model: Model, C: Matrix) -> None:
     prior, theta = identifier.prior, identifier.theta
     for k in range(N_THETA):
         if not prior.low[k] <= theta[k] <= prior.high[k]:
             _project(identifier, C, k, clip(theta[k], prior.low[k], prior.high[k]))
+    sag = largest_sag(model, max(theta[LM], prior.low[LM]))
+    if identifier.rating.grid and theta[SAG] > sag:  # the grid imposes the rated flux
+        _project(identifier, C, SAG, sag)
     for k in range(N_THETA):  # one projection may have undone another
         theta[k] = clip(theta[k], prior.low[k], prior.high[k])
 

@@ -193,6 +193,20 @@ def _secant(model: Model, im: complex) -> float:
 
 
 @kernel
+def largest_sag(model: Model, Lm: float) -> float:
+    """Return the sag with which the curve's slope is down to MIN_SLOPE just at the rated flux.
+
+    With more, the curve would level off below the flux that the machine is rated for, and no
+    current could explain its voltage. y is as in `_secant`, and is found by iteration.
+    """
+    y, unsaturated = 0.0, model.rating.flux / (Lm * model.knee)
+    for _ in range(3):
+        secant = 1 - (1 - MIN_SLOPE) * (1 + y) / (3 + y)
+        y = min((unsaturated / secant) ** 2 / S_LIMIT, 3.0)  # the slope is least at 3
+    return Lm * (1 - MIN_SLOPE) * (1 + y) ** 2 / (S_LIMIT * y * (3 + y))
+
+
+@kernel
 def transition_voltage(model: Model, before: Vector, x: Vector, h: float) -> Vector:
     """Return the voltage that takes the currents from `before` to x in h, without dead time."""
     theta, start, end = model.theta, fluxes(model, before), fluxes(model, x)

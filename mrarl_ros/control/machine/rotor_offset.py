@@ -15,12 +15,11 @@ from mrarl_ros.codegen.struct import Matrix
 from mrarl_ros.control.machine.covariance import add_phase_noise
 from mrarl_ros.control.machine.identifier import (
     ParameterIdentifier,
-    add_variance,
     below,
     reset_covariance,
 )
-from mrarl_ros.control.machine.model import FRAME, LM, OFFSET_D, OFFSET_Q, Model
-from mrarl_ros.dfim.space_vectors import abs_squared, split
+from mrarl_ros.control.machine.model import FRAME, OFFSET_D, OFFSET_Q, Model, inductances
+from mrarl_ros.dfim.space_vectors import abs_squared, clip, split
 
 LOW_SLIP = 20.0  # rad/s below which the identifier's slow filter passes what turns with the rotor
 TRACKING_TIME = 0.1  # s in which the offset's variance grows by what a lasting residual shows
@@ -79,9 +78,14 @@ def allow_for_drift(identifier: ParameterIdentifier, model: Model, h: float) -> 
     """At low slip, let the offset explain a lasting residual of the stator before a constant does.
 
     Such a residual comes from an offset that drifts, or from unequal gains of the rotor's phases.
+    The variance may exceed the prior's. Much of it is shared with parameters that are held at low
+    slip, and with no room above that part the offset could not move at all.
     """
-    reactance = identifier.rating.omega * identifier.theta[LM]
+    im = split(model.magnetising_sum @ model.operating_point)[0]
+    secant, reduction = inductances(model, identifier.theta, im)
+    reactance = identifier.rating.omega * (secant - reduction)  # the incremental one
     shown = abs_squared(split(identifier.slow.residual)[0]) / (reactance * reactance)
     variance = shown * h / TRACKING_TIME * below(abs(model.frequencies[1]), LOW_SLIP)
-    add_variance(identifier, OFFSET_D, variance)
-    add_variance(identifier, OFFSET_Q, variance)
+    for k in (OFFSET_D, OFFSET_Q):
+        room = identifier.prior.high[k] ** 2 - identifier.C[k, k]
+        identifier.C[k, k] += clip(room, 0.0, variance)
