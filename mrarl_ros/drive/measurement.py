@@ -33,7 +33,7 @@ _SHORTEST_INTERVAL = 1e-9  # s: the resolution of the stamps
 
 @kernel
 def read(core: Core, stamp: int, signals: Vector, echoed: bool) -> int:
-    """Check a measurement, and return its outcome. A `GOOD` one is put into `core.sample`."""
+    """Check a measurement, and return its outcome. A `GOOD` one is put into `core.inputs`."""
     p, currents = core.protection, signals[:N_STATES]
     outcome = _check_ranges(core, signals, echoed)
     if outcome == GOOD:

@@ -30,7 +30,7 @@ from mrarl_ros.numerics.linalg import finite, norm
 
 @kernel
 def check(core: Core, controller: ControllerKernel) -> bool:
-    """Check `core.sample`, trip on a fault, and tell whether the controller may use the sample."""
+    """Check `core.inputs`, trip on a fault, and tell whether the controller may use the sample."""
     p, plausible = core.protection, True
     controlled = protection.output(p) == protection.CLOSED_LOOP or p.mode == protection.HOLDING
     just_tripped = p.fault == protection.OVER_CURRENT and p.tripped_at == core.clock.time
