@@ -80,7 +80,8 @@ def test_outputs_on_a_full_disk_are_named_and_the_others_are_written(mrarl, fold
     options = COMMANDS[command].split()
     full = [FILES[option] for option in options[half::2]]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(outputs, "_same_file", lambda a, b: a == b)  # one device stands for several files
+        # One device stands for several files.
+        patch.setattr(outputs, "_same_file", lambda a, b: a == b)
         for name in full:
             Path(name).symlink_to("/dev/full")
         done = mrarl(*command.split(), *flags(*options))
