@@ -4,6 +4,7 @@ Both versions are cloned and set up afresh, which takes minutes. Times are CPU t
 of the first report.
 """
 
+import importlib
 import os
 import re
 import resource
@@ -77,7 +78,7 @@ def translation() -> None:
 def embedded() -> None:
     """Count instructions, memory and allocations of the exported machine controller."""
     sys.path.append(str(ROOT / "test"))
-    from support import cortex_m7
+    cortex_m7 = importlib.import_module("support.cortex_m7")  # it is not type-checked
 
     if not (cortex_m7.AVAILABLE and shutil.which("valgrind")):
         print(f"This needs {', '.join(cortex_m7.TOOLS)} and valgrind.")
