@@ -3,12 +3,15 @@
 import importlib.util
 import os
 import re
+import sys
+from pathlib import Path
 
 import pytest
 
 # Before NumPy loads: more threads only spin on matrices this small.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MRARL_STRICT_COMPILE", "1")  # or a broken kernel would pass, as NumPy
+sys.path.append(str(Path(__file__).parents[1]))  # for `benchmarks`; an installed package goes first
 
 from hypothesis import settings
 
