@@ -22,6 +22,12 @@ def condition(P: Matrix, k: int) -> None:
 
 
 @kernel
+def add_limited_variance(P: Matrix, k: int, variance: float, max_deviation: float) -> None:
+    """Add to entry k's variance, in place, but not beyond this standard deviation."""
+    P[k, k] += max(0.0, min(variance, max_deviation**2 - P[k, k]))
+
+
+@kernel
 def add_phase_noise(P: Matrix, k: int, z: complex, frequency_variance: float, h: float) -> None:
     """Add, in place, what entries k and k + 1 gain as their vector z turns at an uncertain rate."""
     angle_variance = frequency_variance * FREQUENCY_ERROR_TIME * h

@@ -17,7 +17,7 @@ import numpy as np
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Matrix, Struct, Vector
 from mrarl_ros.control.machine.anchor import Anchor, pull_to_anchor
-from mrarl_ros.control.machine.covariance import condition
+from mrarl_ros.control.machine.covariance import add_limited_variance, condition
 from mrarl_ros.control.machine.excitation import (
     Excitation,
     is_steady,
@@ -277,9 +277,10 @@ def _keep_within_bounds(identifier: ParameterIdentifier, model: Model, C: Matrix
     for k in range(N_THETA):
         if not prior.low[k] <= theta[k] <= prior.high[k]:
             _project(identifier, C, k, clip(theta[k], prior.low[k], prior.high[k]))
-    sag = largest_sag(model, max(theta[LM], prior.low[LM]))
-    if identifier.rating.grid and theta[SAG] > sag:  # the grid imposes the rated flux
-        _project(identifier, C, SAG, sag)
+    if identifier.rating.grid:  # which imposes the rated flux
+        sag = largest_sag(model, max(theta[LM], prior.low[LM]))
+        if theta[SAG] > sag:
+            _project(identifier, C, SAG, sag)
     for k in range(N_THETA):  # one projection may have undone another
         theta[k] = clip(theta[k], prior.low[k], prior.high[k])
 
@@ -313,8 +314,7 @@ def _add_process_noise(identifier: ParameterIdentifier, h: float) -> None:
 @kernel
 def add_variance(identifier: ParameterIdentifier, k: int, variance: float) -> None:
     """Add to one parameter's variance, which never exceeds the prior's."""
-    room = identifier.prior.deviation[k] ** 2 - identifier.C[k, k]
-    identifier.C[k, k] += max(0.0, min(variance, room))
+    add_limited_variance(identifier.C, k, variance, identifier.prior.deviation[k])
 
 
 @kernel

@@ -12,14 +12,14 @@ import cmath
 
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Matrix
-from mrarl_ros.control.machine.covariance import add_phase_noise
+from mrarl_ros.control.machine.covariance import add_limited_variance, add_phase_noise
 from mrarl_ros.control.machine.identifier import (
     ParameterIdentifier,
     below,
     reset_covariance,
 )
 from mrarl_ros.control.machine.model import FRAME, OFFSET_D, OFFSET_Q, Model, inductances
-from mrarl_ros.dfim.space_vectors import abs_squared, clip, split
+from mrarl_ros.dfim.space_vectors import abs_squared, split
 
 LOW_SLIP = 20.0  # rad/s below which the identifier's slow filter passes what turns with the rotor
 TRACKING_TIME = 0.1  # s in which the offset's variance grows by what a lasting residual shows
@@ -87,5 +87,4 @@ def allow_for_drift(identifier: ParameterIdentifier, model: Model, h: float) -> 
     shown = abs_squared(split(identifier.slow.residual)[0]) / (reactance * reactance)
     variance = shown * h / TRACKING_TIME * below(abs(model.frequencies[1]), LOW_SLIP)
     for k in (OFFSET_D, OFFSET_Q):
-        room = identifier.prior.high[k] ** 2 - identifier.C[k, k]
-        identifier.C[k, k] += clip(room, 0.0, variance)
+        add_limited_variance(identifier.C, k, variance, identifier.prior.high[k])
