@@ -86,6 +86,22 @@ def _entries(symbol: str) -> list[str]:
     return [f"{symbol}{i + 1}{j + 1}" for i, j in np.ndindex(N_STATES, N_STATES)]
 
 
+PHASE_REPORT = (  # what only a phase drive reports; a dq drive leaves it NaN
+    "stage",  # of the sequence, as an index into `drive.phases.sequence.STAGES`
+    "breaker",  # the command
+    "mode",  # of the setpoint, as an index into `phase_signals.SETPOINT_MODES`
+    "mode_setpoint",  # N m, W or rad/s
+    "speed",  # mechanical rad/s
+    "active_power",  # W that the stator draws
+    "u_dc",  # V
+    "stator_voltage_limit",  # V
+    "rotor_voltage_limit",  # V, referred
+    "turns_ratio",  # by which the rotor's values are referred
+    "encoder_offset",  # electrical rad
+    "grid_voltage",  # V, peak, of the positive sequence
+    "frequency",  # Hz, of the stator
+    "flying_restarts",
+)
 STATE = Layout({GROUP: CURRENTS + VOLTAGES})
 MEASUREMENT = Layout({GROUP: (*CURRENTS, *VOLTAGES, SPEED)})  # all that `Drive.sample` can use
 COMMAND = Layout({GROUP: VOLTAGES})
@@ -108,8 +124,9 @@ ESTIMATE = Layout(
         "torque": ("torque", "torque_low", "torque_high", "torque_mean"),
         # The state is 0 running, 1 stopping, 2 off or 3 tripped. The peak is per winding.
         "drive": ("state", "peak_current", "reactive_power", "late_commands", "gaps"),
+        "phases": PHASE_REPORT,
     },
-    optional=("machine", "uncertainty", "open", "demand", "torque", "drive"),
+    optional=("machine", "uncertainty", "open", "demand", "torque", "drive", "phases"),
 )
 TRUTH = Layout(
     {

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Vector
 from mrarl_ros.control.interface import ControllerKernel, ControllerOutputs, Estimate
@@ -32,6 +34,7 @@ _TORQUE, _TORQUE_MIN, _TORQUE_MAX, _TORQUE_MEAN = _columns(
     "torque", "torque", "torque_low", "torque_high", "torque_mean")
 _STATE, _PEAK_CURRENT, _REACTIVE_POWER, _LATE_COMMANDS, _GAPS = _columns(
     "drive", "state", "peak_current", "reactive_power", "late_commands", "gaps")
+_PHASES, _N_PHASES = ESTIMATE.start("phases"), len(ESTIMATE.groups["phases"])
 # fmt: on
 
 
@@ -69,6 +72,7 @@ def report(core: Core, controller: ControllerKernel, row: Vector) -> None:
     row[_STATE], row[_TRIPPED_AT] = state(core), p.tripped_at if protection.tripped(p) else -1.0
     row[_SAMPLES] = core.counts.samples
     row[_LATE_COMMANDS], row[_GAPS] = core.counts.late_commands, core.counts.gaps
+    put(row, _PHASES, np.full(_N_PHASES, math.nan))  # a phase drive fills these
 
 
 @kernel

@@ -30,6 +30,25 @@ def _weight(name: str, what: str, *, definite: bool) -> P:
 
 # fmt: off
 TABLE = [
+    P("nameplate.voltage", 0.0, "V", "The stator's rated voltage, line to line, rms. With a "
+      "nameplate, the defaults of the machine and of its limits follow from it.", least=0),
+    P("nameplate.current", 0.0, "A", "The stator's rated current, rms.", least=0),
+    P("nameplate.frequency", 0.0, "Hz", "The rated frequency.", least=0),
+    P("nameplate.pole_pairs", 0, "", "Pole pairs: half the number of poles.", least=0, most=1000),
+    P("nameplate.rotor_voltage", 0.0, "V", "The open rotor's voltage at standstill, line to line, "
+      "rms.", least=0),
+    P("converter.stator_current_limit", 0.0, "A", "Phase drive: the stator's over-current trip "
+      "level, peak. 0 takes current_limit.", least=0),
+    P("converter.rotor_current_limit", 0.0, "A", "Phase drive: the same for the rotor, in its own "
+      "amperes.", least=0),
+    P("converter.min_dc_voltage", 0.0, "V", "Phase drive: below this the pulses are blocked. 0 "
+      "takes half the voltage at the start.", least=0),
+    P("converter.max_dc_voltage", 0.0, "V", "Phase drive: above this it trips. 0 takes 1.3 times "
+      "the voltage at the start.", least=0),
+    P("mechanics.max_speed", 0.0, "rad/s", "Phase drive: above this mechanical speed it trips. 0 "
+      "takes twice the synchronous speed.", least=0),
+    P("mechanics.inertia", 0.0, "kg m²", "Phase drive: the shaft's inertia with its load, within a "
+      "factor of two. A speed setpoint needs it.", least=0),
     *machine("Nominal", 0.2, 0.2, tau * 70),
     P("bounds.R1", 0.18, "ohm", "R1 lies within this of its nominal value.", least=0),
     P("bounds.R2", 0.18, "ohm", "R2 lies within this of its nominal value.", least=0),
@@ -70,8 +89,12 @@ TABLE = [
     P("autostart", False, "", "Configure and activate at once, without waiting for the user."),
     P("reference.times", [0.0], "s", "When each scheduled setpoint begins, rising.", least=0),
     P("reference.torque", [0.0], "N m", "Scheduled torque: one value, or one for each time."),
-    P("reference.flux", [0.0], "Wb", "Scheduled stator flux: one value, or one for each time.",
-      least=0),
+    P("reference.power", [0.0], "W", "Phase drive, in place of the torque: the active power that "
+      "the stator draws."),
+    P("reference.speed", [0.0], "rad/s", "Phase drive, in place of the torque: the mechanical "
+      "speed."),
+    P("reference.flux", [0.0], "Wb", "Scheduled stator flux: one value, or one for each time. A "
+      "phase drive takes 0 for the rated flux.", least=0),
     P("reference.reactive_power", [0.0], "var", "On the grid, in place of the flux: the reactive "
       "power that the stator draws."),
     P("reference.currents", [0.0] * N_STATES, "A", "Or scheduled currents: four, or four for each "

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from mrarl_ros.dfim.design import weight_matrix as weight_matrix  # noqa: PLC0414
+from mrarl_ros.dfim.rated import has_nameplate
 from mrarl_ros.errors import UserError
-from mrarl_ros.settings import controller, plant
+from mrarl_ros.settings import controller, from_nameplate, plant
 from mrarl_ros.settings.common import WAIT_FOR
 from mrarl_ros.settings.controller import DERIVABLE
 from mrarl_ros.settings.parameter import Parameter as P
@@ -69,8 +70,13 @@ def checked(node: str, given: Mapping[str, Any]) -> Values:
 
 
 def complete(node: str, given: Values) -> Values:
-    """Return checked values with the defaults filled in, and `automatic` without those given."""
+    """Return checked values with the defaults filled in, and `automatic` without those given.
+
+    A nameplate replaces the controller's defaults, which describe the paper's machine.
+    """
     values = defaults(node) | given
+    if node == CONTROLLER and has_nameplate(given):
+        values |= from_nameplate.derived(given) | given
     if node == CONTROLLER:
         values["identifier"] = _identifier(values["controller"], given.get("identifier"))
         automatic = (

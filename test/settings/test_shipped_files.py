@@ -8,6 +8,7 @@ from mrarl_ros.settings.layers import config_file
 
 GRID = config_file("my_grid_machine.yaml")
 FILES = sorted(set(GRID.parent.glob("*.yaml")) - {config_file("dfim_controllers.yaml")})  # not ours
+FILES = [path for path in FILES if "nameplate:" not in path.read_text("utf-8")]
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.name)

@@ -27,7 +27,7 @@ class Reports:
         self._send_axes = node.offer(topics.CONTROLLER_STATE)
         self._send_settings = node.offer(topics.SETTINGS)
         self._send_findings = node.offer(topics.FINDINGS)
-        without = ("machine",) if drive.law.solves_papers_problem else ()
+        without = ("machine", "phases") if drive.law.solves_papers_problem else ("phases",)
         self._estimates = Packer.for_layout(ESTIMATE, without=without)
         self._axes = Packer.for_axes(CURRENTS)
         self._rows = np.full((N_STATES, len(AXIS_FIELDS)), math.nan)
