@@ -11,6 +11,7 @@ import numpy as np
 from mrarl_ros.analysis.event_log import EventLog
 from mrarl_ros.analysis.history import BINS, FINE_BINS, Tally, Traces
 from mrarl_ros.analysis.load_evaluation import LoadEvaluation
+from mrarl_ros.analysis.terminals import add_terminal_traces
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Matrix
 from mrarl_ros.control import registry
@@ -82,6 +83,7 @@ class Evaluation:
         self._fixed_gain_error.add(ERRORS.column(settled, "errors", "fixed_gain_error"))
         self._events.add(times, estimates)
         self._load.add(rows, self.design, applied=self.setpoints_applied)
+        add_terminal_traces(self.traces, rows, self.design)
 
         worst = errors.copy()
         e_high = ESTIMATE.column(estimates, "run", "e_high")
@@ -154,12 +156,13 @@ class Evaluation:
             "stator": self.design.values["motor.stator"],
         }
 
-    def _rated(self) -> dict[str, float] | None:
-        """Return the rated current and the stator's apparent power, if a rating was given."""
+    def _rated(self) -> dict[str, float]:
+        """Return the rated current and, if the rated flux is given, apparent power and torque."""
         values = self.design.values
         current = values["state_scale"]
         rated = {"current": current, "power": 1.5 * self.design.rated_voltage * current}
-        return rated if values["motor.rated_flux"] else None
+        rated["torque"] = 1.5 * self.design.motor.pole_pairs * self.design.rated_flux * current
+        return rated if values["motor.rated_flux"] else {"current": current}
 
     def _nameplate(self) -> dict[str, float]:
         motor = self.design.motor

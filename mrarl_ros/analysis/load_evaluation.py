@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mrarl_ros.analysis.history import FINE_BINS, TIME_TOLERANCE, Traces
+from mrarl_ros.analysis.torque_spike import TorqueSpike
 from mrarl_ros.dfim.design import Design
 from mrarl_ros.dfim.model import Array
 from mrarl_ros.dfim.records import ESTIMATE, REPORT_PERIOD, TRUTH
@@ -36,7 +37,7 @@ class LoadEvaluation:
     def __init__(self, traces: Traces) -> None:
         self._traces = traces
         self._torque: dict[int, Tracking] = {}
-        self._reactive = Tracking()
+        self._reactive, self._spike = Tracking(), TorqueSpike()
         self._pending = np.empty((0, 1 + N_STATES))  # each row: time and currents
         self._last_row_time = -math.inf
         self._peaks = np.full(len(WINDINGS), math.nan)
@@ -99,6 +100,7 @@ class LoadEvaluation:
         peaks_are_valid = best == TRUE_SAMPLES or math.isnan(self._true_peak)
         both_known = peaks_are_valid and None not in peaks.values()
         return {name: _finite(value) for name, value in figures.items()} | {
+            **self._spike.summary(),
             "peak_currents": peaks if both_known else None,
             "peak_at": self._peak_at if both_known else None,
             "loaded": self._loaded or bool(torque.largest),
@@ -159,6 +161,7 @@ class LoadEvaluation:
         tracking.add(signal)
         self._reactive.since = min(self._reactive.since, tracking.since)
         if traced:
+            self._spike.add(signal)
             self._trace("torque", signal.times, signal.low, signal.high)
             self._trace("torque_setpoint", signal.times, signal.setpoint)
 

@@ -150,9 +150,11 @@ def _load_panels(results: Sequence[Result]) -> list[Panel]:
     torque = of_pair("torque") + panels.setpoint(traces.get("torque_setpoint"))
     reactive = of_pair("reactive_power", scale=1e-3) + panels.reactive_setpoint(tested.evaluation)
     shown = [Panel("Torque", "N m", torque, wide=True)]
+    shown.append(Panel("Active power", "kW", of_pair("active_power", scale=1e-3), wide=True))
     shown.append(Panel("Reactive power", "kvar", reactive, wide=True))
     for k, winding in enumerate(WINDINGS):
-        shown.append(Panel(f"{winding.capitalize()} current", "A", of_pair("windings", k)))
+        title = f"{winding.capitalize()} current" + ", referred" * k
+        shown.append(Panel(title, "A", of_pair("windings", k)))
     return [panel for panel in (*shown, _largest_step(pair, results)) if panel.curves]
 
 

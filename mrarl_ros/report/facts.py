@@ -19,6 +19,7 @@ _IDENTIFIERS = {
     "gradient": ", with its gradient identifier",
 }
 _CONTINUOUS = "MR-ARL, in continuous time"
+_VALUES = "Currents and voltages are peak phase values. The rotor's are referred to the stator."
 _SOURCES = {  # with a simulated plant, and with none
     "simulated": ("Simulated", "Simulated"),
     "live": ("Simulated, in live nodes", "Measured, live"),
@@ -31,6 +32,15 @@ _SETUP = (
     "duration", "mode", "speed", "wait_for", "profile.", "hardware.", "voltage_limit", "stop_at",
     "grid.magnetised", "grid.dip", "inverter.dead_band",
 )  # fmt: skip
+# Parameters that only shape a fault, each with the test of whether that fault is set.
+_SHAPES_A_FAULT: dict[str, Callable[[Mapping[str, Any]], object]] = {
+    "faults.sensor_axes": lambda plant: plant["faults.sensor"] != "none",
+    "faults.sensor_clip": lambda plant: plant["faults.sensor"] == "clipped",
+    "faults.sensor_noise": lambda plant: plant["faults.sensor"] == "noise",
+    "faults.sensor_spike": lambda plant: plant["faults.sensor"] == "spike",
+    "faults.stall_time": lambda plant: plant["faults.stall_length"],
+    "faults.stall_blocks": lambda plant: plant["faults.stall_length"],
+}
 # Descriptions of the common non-ideal effects. Any other is shown as its parameter and value.
 _IMPERFECTIONS: dict[str, Callable[[Any], str]] = {
     "motor.saturation": lambda share: f"{percent(share)} saturation",
@@ -59,6 +69,7 @@ def describe(
     found = {"Data": _SOURCES[source][not plant]}
     if controller.keys() >= TABLES[CONTROLLER].keys():
         found["Machine"] = _machine(controller)
+        found["Values"] = _VALUES
         found["Controller"] = _CONTINUOUS if continuous else _controller(controller)
     if plant.keys() >= TABLES[PLANT].keys():
         found["Operation"] = _operation(plant)
@@ -131,6 +142,7 @@ def _imperfections(plant: Mapping[str, Any]) -> str:
         for name, parameter in TABLES[PLANT].items()
         if (name in _IMPERFECTIONS or not name.startswith(_SETUP))
         and format_setting(plant[name]) != format_setting(parameter.default)
+        and (name not in _SHAPES_A_FAULT or _SHAPES_A_FAULT[name](plant))
     ]
     if plant["grid.dip"] and plant["motor.stator"] == "grid":
         length, time = number(1e3 * plant["grid.dip_length"], "ms"), plant["grid.dip_time"]

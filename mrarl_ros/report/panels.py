@@ -33,6 +33,7 @@ _CAPTIONS = {
         "The inverter's voltage error as a space vector: 4/π times that of one phase.",
     ),
 }
+_REFERRED = "Referred to the stator."
 MAX_MARKERS = 40  # a step response with fewer samples has a marker at each
 
 
@@ -47,8 +48,9 @@ def sections(
     summary = evaluation.summary()
     learning = [gain_error(evaluation), *_other_errors(evaluation)]
     estimates = _parameters(evaluation, undetermined, heating)
-    torque = [torque_panel(evaluation), _reactive_power(evaluation)]
-    currents, voltages = _currents(evaluation), _voltages(evaluation)
+    torque = [torque_panel(evaluation), power_panel(evaluation)]
+    currents = _currents(evaluation)
+    voltages = [*_voltages(evaluation), _voltage_magnitudes(evaluation)]
     motor = drift(evaluation)
     if not learning[0].curves:  # with no optimum to compare with, the parameters matter most
         estimates, learning = [*estimates, *learning], []
@@ -141,10 +143,14 @@ def _steps(evaluation: Evaluation) -> Panel:
     return Panel("Step response", "% of the step", found, axis=AFTER_STEP)
 
 
-def _reactive_power(evaluation: Evaluation) -> Panel:
-    trace = evaluation.traces.get("reactive_power")
-    actual = curves(trace, 0, "drawn by the stator", PURPLE, scale=1e-3)
-    return Panel("Reactive power", "kvar", actual + reactive_setpoint(evaluation))
+def power_panel(evaluation: Evaluation) -> Panel:
+    """Return the active and the reactive power of a stator on the grid."""
+    traces = evaluation.traces
+    found = curves(traces.get("active_power"), 0, "active", GREEN, scale=1e-3)
+    found += curves(traces.get("reactive_power"), 0, "reactive", PURPLE, scale=1e-3)
+    found += curves(traces.get("active_setpoint"), 0, "setpoint", INK, scale=1e-3, dashed=True)
+    caption = "Positive power is drawn from the grid, so a generator's active power is negative."
+    return Panel("Stator power", "kW, kvar", found + reactive_setpoint(evaluation), caption)
 
 
 def _currents(evaluation: Evaluation) -> list[Panel]:
@@ -155,7 +161,7 @@ def _currents(evaluation: Evaluation) -> list[Panel]:
         for column, axis, colour in zip(itertools.count(AXES * k), "dq", (BLUE, ORANGE)):
             found += curves(trace, column, f"{winding} {axis} ({CURRENTS[column]})", colour)
             found += setpoint(traces.get("setpoint"), column)
-        panels.append(Panel(f"{winding.capitalize()} currents", "A", found))
+        panels.append(Panel(f"{winding.capitalize()} currents", "A", found, _REFERRED * k))
     return panels
 
 
@@ -167,8 +173,22 @@ def _voltages(evaluation: Evaluation) -> list[Panel]:
             label = f"{winding} {axis} ({VOLTAGES[column]})"
             found += curves(trace, N_STATES + column, label, colour)
         commanded = not (evaluation.design.grid and winding == "stator") or _nonzero(found)
-        panels.append(Panel(f"{winding.capitalize()} voltages", "V", found if commanded else []))
+        title = f"{winding.capitalize()} voltages"
+        panels.append(Panel(title, "V", found if commanded else [], _REFERRED * k))
     return panels
+
+
+def _voltage_magnitudes(evaluation: Evaluation) -> Panel:
+    """Return the voltage of each converter against its limit."""
+    traces, found, limits = evaluation.traces, [], []
+    for k, colour in list(enumerate((GREEN, PURPLE)))[evaluation.design.grid :]:
+        found += curves(traces.get("voltage_magnitudes"), k, WINDINGS[k], colour)
+        label = f"{WINDINGS[k]}'s limit"
+        limits += curves(traces.get("voltage_limits"), k, label, colour, dashed=True)
+    if all(np.array_equal(limit.low, limits[0].low, equal_nan=True) for limit in limits):
+        limits = [replace(limit, label="voltage limit", colour=RED) for limit in limits[:1]]
+    caption = "The magnitude of each converter's voltage vector. The rotor's is referred."
+    return Panel("Converter voltage", "V", found + limits if found else [], caption)
 
 
 def _windings(evaluation: Evaluation) -> Panel:
@@ -176,7 +196,10 @@ def _windings(evaluation: Evaluation) -> Panel:
     found = curves(trace, 0, WINDINGS[0], GREEN) + curves(trace, 1, WINDINGS[1], PURPLE)
     limit, peak = values["current_limit"], max((np.nanmax(c.high) for c in found), default=0)
     limit_line = horizontal_line(found, limit, "current_limit", RED) if peak > limit / 2 else []
-    caption = f"The magnitude of each current vector, with a trip at current_limit = {limit:g} A."
+    caption = (
+        "The magnitude of each current vector. The rotor's is referred. The drive trips at "
+        f"current_limit = {limit:.4g} A."
+    )
     return Panel(WINDING_CURRENTS, "A", found + limit_line, caption)
 
 

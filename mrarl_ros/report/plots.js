@@ -79,6 +79,19 @@
     return [least - margin, most + margin];
   }
 
+  // Return the ticks of a logarithmic axis, each with its whole value. Plotly's own labels give only
+  // the first digit between two decades, and write out so many zeros that they are cut off.
+  function logTicks([from, to]) {
+    const decades = to - from, step = Math.ceil(decades / 6), tickvals = [];
+    const factors = decades > 2.5 ? [1] : decades > 1 ? [1, 2, 5] : [1, 1.5, 2, 3, 4, 5, 7];
+    for (let power = step * Math.floor(from / step); power <= to; power += step) {
+      tickvals.push(...factors.map((factor) => factor * 10 ** power));
+    }
+    const label = (value) => value > 5e-4 && value < 9e4 ? number(value)
+      : value.toExponential(1).replace(".0", "").replace("+", "").replace("-", "−");
+    return { tickvals, ticktext: tickvals.map(label) };
+  }
+
   // Return a curve as two traces: the outline of its envelope, and an invisible line for hovering.
   function traces(plot, { curve, segments }, floor) {
     const x = [], y = [], sizes = [], points = segments.flat();
@@ -118,7 +131,6 @@
     const shown = plot.curves.map((curve) => ({ curve, segments: visible(curve, range, width) }));
     const limits = yRange(plot, shown), floor = plot.log ? 10 ** limits[0] : -Infinity;
     const axis = { gridcolor: GRID, linecolor: "#c3cbd6", zeroline: false, exponentformat: "e" };
-    const decades = limits[1] - limits[0];
     const layout = {
       width, height: plot.div.clientHeight, showlegend: false,
       margin: { l: narrow ? 44 : 52, r: plot.twin ? 48 : 10, t: 4, b: 38 },
@@ -132,7 +144,7 @@
       },
       yaxis: {
         ...axis, range: limits, fixedrange: true, type: plot.log ? "log" : "linear",
-        ...(plot.log && decades > 1.5 ? { dtick: Math.ceil(decades / 6), tickformat: "~g" } : {}),
+        ...(plot.log ? logTicks(limits) : {}),
       },
       shapes: plot.marks.map((time) => ({
         type: "line", x0: time, x1: time, yref: "paper", y0: 0, y1: 1,

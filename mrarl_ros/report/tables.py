@@ -26,6 +26,7 @@ _COUNTER_LABELS = {  # for the keys of `Drive.figures` that are not self-explana
     "faults": "numerical faults",
     "delay_steps_seen": "measured delay, in samples",
 }
+_WINDING_LABELS = {"stator": "stator", "rotor": "referred rotor"}
 _SHOWN_ELSEWHERE = ("expected_rate", "estimate_on_bound", "learning", "tripped")
 
 
@@ -128,6 +129,13 @@ def diagnostics(summary: Summary) -> list[tuple[int, str]]:
     return sorted(found, key=lambda diagnostic: -diagnostic[0])
 
 
+def torque_base(summary: Summary) -> tuple[float | None, str]:
+    """Return the torque in N m with which a spike is compared, and its name."""
+    if rated := (summary.get("rated") or {}).get("torque"):
+        return rated, "the rated torque"
+    return summary.get("largest_torque"), "the largest setpoint"
+
+
 def parameter_names(summary: Summary) -> list[str]:
     """Return the names of the parameters that appear in the summary."""
     parts = (summary.get(key) or () for key in ("parameters", "true_parameters", "undetermined"))
@@ -192,6 +200,9 @@ def _torque(summary: Summary) -> list[tuple[str, str]]:
     rows = [("Settled torque error, rms", number(error, "N m") + share)]
     if _has(summary, "step_error"):
         rows.append(("Step error, rms over 50 ms", number(summary["step_error"], "N m")))
+    if (spike := summary.get("torque_spike")) is not None:
+        when = f" (at {seconds(round(summary['torque_spike_at'], 2))})"
+        rows.append(("Largest torque spike", number(spike, "N m") + when))
     if listed := summary.get("steps"):
         rises = [step["rise_time"] for step in listed]
         slowest = rise_time(summary, None if None in rises else max(rises))
@@ -203,16 +214,16 @@ def _torque(summary: Summary) -> list[tuple[str, str]]:
 def _reactive(summary: Summary) -> list[tuple[str, str]]:
     if (error := summary.get("reactive_power_error")) is None:
         return []
-    rated = summary.get("rated")
-    share = f" ({percent(abs(error) / rated['power'])} of rated)" if rated else ""
+    rated = (summary.get("rated") or {}).get("power")
+    share = f" ({percent(abs(error) / rated)} of rated)" if rated else ""
     return [("Reactive power error, mean", number(error, "var") + share)]
 
 
 def _peak(summary: Summary) -> list[tuple[str, str]]:
     if peaks := summary.get("peak_currents"):
         higher, lower = sorted(peaks, key=peaks.get, reverse=True)
-        remark = f" ({lower} {number(peaks[lower], 'A')})"
-        return [(f"Peak current, {higher}", number(peaks[higher], "A") + remark)]
+        remark = f" ({_WINDING_LABELS[lower]} {number(peaks[lower], 'A')})"
+        return [(f"Peak current, {_WINDING_LABELS[higher]}", number(peaks[higher], "A") + remark)]
     if _has(summary, "peak_current"):
         return [("Peak current of a winding", number(summary["peak_current"], "A"))]
     if _has(summary, "peak_state"):  # rows of the first release have only this

@@ -38,8 +38,10 @@ MAX_TORQUE_SCALE_ERROR = 0.05
 MAX_TORQUE_ERROR = 0.1
 # Mean error of the reactive power, as a share of the rated apparent power.
 MAX_REACTIVE_POWER_ERROR = 0.03
-# Peak current in pu of the rated current: about the short-time overload of a converter.
-MAX_PEAK_CURRENT = 2.0
+# Peak current in pu of the rated current: the usual short-time overload of a converter.
+MAX_PEAK_CURRENT = 1.5
+# Torque beyond its recent setpoints at any one sample, as a share of the rated torque.
+MAX_TORQUE_SPIKE = 0.25
 
 HISTORY_INSTANTS = 5  # columns of the time history, as many as fit a terminal
 MAX_LISTED_STEPS = 8  # torque steps that are listed in a terminal
@@ -146,14 +148,13 @@ def _failure(summary: Summary) -> str:
 
 
 def _assess_control(summary: Summary) -> tuple[Outcome, str]:
-    """Assess setpoint tracking and the peak current, and if those are good, the gain too."""
+    """Assess setpoint tracking, if that is good the gain too, and the peaks of the whole run."""
     parts = list(filter(None, (_assess_torque(summary), _assess_reactive_power(summary))))
-    if parts and (excessive := _excessive_peak(summary)):
-        parts.append(("poor", excessive))
     if summary.get("gain_error") is not None and all(kind == "good" for kind, _ in parts):
         parts.append(_assess_gain(summary))
     if not parts:
         return "unknown", _identification_result(summary)
+    parts += [("poor", s) for s in (_excessive_spike(summary), _excessive_peak(summary)) if s]
     good = all(kind == "good" for kind, _ in parts)
     return "good" if good else "poor", " ".join(message for _, message in parts)
 
@@ -179,14 +180,23 @@ def _assess_torque(summary: Summary) -> tuple[Outcome, str] | None:
 
 
 def _assess_reactive_power(summary: Summary) -> tuple[Outcome, str] | None:
-    error, rated = summary.get("reactive_power_error"), summary.get("rated")
-    if error is None or not rated:
+    error, rated = summary.get("reactive_power_error"), summary.get("rated") or {}
+    if error is None or "power" not in rated:
         return None
     share = abs(error) / rated["power"]
     if share <= MAX_REACTIVE_POWER_ERROR:
         return "good", "Reactive power followed its setpoint."
     miss = f"{number(abs(error), 'var')} in the mean, {percent(share)} of the rated power"
     return "poor", f"Reactive power missed its setpoint by {miss}."
+
+
+def _excessive_spike(summary: Summary) -> str:
+    """Return a sentence on a torque far from its setpoint, or else an empty string."""
+    spike, (base, name) = summary.get("torque_spike"), tables.torque_base(summary)
+    if not (spike and base and spike > MAX_TORQUE_SPIKE * base):
+        return ""
+    size = f"{number(spike, 'N m')}, {percent(round(spike / base, 2))} of {name}"
+    return f"At {seconds(round(summary['torque_spike_at'], 2))} the torque was off by {size}."
 
 
 def _excessive_peak(summary: Summary) -> str:

@@ -122,3 +122,16 @@ def test_one_sample_of_an_hour_is_drawn_and_can_be_found(visit, loaded):
     assert tab.evaluate(highest) == 77
     peak = "(plot) => plot.data[2].x[plot.data[2].y.indexOf(77)]"
     assert tab.locator(".live").first.evaluate(peak) == pytest.approx(1234.56, abs=0.3)
+
+
+@pytest.mark.parametrize(("low", "high"), [(0.2, 0.3), (0.15, 3.0), (1e-12, 1e-3)])
+def test_each_label_of_a_logarithmic_axis_is_its_whole_value(visit, drift, low, high):
+    evaluation, errors = Evaluation(drift.design), np.full((50, 5), np.nan)
+    errors[:, 1] = np.geomspace(low, high, 50)
+    evaluation.trace("errors", 0.02 * np.arange(50), errors)
+    labels = visit(evaluation).locator(".ytick text").all_text_contents()
+    values = [float(label.replace("−", "-")) for label in labels]
+    assert len(values) >= 2
+    assert values == sorted(values)
+    assert low / 5 < values[0] < values[-1] < 5 * high
+    assert max(map(len, labels)) <= 6

@@ -37,7 +37,7 @@ def test_a_full_report_needs_no_other_file(written, drift):
         html = written(drift)
         assert mpl.rcParams["text.usetex"]
     assert html.index(verdict(drift.summary())) < html.index("<svg")
-    assert html.count("<svg") == len(titles(html)) == 14
+    assert html.count("<svg") == len(titles(html)) == 15
     assert not re.search(r"<link| src=|@import|href=\"[^#]|url\([^#]", html)
     ids = re.findall(r' id="([^"]*)"', html)
     assert len(ids) == len(set(ids))
