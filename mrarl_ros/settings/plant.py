@@ -35,7 +35,8 @@ NONIDEAL = [
       choices=("none", "zero", "frozen", "clipped", "noise", "nan", "spike")),
     P("faults.sensor_matrix", [1.0] * 4, "", "Multiplies the measured currents: four gains, or a "
       "matrix by rows, for any sign and order.", lengths=(4, 16)),
-    P("faults.speed_gain", 1.0, "", "Factor on the measured speed."),
+    P("faults.speed_gain", 1.0, "", "Factor on the measured speed, or on the encoder's motion: -1 "
+      "is a reversed encoder, 0 a dead one, and 0.95 one that slips."),
     P("faults.reported_voltage_gain", [1.0], "", "Factor on the reported voltages, or on each. "
       "The true ones stay.", lengths=(1, 4)),
     P("faults.voltage_gain", [1.0], "", "Factor on the voltages, or on each. The reported voltages "
@@ -45,6 +46,75 @@ NONIDEAL = [
       lengths=(2,), least=-tau, most=tau),
     P("faults.reversed_rotor", False, "", "Two of the rotor's leads are swapped."),
     P("faults.stall_length", 0.0, "s", "No measurement is sent for this long.", least=0),
+]
+
+_WIRING = ("What its three channels read, such as `a c b` for a swap, `-a b c` for an inverted "
+           "sensor, or `a 0 c` for a dead one.")
+_LEADS = ("a b c", "a c b", "b a c", "c b a", "b c a", "c a b")
+
+# These have an effect only with hardware.phases.
+TERMINALS = [
+    P("motor.turns_ratio", 1.0, "", "Phases: the stator's turns over the rotor's. motor.* and the "
+      "current sensors' errors are referred to the stator with it.", least=0.01, most=100),
+    P("converter.dc_voltage", 650.0, "V", "Phases: the DC link.", above=0),
+    P("converter.dead_time", 0.0, "s", "Phases: the dead time of each leg, which switches on and "
+      "off once in a period. inverter.dead_time is added to its voltage error.", least=0),
+    P("converter.watchdog", 5e-4, "s", "Phases: the pulses are blocked after this long with no "
+      "command, but no sooner than after 2.5 periods.", least=0),
+    P("contactor.closing_time", 0.03, "s", "Phases: from the command until the contacts close.",
+      least=0),
+    P("contactor.opening_time", 0.02, "s", "Phases: from the command until they part. Each phase "
+      "then conducts until its current passes zero.", least=0),
+    P("contactor.closed", False, "", "Phases: the stator is on the grid at the start."),
+    P("contactor.auxiliary_contact", True, "", "Phases: the drive reports `breaker_closed`."),
+    P("grid.resistance", 0.0, "ohm", "Phases: of the line, in each phase.", least=0),
+    P("grid.inductance", 0.0, "H", "Phases: of the line, in each phase.", least=0),
+    P("grid.phase", 0.0, "rad", "Phases: the grid's phase angle at the start."),
+    P("grid.unbalance", 0.0, "", "Phases: the negative sequence, over the positive one.",
+      least=0, most=1),
+    P("grid.fifth", 0.0, "", "Phases: the fifth harmonic, over the fundamental.", least=0, most=1),
+    P("grid.seventh", 0.0, "", "Phases: the seventh harmonic.", least=0, most=1),
+    P("grid.distortion_time", 0.0, "s", "Phases: when the unbalance and the harmonics begin.",
+      least=0),
+    P("grid.distortion_length", 0.0, "s", "Phases: how long they last. 0 is to the end.", least=0),
+    P("mechanics.inertia", 0.0, "kg m²", "Phases: of the shaft and its load, which start at "
+      "motor.omega_r. With 0, a prime mover imposes the speed.", least=0),
+    P("mechanics.friction", 0.0, "N m s", "Phases: viscous friction.", least=0),
+    P("load.times", [0.0], "s", "Phases: when each load torque begins, rising.", least=0),
+    P("load.torque", [0.0], "N m", "Phases: the load at each time. It opposes a positive torque."),
+    P("encoder.counts", 0, "", "Phases: counts in a revolution. 0 does not round.", least=0),
+    P("encoder.offset", 0.0, "rad", "Phases: the mechanical angle that the encoder reads when the "
+      "windings are aligned."),
+    P("sensors.phase_offset", [0.0] * 6, "A", "Phases: offset of each current sensor: a, b and c "
+      "of the stator, then of the rotor.", lengths=(6,)),
+    P("sensors.third_current", True, "", "Phases: the current of phase c is measured."),
+    P("sensors.voltage_gain", [1.0] * 6, "", "Phases: gain of each voltage sensor: a, b and c of "
+      "the stator, then of the grid.", lengths=(6,), above=0),
+    P("sensors.voltage_offset", [0.0] * 6, "V", "Phases: their offsets.", lengths=(6,)),
+    P("sensors.voltage_noise", 0.0, "V", "Phases: noise of each voltage sensor, and of the DC "
+      "link's.", least=0),
+    P("faults.length", 0.0, "s", "Phases: how long the faults last from faults.start. 0 is to the "
+      "end.", least=0),
+    P("faults.stator_current_sensors", "a b c", "", f"Phases: {_WIRING}"),
+    P("faults.rotor_current_sensors", "a b c", "", "Phases: the same for the rotor's currents."),
+    P("faults.stator_voltage_sensors", "a b c", "", "Phases: the same for the stator's voltages."),
+    P("faults.grid_voltage_sensors", "a b c", "", "Phases: the same for the grid's voltages."),
+    P("faults.stator_leads", "a b c", "", "Phases: the stator's terminals to which the leads a, b "
+      "and c go, for the whole run. The sensors are on the leads.", choices=_LEADS),
+    P("faults.rotor_leads", "a b c", "", "Phases: the same for the rotor.", choices=_LEADS),
+    P("faults.lost_phase", "none", "", "Phases: phase a is interrupted before the grid's voltage "
+      "sensors, or between a winding and what feeds it.",
+      choices=("none", "grid", "stator", "rotor")),
+    P("faults.grid", "none", "", "Phases: a breaker upstream is open, or the phase sequence is "
+      "reversed.", choices=("none", "disconnected", "reversed")),
+    P("faults.contactor", "none", "", "Phases: once closed it does not open, or it drops out and "
+      "does not close.", choices=("none", "welded", "open")),
+    P("faults.dc_voltage", 1.0, "", "Phases: the DC link moves to this multiple within 20 ms.",
+      least=0, most=10),
+    P("faults.converter", False, "", "Phases: the converter blocks its pulses and sets `fault`."),
+    P("faults.stall_period", 0.0, "s", "Phases: the stall repeats this often. 0 is once.", least=0),
+    P("faults.burst", 0, "", "Phases: after a stall the controller runs this many extra cycles in "
+      "quick succession, on the same measurement.", least=0, most=100),
 ]
 
 TABLE = [
@@ -73,7 +143,7 @@ TABLE = [
     *NONIDEAL,
     P("faults.start", 0.0, "s", "When the faults of sensors, gains and leads begin.", least=0),
     P("faults.sensor_axes", "i1u i1v i2u i2v", "", "With spaces between them: currents, phases "
-      "(i1a to i2c), applied voltages or omega_r."),
+      "(i1a to i2c), applied voltages or omega_r. With hardware.phases: any of its measurements."),
     P("faults.sensor_clip", 100.0, "A", "The largest reading of a `clipped` sensor.", least=0),
     P("faults.sensor_noise", 0.05, "A", "Standard deviation of a `noise` sensor, which has no "
       "signal.", least=0),
@@ -98,10 +168,14 @@ TABLE = [
     P("grid.dip_length", 0.15, "s", "How long the dip lasts.", least=0),
     P("grid.magnetised", "rotor", "", "The winding that magnetises the machine at the start. "
       "With stator, the rotor's pulses are off.", choices=("rotor", "stator")),
+    P("hardware.phases", False, "", "The plant takes duty ratios and gives phase signals, as a "
+      "controller with a nameplate needs. It follows the controller's unless it is set."),
+    *TERMINALS,
     P("stop_at", 0.0, "s", "With no ROS, request a ramp-down at this time. 0 is never.",
       least=0),
     P("watchdog", 0.1, "s", "After this long with no command the drive applies zero volts, or "
-      "with hardware.enable blocks its pulses. 0 turns it off.", least=0),
+      "with hardware.enable blocks its pulses. With hardware.phases it opens the contactor. 0 "
+      "turns it off.", least=0),
     P("duration", 20.0, "s", "Simulated time.", above=0, most=2e9),
     P("mode", "lockstep", "", "Wait for each command, or never wait.",
       choices=("lockstep", "realtime")),

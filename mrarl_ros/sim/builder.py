@@ -37,7 +37,8 @@ Part = TypeVar("Part", bound=Struct)
 def nonideal_parameters(values: Values) -> list[str]:
     """Return the names of the parameters whose values need the non-ideal machine model."""
     names = [p.name for p in NONIDEAL if values[p.name] != p.default]
-    return names + ["motor.stator"] * (values["motor.stator"] == "grid")
+    names += ["motor.stator"] * (values["motor.stator"] == "grid")
+    return ["hardware.phases"] * values["hardware.phases"] + names
 
 
 def build_rig(values: Values, random: np.random.Generator) -> tuple[Motor, Rig]:
@@ -52,7 +53,7 @@ def build_rig(values: Values, random: np.random.Generator) -> tuple[Motor, Rig]:
         _check_nonideal(values, motor, nonideal[0])
     windings, profile = _windings(values, motor), _speed_profile(values)
     if nonideal:
-        windings.max_step = _integration_step(values, windings, profile)
+        windings.max_step = integration_step(values, windings, profile)
     inductances = (motor.L1, motor.L2, motor.Lm, motor.L1 + motor.L2 - 2 * motor.Lm)
     rotor_errors = (windings.angle_offset, values["sensors.rotor_gain"])
     dead_time2 = FUNDAMENTAL * windings.dead_time
@@ -60,7 +61,7 @@ def build_rig(values: Values, random: np.random.Generator) -> tuple[Motor, Rig]:
     grid_amplitude = values["grid.voltage"] * motor.omega_0 * windings.rated_flux
     voltage_gain = np.broadcast_to(values["faults.voltage_gain"], N_INPUTS)
     has_latch = values["hardware.enable"] and values["hardware.heartbeat"]
-    rig = _build(
+    rig = build_part(
         Rig,
         values,
         ("", "faults.", "motor."),
@@ -74,8 +75,8 @@ def build_rig(values: Values, random: np.random.Generator) -> tuple[Motor, Rig]:
         speed_profile=profile,
         machine_parameters=[*inductances, *rotor_errors, dead_time1, dead_time2],
         x=values["initial_state"],
-        grid=_build(Grid, values, ("grid.",), voltage=grid_amplitude),
-        faults=_build(ConverterFaults, values, ("faults.",), voltage_gain=voltage_gain),
+        grid=build_part(Grid, values, ("grid.",), voltage=grid_amplitude),
+        faults=build_part(ConverterFaults, values, ("faults.",), voltage_gain=voltage_gain),
         has_enable=values["hardware.enable"],
         first_driven_axis=AXES * windings.on_grid,
         unlock_voltage=has_latch * UNLOCK_VOLTAGE * values["voltage_limit"],
@@ -96,7 +97,9 @@ def build_rig(values: Values, random: np.random.Generator) -> tuple[Motor, Rig]:
     return motor, rig
 
 
-def _build(kind: type[Part], values: Values, prefixes: tuple[str, ...], **fields: object) -> Part:
+def build_part(
+    kind: type[Part], values: Values, prefixes: tuple[str, ...], **fields: object
+) -> Part:
     """Return a struct with these fields. Any other takes the parameter named prefix + field."""
     for prefix in prefixes:
         fields = {n: values[prefix + n] for n in kind.fields if prefix + n in values} | fields
@@ -120,7 +123,7 @@ def _drift(values: Values) -> Drift:
     start = np.array([values[f"motor.{name}"] for name in PARAMETERS])
     as_in_paper = values["drift.resistance_law"] == "paper"
     per_kelvin = COPPER * np.array([1, 1, 0]) * (1 if as_in_paper else start)
-    return _build(Drift, values, ("drift.",), start=start, per_kelvin=per_kelvin)
+    return build_part(Drift, values, ("drift.",), start=start, per_kelvin=per_kelvin)
 
 
 def _speed_profile(values: Values) -> Array:
@@ -145,6 +148,7 @@ def _windings(values: Values, motor: Motor) -> Windings:
         rated_flux=values["motor.rated_flux"]
         or values["voltage_limit"] / (abs(motor.omega_0) or 1),
         omega_0=motor.omega_0 * (values["grid.frequency"] if on_grid else 1),
+        turns_ratio=1.0,
         on_grid=on_grid,
         dead_time=values["inverter.dead_time"],
         dead_band=values["inverter.dead_band"],
@@ -156,13 +160,13 @@ def _windings(values: Values, motor: Motor) -> Windings:
     )
 
 
-def _integration_step(values: Values, windings: Windings, profile: Array) -> float:
+def integration_step(values: Values, windings: Windings, profile: Array) -> float:
     """Return a step that resolves the rotation and the leakage time constant, in s.
 
     Near zero current, each converter's dead time acts as a resistance of dead_time / dead_band.
     """
     resistance = HEATING_MARGIN * (values["motor.R1"] + values["motor.R2"])
-    resistance += 2 * windings.dead_time / windings.dead_band
+    resistance += (1 + windings.turns_ratio) * windings.dead_time / windings.dead_band
     decay_rate = resistance / (windings.leakage1 + windings.leakage2)
     top_speed = np.abs(profile[:, 1]).max() + abs(values["drift.speed_change"])
     turn_rate = max(abs(windings.omega_0), top_speed) / MAX_STEP_ANGLE
@@ -178,7 +182,7 @@ def _integration_step(values: Values, windings: Windings, profile: Array) -> flo
 def _current_sensors(values: Values) -> CurrentSensors:
     gains = np.reshape(values["sensors.phase_gain"], (2, 3))
     per_phase = values["sensors.resolution"] > 0 or (gains != 1).any()
-    return _build(CurrentSensors, values, ("sensors.",), phase_gain=gains, per_phase=per_phase)
+    return build_part(CurrentSensors, values, ("sensors.",), phase_gain=gains, per_phase=per_phase)
 
 
 def _set_timing(rig: Rig, values: Values, random: np.random.Generator) -> None:

@@ -15,14 +15,24 @@ FUNDAMENTAL = 4 / math.pi  # of a unit square wave, such as the dead time's volt
 _SECTOR = math.tau / 6  # rad, of the voltage hexagon
 _TANH_SATURATED = 19.0  # beyond this, tanh is 1 to double precision
 
+# Which phases of a winding are open
+NO_PHASE, THREE_PHASES = 0, 4
+PHASE_NUMBERS = (1, 2, 3)  # a, b and c
+
 
 class Grid(Struct):
-    """A stiff grid with one symmetrical dip. Its voltage lies along the q axis."""
+    """The grid's source, with one symmetrical dip. In the dq frame it lies along the q axis."""
 
     voltage: float  # V, peak phase value
     dip: float  # the share of the voltage that is lost
     dip_time: float  # s
     dip_length: float
+    # Only the plant at its terminals has these. The first three are shares of `voltage`.
+    unbalance: float
+    fifth: float
+    seventh: float
+    distortion_time: float  # s
+    distortion_length: float  # s, or 0 for no end
 
 
 class ConverterFaults(Struct):
@@ -38,6 +48,27 @@ class ConverterFaults(Struct):
 def grid_voltage(grid: Grid, t: float) -> float:
     """Return the magnitude of the grid voltage at time t."""
     return grid.voltage * (1 - grid.dip * (grid.dip_time <= t < grid.dip_time + grid.dip_length))
+
+
+@kernel
+def is_within(t: float, start: float, length: float) -> bool:
+    """Return whether t is in the interval that begins at `start`. A length of 0 has no end."""
+    return t >= start and (length == 0.0 or t < start + length)
+
+
+@kernel
+def grid_vector(grid: Grid, t: float, fundamental: complex) -> complex:
+    """Return the source's voltage at time t, where `fundamental` is its positive sequence's e^jθ.
+
+    Unbalance and the fifth harmonic are negative sequences, and the seventh is a positive one.
+    """
+    shape = fundamental
+    if is_within(t, grid.distortion_time, grid.distortion_length):
+        second = fundamental * fundamental
+        fifth = second * second * fundamental
+        shape += (grid.unbalance * fundamental + grid.fifth * fifth).conjugate()
+        shape += grid.seventh * fifth * second
+    return grid_voltage(grid, t) * shape
 
 
 @kernel
@@ -75,3 +106,23 @@ def limit_to_hexagon(v: complex, limit: float) -> complex:
     if rotated.real <= limit:
         return v
     return complex(limit, min(max(rotated.imag, -half_edge), half_edge)) * normal
+
+
+@kernel
+def phase_axis(number: int) -> complex:
+    """Return the unit vector along one of the `PHASE_NUMBERS`."""
+    return cmath.rect(1.0, (number - 1) * math.tau / 3)
+
+
+@kernel
+def floating_voltage(v: complex, open_phase: int, diodes: bool, limit: float) -> complex:
+    """Return the voltage nearest to v that an open phase and a blocked bridge can take up.
+
+    An open phase takes up any voltage along its axis. The two other phases then have the diodes
+    of a blocked bridge between them, or else a source, which takes up none.
+    """
+    if open_phase == NO_PHASE:
+        return limit_to_hexagon(v, limit) if diodes else 0j
+    axis = phase_axis(open_phase)
+    rotated = v * axis.conjugate()
+    return complex(rotated.real, min(max(rotated.imag, -limit), limit) if diodes else 0.0) * axis

@@ -96,9 +96,9 @@ def machine_parameters(rig: Rig) -> Vector:
     """Return the true values of `signals.MACHINE` at the present flux."""
     values, windings = rig.machine_parameters.copy(), rig.windings
     if not rig.ideal:
-        Lm = mutual_inductance(windings)
-        values[_L1], values[_L2] = Lm + windings.leakage1, Lm + windings.leakage2
-        values[_LM], values[_LEAKAGE] = Lm, windings.leakage1 + windings.leakage2
+        Lm, leakage1 = mutual_inductance(windings), windings.leakage1 - windings.line_inductance
+        values[_L1], values[_L2] = Lm + leakage1, Lm + windings.leakage2
+        values[_LM], values[_LEAKAGE] = Lm, leakage1 + windings.leakage2
     return values
 
 

@@ -60,7 +60,7 @@ def advance(rig: Rig) -> None:
         _update_paused_manager(rig)
     _dequeue(rig)
     _check_watchdog(rig)
-    _advance_clock(rig)
+    advance_clock(rig)
     midpoint, interval = (start + rig.stamp) / 2e9, (rig.stamp - start) / 1e9
     u = _converter_voltages(rig, start / 1e9, midpoint)
     flux_before = windings.flux.copy()
@@ -122,7 +122,7 @@ def _check_watchdog(rig: Rig) -> None:
 
 
 @kernel
-def _advance_clock(rig: Rig) -> None:
+def advance_clock(rig: Rig) -> None:
     """Go to the next sampling instant. The last one has no jitter, so the duration is exact."""
     recorded = int(rig.recorded_intervals[rig.k % len(rig.recorded_intervals)])
     rig.k += 1
@@ -153,15 +153,12 @@ def _converter_voltages(rig: Rig, start: float, midpoint: float) -> Vector:
 
 @kernel
 def measure(rig: Rig) -> None:
-    """Read the sensors, and decide whether this sample is sent and reported.
-
-    The first and the last measurement of a run are never lost.
-    """
+    """Read the sensors, and decide whether this sample is sent and reported."""
     t, draws = rig.stamp / 1e9, rig.luck[rig.k % len(rig.luck)]
     i1, i2 = machine_model.update_outputs(rig)
     if rig.windings.on_grid:
         rig.reactive_power = 1.5 * grid_voltage(rig.grid, t) * rig.x[0]
-    _update_statistics(rig)
+    update_statistics(rig)
 
     noise = rig.noise_std * draws[:N_STATES]
     put(rig.signals, 0, measure_currents(rig.current_sensors, rig.windings, i1, i2, noise, t))
@@ -171,8 +168,13 @@ def measure(rig: Rig) -> None:
     speed += rig.speed_noise[rig.k % len(rig.speed_noise)]
     rig.readings[N_SIGNALS] = speed if rig.has_encoder else math.nan
 
+    schedule_report(rig, draws[DROP] < rig.dropped_states or _is_stalled(rig))
+
+
+@kernel
+def schedule_report(rig: Rig, lost: bool) -> None:
+    """Decide whether this sample is sent and reported. A run's first and last are never lost."""
     rig.finished = rig.diverged or rig.k >= rig.last_sample
-    lost = draws[DROP] < rig.dropped_states or _is_stalled(rig)
     rig.visible = rig.finished or rig.k == 0 or not lost
     slot = rig.stamp // REPORT_PERIOD
     rig.report_due = rig.visible and (rig.finished or slot != rig.report_slot)
@@ -197,7 +199,7 @@ def _average_voltages_over_pause(rig: Rig, interval: float) -> None:
 
 
 @kernel
-def _update_statistics(rig: Rig) -> None:
+def update_statistics(rig: Rig) -> None:
     rig.peak = max(rig.peak, norm(rig.x))
     rig.peak_current = max(rig.peak_current, longest(rig.x, AXES))
     if rig.torque_count == 0:
@@ -231,7 +233,7 @@ def report(rig: Rig, row: Vector) -> None:
     row[_PEAK_STATE], row[_PEAK_CURRENT] = rig.peak, rig.peak_current
     row[_REACTIVE_POWER] = rig.reactive_power
     if rig.torque_count == 0:  # a second report of the same sample
-        _update_statistics(rig)
+        update_statistics(rig)
     row[_LOW], row[_HIGH] = rig.torque_low, rig.torque_high
     row[_MEAN] = rig.torque_sum / rig.torque_count
     row[_MEAN_SQUARE] = rig.torque_square_sum / rig.torque_count

@@ -6,8 +6,8 @@ The state is each winding's flux linkage, as a space vector in that winding's ow
     ψ2' = v2 - R2 i2        ψ2 e^jθ = leakage2 i2 e^jθ + ψm
     i1 + i2 e^jθ = ψm / Lm · (1 + saturation (|ψm| / rated_flux)⁶)
 
-θ is the electrical rotor angle. The command is held constant in the dq frame, as by a fast
-modulator, and the classical Runge-Kutta method takes many steps in each sample.
+θ is the electrical rotor angle, and the rotor's values are referred to the stator. The classical
+Runge-Kutta method takes one or more steps in each sample.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Struct, Vector
 from mrarl_ros.dfim.saturation import solve_saturation_curve
 from mrarl_ros.dfim.space_vectors import join, split
-from mrarl_ros.sim.inverter import dead_time_error, limit_to_hexagon
+from mrarl_ros.sim.inverter import NO_PHASE, THREE_PHASES, dead_time_error, floating_voltage
 
 MAX_DIODE_ITERATIONS = 2000  # many, since a small leakage makes the convergence slow
 DIODE_TOLERANCE = 1e-7  # share of voltage_limit; the iteration ends at a smaller correction
@@ -34,13 +34,15 @@ class Windings(Struct):
 
     R1: float  # Ω
     R2: float
-    leakage1: float  # H
+    leakage1: float  # H; R1 and this include the line to the grid
     leakage2: float
     Lm: float  # unsaturated
     saturation: float
     rated_flux: float  # V s
     omega_0: float  # rad/s, the speed of the dq frame
     omega_r: float
+    line_inductance: float  # H, the part of leakage1 that is outside the machine
+    turns_ratio: float  # it refers the voltages of the rotor's bridge to the stator
 
     on_grid: bool  # the stator has no bridge
     dead_time: float  # V
@@ -54,17 +56,25 @@ class Windings(Struct):
     frame_angle: float
     rotor_angle: float
     blocked: bool  # the pulses are off
-    diode_voltages: Vector  # at the terminals while the pulses are off
+    open1: int  # the stator's open phases: NO_PHASE, one of PHASE_NUMBERS, or THREE_PHASES
+    open2: int  # the rotor's: NO_PHASE, or one of PHASE_NUMBERS
+    diode_voltages: Vector  # across a blocked bridge or an open phase
 
 
 @kernel
-def _mutual_flux(machine: Windings, psi1: complex, psi2: complex) -> complex:
+def _inverse_leakage1(machine: Windings) -> float:
+    """Return 1 / leakage1. An open stator acts as an infinite leakage, which carries no current."""
+    return 0.0 if machine.open1 == THREE_PHASES else 1 / machine.leakage1
+
+
+@kernel
+def mutual_flux(machine: Windings, psi1: complex, psi2: complex) -> complex:
     """Return ψm for two fluxes in one frame.
 
     It solves ψ1 / leakage1 + ψ2 / leakage2 = (1 / leakage1 + 1 / leakage2) ψm + im(ψm).
     """
-    source = psi1 * (1 / machine.leakage1) + psi2 * (1 / machine.leakage2)
-    reluctance = 1 / machine.leakage1 + 1 / machine.leakage2 + 1 / machine.Lm
+    source = psi1 * _inverse_leakage1(machine) + psi2 * (1 / machine.leakage2)
+    reluctance = _inverse_leakage1(machine) + 1 / machine.leakage2 + 1 / machine.Lm
     size = math.sqrt(source.real * source.real + source.imag * source.imag) / machine.rated_flux
     if machine.saturation == 0.0 or not 0.0 < size < MAX_EXCITATION:
         return source * (1 / reluctance)
@@ -77,7 +87,7 @@ def _mutual_flux(machine: Windings, psi1: complex, psi2: complex) -> complex:
 def mutual_inductance(machine: Windings) -> float:
     """Return the present mutual flux over the magnetising current, in H."""
     psi1, psi2 = split(machine.flux)
-    psi = _mutual_flux(machine, psi1, psi2 * cmath.rect(1.0, machine.rotor_angle))
+    psi = mutual_flux(machine, psi1, psi2 * cmath.rect(1.0, machine.rotor_angle))
     flux = abs(psi) / machine.rated_flux
     return float(machine.Lm / (1 + machine.saturation * flux**6) if flux < MAX_FLUX else machine.Lm)
 
@@ -87,25 +97,28 @@ def currents(
     machine: Windings, psi1: complex, psi2: complex, rotor: complex
 ) -> tuple[complex, complex]:
     """Return each winding's current in its own frame. `rotor` is e^jθ."""
-    psi = _mutual_flux(machine, psi1, psi2 * rotor)
-    i1 = (psi1 - psi) * (1 / machine.leakage1)
+    psi = mutual_flux(machine, psi1, psi2 * rotor)
+    i1 = (psi1 - psi) * _inverse_leakage1(machine)
     return i1, (psi2 - psi * rotor.conjugate()) * (1 / machine.leakage2)
 
 
 @kernel
-def _derivatives(
+def derivatives(
     machine: Windings, psi1: complex, psi2: complex, u1: complex, u2: complex, rotor: complex
 ) -> tuple[complex, complex]:
-    """Return ψ1' and ψ2', for commands that are given in the stator's frame."""
+    """Return ψ1' and ψ2', for voltages in the stator's frame. An open stator's ψ1' is void."""
     i1, i2 = currents(machine, psi1, psi2, rotor)
+    floating1, floating2 = split(machine.diode_voltages)
     if machine.blocked:
-        v1, v2 = split(machine.diode_voltages)
-        v1 = u1 if machine.on_grid else v1
+        v1, v2 = u1 + floating1 if machine.on_grid else floating1, floating2
     else:
         volts, band = machine.dead_time, machine.dead_band
         v1 = u1 if machine.on_grid else u1 - dead_time_error(i1, volts, band)
         v2 = u2 * rotor.conjugate()
-        v2 = (v2.conjugate() if machine.reversed_rotor else v2) - dead_time_error(i2, volts, band)
+        v2 = v2.conjugate() if machine.reversed_rotor else v2
+        v2 -= dead_time_error(i2, machine.turns_ratio * volts, band)
+        if machine.open1 != NO_PHASE or machine.open2 != NO_PHASE:
+            v1, v2 = v1 + floating1, v2 + floating2
     return v1 - machine.R1 * i1, v2 - machine.R2 * i2
 
 
@@ -113,31 +126,78 @@ def _derivatives(
 def _freewheel(
     machine: Windings, psi1: complex, psi2: complex, rotor: complex, dt: float
 ) -> tuple[complex, complex]:
-    """Correct the voltages of the last step for ideal diodes, and return the corrected fluxes.
+    """Correct the last step for ideal diodes and open phases, and return the corrected fluxes.
 
     The voltage at a blocked bridge is the one that makes its current zero, limited by the DC link.
-    The windings are coupled, so both voltages are found by projected Gauss-Seidel iteration, with
-    each winding's transient inductance over dt as its impedance.
+    That across an open phase has no limit. The windings are coupled, so both voltages are found by
+    projected Gauss-Seidel iteration, with each winding's transient inductance over dt as its
+    impedance.
     """
     v1, v2 = split(machine.diode_voltages)
     leakage1, leakage2, limit = machine.leakage1, machine.leakage2, machine.voltage_limit
     impedance1 = (leakage1 + leakage2 * machine.Lm / (leakage2 + machine.Lm)) / dt
     impedance2 = (leakage2 + leakage1 * machine.Lm / (leakage1 + machine.Lm)) / dt
+    stator_open, diodes1 = machine.open1 == THREE_PHASES, machine.blocked and not machine.on_grid
+    if stator_open:  # the incremental inductance, as the iteration diverges with twice that
+        flux = min(abs(psi2) / machine.rated_flux, MAX_FLUX)
+        impedance2 = (leakage2 + machine.Lm / (1 + 7 * machine.saturation * flux**6)) / dt
+    limit2 = machine.turns_ratio * limit
     for _ in range(MAX_DIODE_ITERATIONS):
         change1 = 0j
-        if not machine.on_grid:
+        if diodes1 or machine.open1 not in (NO_PHASE, THREE_PHASES):
             i1 = currents(machine, psi1, psi2, rotor)[0]
-            change1 = limit_to_hexagon(v1 - impedance1 * i1, limit) - v1
+            change1 = floating_voltage(v1 - impedance1 * i1, machine.open1, diodes1, limit) - v1
             v1, psi1 = v1 + change1, psi1 + dt * change1
         i2 = currents(machine, psi1, psi2, rotor)[1]
-        change2 = limit_to_hexagon(v2 - impedance2 * i2, limit) - v2
+        change2 = (
+            floating_voltage(v2 - impedance2 * i2, machine.open2, machine.blocked, limit2) - v2
+        )
         v2, psi2 = v2 + change2, psi2 + dt * change2
         if not abs(change1) + abs(change2) > DIODE_TOLERANCE * limit:
             break
     negligible_flux = ZERO_FLUX_MARGIN * DIODE_TOLERANCE * limit * dt
-    if not machine.on_grid and abs(psi1) + abs(psi2) < negligible_flux:
+    if (diodes1 and abs(psi1) + abs(psi2) < negligible_flux) or (
+        stator_open and abs(psi2) < negligible_flux
+    ):
         psi1 = psi2 = v1 = v2 = 0j
     machine.diode_voltages = join(v1, v2)
+    return psi1, psi2
+
+
+@kernel
+def runge_kutta_step(
+    machine: Windings,
+    psi1: complex,
+    psi2: complex,
+    u1_start: complex,
+    u1_middle: complex,
+    u1_end: complex,
+    u2: complex,
+    u2_turn: complex,
+    rotor: complex,
+    rotor_turn: complex,
+    dt: float,
+) -> tuple[complex, complex]:
+    """Return the fluxes after a step of dt, for voltages in the stator's frame.
+
+    u2 and `rotor` are those at the start. Their turns multiply them in each half of the step.
+    """
+    unfed = not machine.on_grid or machine.open1 == THREE_PHASES
+    if machine.blocked and unfed and psi1 == 0 and psi2 == 0:
+        return psi1, psi2
+    a1, a2 = derivatives(machine, psi1, psi2, u1_start, u2, rotor)
+    u2, rotor = u2 * u2_turn, rotor * rotor_turn
+    b1, b2 = derivatives(machine, psi1 + dt / 2 * a1, psi2 + dt / 2 * a2, u1_middle, u2, rotor)
+    c1, c2 = derivatives(machine, psi1 + dt / 2 * b1, psi2 + dt / 2 * b2, u1_middle, u2, rotor)
+    u2, rotor = u2 * u2_turn, rotor * rotor_turn
+    d1, d2 = derivatives(machine, psi1 + dt * c1, psi2 + dt * c2, u1_end, u2, rotor)
+    psi1 += dt / 6 * (a1 + 2 * (b1 + c1) + d1)
+    psi2 += dt / 6 * (a2 + 2 * (b2 + c2) + d2)
+    one_phase_open = machine.open1 not in (NO_PHASE, THREE_PHASES) or machine.open2 != NO_PHASE
+    if machine.blocked or one_phase_open:
+        psi1, psi2 = _freewheel(machine, psi1, psi2, rotor, dt)
+    if machine.open1 == THREE_PHASES:
+        psi1 = mutual_flux(machine, psi1, psi2 * rotor)
     return psi1, psi2
 
 
@@ -154,18 +214,12 @@ def integrate(machine: Windings, u: Vector, interval: float) -> None:
     rotor = cmath.rect(1.0, machine.rotor_angle)
     psi1, psi2 = split(machine.flux)
     for _ in range(steps):
-        if machine.blocked and not machine.on_grid and psi1 == 0 and psi2 == 0:
-            break
-        a1, a2 = _derivatives(machine, psi1, psi2, u1, u2, rotor)
-        u1, u2, rotor = u1 * frame_turn, u2 * frame_turn, rotor * rotor_turn
-        b1, b2 = _derivatives(machine, psi1 + dt / 2 * a1, psi2 + dt / 2 * a2, u1, u2, rotor)
-        c1, c2 = _derivatives(machine, psi1 + dt / 2 * b1, psi2 + dt / 2 * b2, u1, u2, rotor)
-        u1, u2, rotor = u1 * frame_turn, u2 * frame_turn, rotor * rotor_turn
-        d1, d2 = _derivatives(machine, psi1 + dt * c1, psi2 + dt * c2, u1, u2, rotor)
-        psi1 += dt / 6 * (a1 + 2 * (b1 + c1) + d1)
-        psi2 += dt / 6 * (a2 + 2 * (b2 + c2) + d2)
-        if machine.blocked:
-            psi1, psi2 = _freewheel(machine, psi1, psi2, rotor, dt)
+        middle = u1 * frame_turn
+        end = middle * frame_turn
+        psi1, psi2 = runge_kutta_step(
+            machine, psi1, psi2, u1, middle, end, u2, frame_turn, rotor, rotor_turn, dt
+        )
+        u1, u2, rotor = end, u2 * frame_turn * frame_turn, rotor * rotor_turn * rotor_turn
     machine.flux = join(psi1, psi2)
     machine.frame_angle = (machine.frame_angle + machine.omega_0 * interval) % math.tau
     machine.rotor_angle = (machine.rotor_angle + machine.omega_r * interval) % math.tau

@@ -1,0 +1,1 @@
+"""The simulated plant at its terminals: duty ratios in, phase signals out."""

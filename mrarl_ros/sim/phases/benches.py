@@ -1,0 +1,84 @@
+"""The non-ideal bench at its terminals, for each of the published machines."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from mrarl_ros.dfim.rated import Nameplate
+from mrarl_ros.settings import plausible_plant
+from mrarl_ros.settings.layers import Settings
+from mrarl_ros.settings.parameter import Values, unknown
+from mrarl_ros.settings.scaling import MachineRatings
+from mrarl_ros.settings.tables import CONTROLLER, PLANT
+from mrarl_ros.sim.machines import MACHINES
+
+# The turns ratio and the PWM rate in Hz of each machine. Their sources give neither.
+BENCHES = {"3kW": (3.5, 10e3), "24kW": (1.0, 8e3), "1.5MW": (0.4, 5e3), "2MW": (1 / 3, 4e3)}
+WIRINGS = ("grid", "inverter")
+
+
+def nameplate_of(machine: MachineRatings, turns_ratio: float) -> Nameplate:
+    """Return the nameplate that the maker of a machine would measure."""
+    voltage = machine.voltage * math.sqrt(3 / 2)
+    return Nameplate(
+        voltage=voltage,
+        current=machine.current / math.sqrt(2),
+        frequency=machine.omega_0 / math.tau,
+        pole_pairs=machine.pole_pairs,
+        rotor_voltage=voltage * machine.Lm / machine.L1 / turns_ratio,
+    )
+
+
+def phase_settings(
+    machine: str = "3kW",
+    wiring: str = "grid",
+    rate: float | None = None,
+    seed: int = 0,
+    *,
+    told: bool = False,
+    controller: Mapping[str, Any] | None = None,
+    plant: Mapping[str, Any] | None = None,
+) -> Settings:
+    """Return the settings of a published machine on the non-ideal bench.
+
+    Args:
+        machine: One of `BENCHES`.
+        wiring: What feeds the stator: one of `WIRINGS`.
+        rate: Of the PWM and the controller, in Hz. By default it is that of `BENCHES`.
+        seed: It draws the encoder's offset, the grid's phase, and the sensors' errors and noise.
+        told: Use `controller: pi`, and give it the true machine. Otherwise the controller gets
+            only the nameplate.
+        controller: Values that override the controller's.
+        plant: Values that override the plant's.
+    """
+    for kind, name, known in (("machine", machine, tuple(BENCHES)), ("wiring", wiring, WIRINGS)):
+        if name not in known:
+            raise unknown(kind, name, known)
+    ratings, (turns_ratio, usual_rate) = MACHINES[machine], BENCHES[machine]
+    plate = nameplate_of(ratings, turns_ratio)
+    shared = {"motor.stator": wiring, "sample_period": 1 / (rate or usual_rate)}
+    assumed = {f"nameplate.{name}": value for name, value in vars(plate).items()} | shared
+    true = plausible_plant.bench(plate, wiring, seed) | ratings.values() | shared
+    true |= {"motor.turns_ratio": turns_ratio, "seed": seed} | dict(plant or {})
+    if told:
+        assumed |= {"controller": "pi"} | true_machine(true, plate)
+    settings = Settings.of(assumed | dict(controller or {}), true)
+    settings.suggest(CONTROLLER, {"autostart": True})
+    settings.suggest(PLANT, {"duration": 5.0})
+    return settings
+
+
+def true_machine(plant: Values, plate: Nameplate) -> Values:
+    """Return the plant's `motor.*` at rated flux, referred with the nameplate's turns ratio."""
+    ratio = plate.turns_ratio / plant["motor.turns_ratio"]
+    Lm = plant["motor.Lm"] / (1 + plant["motor.saturation"])
+    L1, L2 = (plant[name] - plant["motor.Lm"] + Lm for name in ("motor.L1", "motor.L2"))
+    return {
+        "motor.R1": plant["motor.R1"],
+        "motor.R2": ratio**2 * plant["motor.R2"],
+        "motor.L1": L1,
+        "motor.L2": ratio**2 * L2,
+        "motor.Lm": ratio * Lm,
+    }
