@@ -11,9 +11,9 @@ find_package(pluginlib REQUIRED)
 find_package(rclcpp REQUIRED)
 find_package(rclcpp_lifecycle REQUIRED)
 
-add_library(dfim_example SHARED src/simulated_drive.cpp)
+add_library(dfim_example SHARED src/simulated_drive.cpp src/simulated_phase_drive.cpp)
 target_compile_features(dfim_example PRIVATE cxx_std_17)
-# The calls that Humble, Jazzy and Kilted have in common are deprecated in the last two.
+# The calls that all distributions from Humble to Rolling have in common are deprecated from Jazzy on.
 target_compile_options(dfim_example PRIVATE -Wall -Wextra -Wno-deprecated-declarations)
 target_link_libraries(dfim_example PRIVATE
   hardware_interface::hardware_interface

@@ -13,11 +13,9 @@
 #include <complex>
 #include <optional>
 
-namespace dfim_example {
+#include "space_vector.hpp"
 
-using Vector = std::complex<double>;
-using Windings = std::array<Vector, 2>;
-enum Winding { STATOR, ROTOR };
+namespace dfim_example {
 
 // SI units, electrical speeds, and the rotor referred to the stator. These are the paper's machine.
 struct Parameters {
@@ -74,10 +72,6 @@ public:
 
 private:
   static constexpr double LONGEST_STEP = 50e-6;  // s
-
-  static Windings plus(const Windings & a, const Windings & b, double times) {
-    return {a[STATOR] + times * b[STATOR], a[ROTOR] + times * b[ROTOR]};
-  }
 
   Vector grid() const { return {0, p_.grid_voltage}; }
   double determinant() const { return p_.L1 * p_.L2 - p_.Lm * p_.Lm; }

@@ -1,20 +1,16 @@
-// A hardware component that keeps the whole contract of docs/hardware.md, on a simulated machine.
+// A hardware component that keeps the dq contract of docs/hardware.md, on a simulated machine.
 //
 // To make it yours, replace `machine_` by your fieldbus: read() fetches the measurements, and
 // write() sends the voltages or blocks the pulses. It offers the interfaces that the URDF names.
 
 #include <algorithm>
 #include <cmath>
-#include <limits>
-#include <map>
 #include <optional>
 #include <random>
 #include <stdexcept>
 #include <string>
-#include <vector>
 
-#include "hardware_interface/lexical_casts.hpp"
-#include "hardware_interface/system_interface.hpp"
+#include "gpio_component.hpp"
 #include "machine.hpp"
 #include "pluginlib/class_list_macros.hpp"
 #include "rclcpp/logging.hpp"
@@ -22,45 +18,10 @@
 
 namespace dfim_example {
 
-using hardware_interface::CallbackReturn;
-using hardware_interface::return_type;
-
-class SimulatedDrive : public hardware_interface::SystemInterface {
+class SimulatedDrive : public GpioComponent {
 public:
-  CallbackReturn on_init(const hardware_interface::HardwareInfo & info) override {
-    if (SystemInterface::on_init(info) != CallbackReturn::SUCCESS) {
-      return CallbackReturn::ERROR;
-    }
-    try {
-      read_parameters();
-      read_interfaces();
-    } catch (const std::exception & error) {
-      RCLCPP_FATAL(logger_, "%s", error.what());
-      return CallbackReturn::ERROR;
-    }
-    return CallbackReturn::SUCCESS;
-  }
-
-  std::vector<hardware_interface::StateInterface> export_state_interfaces() override {
-    std::vector<hardware_interface::StateInterface> offered;
-    for (const auto & interface : info_.gpios[0].state_interfaces) {
-      offered.emplace_back(info_.gpios[0].name, interface.name, &states_.at(interface.name));
-    }
-    return offered;
-  }
-
-  std::vector<hardware_interface::CommandInterface> export_command_interfaces() override {
-    std::vector<hardware_interface::CommandInterface> offered;
-    for (const auto & interface : info_.gpios[0].command_interfaces) {
-      offered.emplace_back(info_.gpios[0].name, interface.name, &commands_.at(interface.name));
-    }
-    return offered;
-  }
-
   CallbackReturn on_activate(const rclcpp_lifecycle::State &) override {
-    for (const auto & interface : info_.gpios[0].command_interfaces) {
-      commands_.at(interface.name) = NONE;  // what was commanded before is void
-    }
+    clear_commands();
     active_ = true;
     return CallbackReturn::SUCCESS;
   }
@@ -88,26 +49,23 @@ public:
     now_ += seconds;
 
     const Windings currents = machine_->currents();
-    report("i1u", "i1v", currents[STATOR] + noise());
-    report("i2u", "i2v", currents[ROTOR] + noise());
-    report("u1u", "u1v", (before[STATOR] + after[STATOR]) / seconds);
-    report("u2u", "u2v", (before[ROTOR] + after[ROTOR]) / seconds);
-    states_.at("omega_r") = parameters_.omega_r;
-    states_.at("heartbeat") = watchdog_ ? watchdog_->beat(now_) : NONE;
-    states_.at("torque") = machine_->torque();
-    states_.at("peak_current") = machine_->peak_current();
+    currents_ = {currents[STATOR] + noise(), currents[ROTOR] + noise()};
+    applied_ = plus({}, plus(before, after, 1), 1 / seconds);
+    sent_heartbeat_ = watchdog_ ? watchdog_->beat(now_) : NAN;
+    torque_ = machine_->torque();
+    peak_current_ = machine_->peak_current();
     return return_type::OK;
   }
 
   // The manager hands over the last command again and again. Only its heartbeat tells its age.
   return_type write(const rclcpp::Time &, const rclcpp::Duration &) override {
-    const Count count = watchdog_ ? watchdog_->admit(commands_.at("heartbeat"), now_) : Count::NEW;
+    const Count count = watchdog_ ? watchdog_->admit(heartbeat_, now_) : Count::NEW;
     if (!active_ || count == Count::FOREIGN) {
       return return_type::OK;
     }
-    const Windings asked = {machine_->on_grid() ? 0 : command("u1u", "u1v"), command("u2u", "u2v")};
+    const Windings asked = {machine_->on_grid() ? 0 : commanded_[STATOR], commanded_[ROTOR]};
     const bool finite = std::isfinite(std::abs(asked[STATOR]) + std::abs(asked[ROTOR]));
-    if (!finite || commands_.at("enable") != 1) {
+    if (!finite || enable_ != 1) {
       restart_inhibited_ = count == Count::REPEATED && (restart_inhibited_ || voltages_);
       voltages_.reset();
     } else if (count == Count::NEW && (!restart_inhibited_ || near_terminals(asked))) {
@@ -118,55 +76,47 @@ public:
   }
 
 private:
-  static constexpr double NONE = std::numeric_limits<double>::quiet_NaN();
-
-  void read_parameters() {
+  void set_up() override {
     Parameters & p = parameters_;
-    const std::map<std::string, double *> known = {
-      {"L1", &p.L1}, {"L2", &p.L2}, {"Lm", &p.Lm}, {"R1", &p.R1}, {"R2", &p.R2},
-      {"omega_0", &p.omega_0}, {"omega_r", &p.omega_r}, {"pole_pairs", &p.pole_pairs},
-      {"voltage_limit", &p.voltage_limit}, {"grid_voltage", &p.grid_voltage},
-      {"noise_std", &noise_std_}, {"watchdog", &timeout_}};
-    for (const auto & [name, text] : info_.hardware_parameters) {
-      if (!known.count(name)) {
-        throw std::invalid_argument("unknown parameter " + name);
-      }
-      double & value = *known.at(name);
-      try {
-        value = hardware_interface::stod(text);
-      } catch (const std::exception &) {
-        value = NONE;
-      }
-      if (!std::isfinite(value) || (value < 0 && name.rfind("omega", 0) != 0)) {
-        throw std::invalid_argument("the parameter " + name + " cannot be " + text);
-      }
-    }
-    if (p.Lm * p.Lm >= p.L1 * p.L2 || p.voltage_limit == 0) {
-      throw std::invalid_argument("Lm^2 must be below L1 L2, and voltage_limit above 0");
+    read_parameters({
+      {"L1", {&p.L1, POSITIVE}},
+      {"L2", {&p.L2, POSITIVE}},
+      {"Lm", {&p.Lm, NOT_NEGATIVE}},
+      {"R1", {&p.R1, NOT_NEGATIVE}},
+      {"R2", {&p.R2, NOT_NEGATIVE}},
+      {"omega_0", {&p.omega_0, ANY}},
+      {"omega_r", {&p.omega_r, ANY}},
+      {"pole_pairs", {&p.pole_pairs, NOT_NEGATIVE}},
+      {"voltage_limit", {&p.voltage_limit, POSITIVE}},
+      {"grid_voltage", {&p.grid_voltage, NOT_NEGATIVE}},
+      {"noise_std", {&noise_std_, NOT_NEGATIVE}},
+      {"watchdog", {&timeout_, NOT_NEGATIVE}},
+    });
+    if (p.Lm * p.Lm >= p.L1 * p.L2) {
+      throw std::invalid_argument("Lm^2 must be below L1 L2");
     }
     machine_.emplace(p);
+    if (has(gpio().command_interfaces, "heartbeat")) {
+      watchdog_.emplace(timeout_);
+    }
+
+    states_ = {
+      {"omega_r", &p.omega_r}, {"heartbeat", &sent_heartbeat_},
+      {"torque", &torque_}, {"peak_current", &peak_current_}};
+    commands_ = {{"enable", &enable_}, {"heartbeat", &heartbeat_}};
+    name_axes(states_, "i", currents_);
+    name_axes(states_, "u", applied_);
+    name_axes(commands_, "u", commanded_);
   }
 
-  void read_interfaces() {
-    if (info_.gpios.size() != 1) {
-      throw std::invalid_argument("the URDF must give this component one <gpio>");
-    }
-    for (const auto & interface : info_.gpios[0].state_interfaces) {
-      if (!states_.count(interface.name)) {
-        throw std::invalid_argument("unknown state interface " + interface.name);
-      }
-    }
-    for (const auto & interface : info_.gpios[0].command_interfaces) {
-      if (!commands_.count(interface.name)) {
-        throw std::invalid_argument("unknown command interface " + interface.name);
-      }
-      if (interface.name == "heartbeat") {
-        watchdog_.emplace(timeout_);
-      }
+  // The standard guarantees that a complex number is an array of its two parts.
+  static void name_axes(Variables & variables, const std::string & prefix, Windings & windings) {
+    for (const Winding winding : {STATOR, ROTOR}) {
+      double * parts = reinterpret_cast<double *>(&windings[winding]);
+      variables[prefix + "12"[winding] + 'u'] = &parts[0];
+      variables[prefix + "12"[winding] + 'v'] = &parts[1];
     }
   }
-
-  Vector command(const char * u, const char * v) const { return {commands_.at(u), commands_.at(v)}; }
 
   // The voltage for a magnetised machine would be a surge on one that the diodes have emptied. The
   // mean over the last cycle is no guide: it hardly shows a block that began late in that cycle.
@@ -177,21 +127,13 @@ private:
     return std::max(machine_->on_grid() ? 0 : stator, rotor) < 0.05 * parameters_.voltage_limit;
   }
 
-  void report(const char * u, const char * v, Vector value) {
-    states_.at(u) = value.real();
-    states_.at(v) = value.imag();
-  }
-
   Vector noise() { return noise_std_ * Vector(normal_(random_), normal_(random_)); }
 
-  // `torque` and `peak_current` are no part of the contract. They are the simulation's truth.
-  std::map<std::string, double> states_ = {
-    {"i1u", NONE}, {"i1v", NONE}, {"i2u", NONE}, {"i2v", NONE},
-    {"u1u", NONE}, {"u1v", NONE}, {"u2u", NONE}, {"u2v", NONE},
-    {"omega_r", NONE}, {"heartbeat", NONE}, {"torque", NONE}, {"peak_current", NONE}};
-  // Where the URDF has no `enable`, it stays 1.
-  std::map<std::string, double> commands_ = {
-    {"u1u", NONE}, {"u1v", NONE}, {"u2u", NONE}, {"u2v", NONE}, {"enable", 1}, {"heartbeat", NONE}};
+  static constexpr Windings UNKNOWN = {Vector(NAN, NAN), Vector(NAN, NAN)};
+  Windings currents_ = UNKNOWN, applied_ = UNKNOWN, commanded_ = UNKNOWN;
+  double sent_heartbeat_ = NAN, heartbeat_ = NAN;
+  double enable_ = 1;                         // where the URDF has no `enable`, it stays 1
+  double torque_ = NAN, peak_current_ = NAN;  // no part of the contract: the simulation's truth
 
   Parameters parameters_;
   double noise_std_ = 0;   // A, of each current sensor
@@ -206,7 +148,6 @@ private:
 
   std::mt19937 random_;
   std::normal_distribution<double> normal_;
-  rclcpp::Logger logger_ = rclcpp::get_logger("dfim_example");
 };
 
 }  // namespace dfim_example

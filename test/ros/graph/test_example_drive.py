@@ -1,39 +1,20 @@
 """The example component's machine and watchdog, compiled without ROS, against outside truth."""
 
-import shutil
-import subprocess
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 from support import truth
 
-HERE = Path(__file__).parent
+SOURCE = "example_bench.cpp"
 LOAD = np.array([10.0, 26.7, 9.7, -27.4])  # 0.5 Wb and 60 N m
 VOLTS = 222.4
 FOREIGN, REPEATED, NEW = range(3)
 
 
-@pytest.fixture(scope="module")
-def program(tmp_path_factory):
-    if not shutil.which("g++"):
-        pytest.skip("needs g++")
-    binary = tmp_path_factory.mktemp("example") / "bench"
-    headers = HERE.parents[2] / "examples/dfim_example/src"
-    flags = ["-std=c++17", "-Wall", "-Wextra", "-Werror", f"-I{headers}"]
-    subprocess.run(["g++", *flags, HERE / "example_bench.cpp", "-o", binary], check=True)
-    return binary
-
-
 @pytest.fixture
-def start(program):
-    children = []
-
+def start(spawn):
     def start(grid=0.0, speed=truth.TRUE[2]):
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-        child = subprocess.Popen([program, str(grid), str(speed)], text=True, **pipes)
-        children.append(child)
+        child = spawn(grid, speed)
 
         def order(*words):
             print(*words, file=child.stdin, flush=True)
@@ -41,9 +22,7 @@ def start(program):
 
         return order
 
-    yield start
-    for child in children:
-        child.communicate(timeout=10)
+    return start
 
 
 def loaded(order):
