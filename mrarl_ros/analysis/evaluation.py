@@ -20,6 +20,7 @@ from mrarl_ros.dfim.model import Array
 from mrarl_ros.dfim.records import ERRORS, ESTIMATE, TRUTH, Layout, put
 from mrarl_ros.dfim.signals import LEARNED, N_INPUTS, N_STATES, PARAMETERS
 from mrarl_ros.numerics.sampling import optimal_gain
+from mrarl_ros.sim.phases.figures import PhaseFigures
 from mrarl_ros.sim.simulation import Rows
 from mrarl_ros.sim.tracking import StepResponse
 
@@ -54,6 +55,7 @@ class Evaluation:
         self.traces = Traces()
         self._load, self._events = LoadEvaluation(self.traces), EventLog()
         self._gain_error, self._fixed_gain_error = Tally(), Tally()
+        self._phases: PhaseFigures | None = None  # of a simulation at the terminals
         self._last: dict[str, Any] = {}
         self._before_stop: dict[str, Any] | None = None  # of the last row under control
         self._stopped = False
@@ -84,6 +86,9 @@ class Evaluation:
         self._events.add(times, estimates)
         self._load.add(rows, self.design, applied=self.setpoints_applied)
         add_terminal_traces(self.traces, rows, self.design)
+        if rows.samples is not None and rows.samples.terminals is not None:
+            self._phases = self._phases or PhaseFigures()
+            self._phases.add(rows.samples)
 
         worst = errors.copy()
         e_high = ESTIMATE.column(estimates, "run", "e_high")
@@ -147,6 +152,7 @@ class Evaluation:
             "median_fixed_gain_error": self._fixed_gain_error.median,
             **self._load.summary(),
             **self._events.summary(),
+            **({"phases": self._phases.summary()} if self._phases else {}),
             "before_stop": self._before_stop if self._stopped else None,
             "source": self.source,
             "optimum": None if self.reports_whole_machine else self.OPTIMUM,

@@ -29,7 +29,7 @@ _WHERE_TO_FIND = {
 
 def derived(given: Values) -> Values:
     """Return the values that a nameplate implies. A `UserError` names a faulty entry of it."""
-    plate = _checked(given)
+    plate = checked_nameplate(given)
     Lm = given.get("motor.Lm", MUTUAL_INDUCTANCE * plate.base_inductance)
     leakage = LEAKAGE_INDUCTANCE * plate.base_inductance
     if "motor.Lm" not in given and (windings := _given_inductances(given)):
@@ -70,7 +70,8 @@ def _given_inductances(given: Values) -> list[float]:
     return [given[name] for name in ("motor.L1", "motor.L2") if name in given]
 
 
-def _checked(given: Values) -> Nameplate:
+def checked_nameplate(given: Values) -> Nameplate:
+    """Return the nameplate in these values. A `UserError` names a faulty entry of it."""
     if missing := [name for name in NAMEPLATE if not given.get(name)]:
         hints = [_WHERE_TO_FIND[name] for name in missing if name in _WHERE_TO_FIND]
         raise UserError(". ".join([f"the nameplate lacks {' and '.join(missing)}", *hints]))

@@ -9,6 +9,11 @@ import numpy as np
 from mrarl_ros.dfim.rated import Nameplate
 from mrarl_ros.settings.parameter import Values
 
+# The machine, in pu. These differ from the controller's first guesses, as a real machine does.
+MUTUAL_INDUCTANCE_AT_1_KVA, MUTUAL_INDUCTANCE_EXPONENT = 2.1, 0.07  # 3.6 at 2 MVA, unsaturated
+STATOR_LEAKAGE, ROTOR_LEAKAGE = 0.11, 0.13
+R1_OVER_GUESS, R2_OVER_GUESS = 0.8, 1.15
+
 # The bench. Currents, voltages and impedances are in pu.
 SATURATION = 0.15
 DEAD_TIME, DEAD_BAND = 2e-6, 0.02  # s, and the current over which its edge is rounded
@@ -22,6 +27,48 @@ ROTOR_GAIN = 1.02  # common to the rotor's three current sensors
 STARTING_SPEED = 0.85  # of synchronous speed, on the grid
 STARTING_TIME = 1.0  # s in which the base torque takes a free shaft to synchronous speed
 FRICTION = 0.01  # of the base torque, at synchronous speed
+
+_CIRCUIT = ("R1", "R2", "L1", "L2", "Lm")
+_SHARED = ("sample_period", "delay_steps", "motor.stator", "converter.watchdog")
+
+
+def plant(controller: Values, stated: Values, seed: int) -> Values:
+    """Return a plant for a controller's complete values. It agrees with those that are `stated`."""
+    plate, wiring = Nameplate.from_settings(controller), controller["motor.stator"]
+    values = machine(controller, stated) | bench(plate, wiring, seed)
+    values |= {name: controller[name] for name in _SHARED if name in controller}
+    if stated.get("mechanics.inertia") and wiring != "grid":
+        values["mechanics.inertia"] = stated["mechanics.inertia"]
+    low, high = (controller[f"converter.{end}_dc_voltage"] for end in ("min", "max"))
+    usual = max(values["converter.dc_voltage"], DC_MARGIN * low)
+    if high and usual > high / DC_MARGIN:
+        usual = max(high / DC_MARGIN, (low + high) / 2)
+    return values | {"converter.dc_voltage": usual}
+
+
+def machine(controller: Values, stated: Values) -> Values:
+    """Return a machine with this nameplate, and with any inductances and resistances `stated`."""
+    plate = Nameplate.from_settings(controller)
+    R1, R2, L1, L2, Lm = (controller[f"motor.{name}"] for name in _CIRCUIT)
+    R1 *= 1.0 if "motor.R1" in stated else R1_OVER_GUESS
+    R2 *= 1.0 if "motor.R2" in stated else R2_OVER_GUESS
+    if stated.keys() & {"motor.L1", "motor.L2", "motor.Lm"}:
+        referral = math.sqrt(L1 / L2)  # which makes the two leakages equal, and so both positive
+        R2, Lm, turns_ratio = referral**2 * R2, referral * Lm, referral * plate.turns_ratio
+        leakage1 = leakage2 = L1 - Lm
+        Lm *= 1 + SATURATION  # a stated value is that at rated flux
+    else:
+        size = (plate.base_power / 1e3) ** MUTUAL_INDUCTANCE_EXPONENT
+        Lm = MUTUAL_INDUCTANCE_AT_1_KVA * size * plate.base_inductance
+        leakage1, leakage2 = (pu * plate.base_inductance for pu in (STATOR_LEAKAGE, ROTOR_LEAKAGE))
+        turns_ratio = Lm / (Lm + leakage1) * plate.voltage / plate.rotor_voltage
+    circuit = zip(_CIRCUIT, (R1, R2, Lm + leakage1, Lm + leakage2, Lm), strict=True)
+    return {f"motor.{name}": value for name, value in circuit} | {
+        "motor.turns_ratio": turns_ratio,
+        "motor.omega_0": plate.base_speed,
+        "motor.pole_pairs": plate.pole_pairs,
+        "motor.rated_flux": plate.base_flux,
+    }
 
 
 def bench(plate: Nameplate, wiring: str, seed: int) -> Values:

@@ -57,13 +57,20 @@ def is_within(t: float, start: float, length: float) -> bool:
 
 
 @kernel
+def is_distorted(grid: Grid, t: float) -> bool:
+    """Return whether the grid has unbalance or harmonics at time t."""
+    has_any = grid.unbalance + grid.fifth + grid.seventh > 0.0
+    return has_any and is_within(t, grid.distortion_time, grid.distortion_length)
+
+
+@kernel
 def grid_vector(grid: Grid, t: float, fundamental: complex) -> complex:
     """Return the source's voltage at time t, where `fundamental` is its positive sequence's e^jθ.
 
     Unbalance and the fifth harmonic are negative sequences, and the seventh is a positive one.
     """
     shape = fundamental
-    if is_within(t, grid.distortion_time, grid.distortion_length):
+    if is_distorted(grid, t):
         second = fundamental * fundamental
         fifth = second * second * fundamental
         shape += (grid.unbalance * fundamental + grid.fifth * fifth).conjugate()

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from mrarl_ros.control import registry
+from mrarl_ros.dfim.rated import has_nameplate
 from mrarl_ros.settings.tables import CONTROLLER, PLANT, complete
 
 _CONSEQUENCES = {
@@ -18,6 +19,7 @@ _CONSEQUENCES = {
     "motor.stator": "the controller drives the wrong windings",
     "hardware.enable": "the two do not agree on whether pulses can be blocked",
 }
+_NOT_MEASURED = ("sample_period", "delay_steps", "motor.stator")
 _INDUCTANCES = ("motor.L1", "motor.L2", "motor.Lm")
 MAX_LEARNABLE_FACTOR = 2.0  # the error of an inductance that `controller: machine` can identify
 TOLERANCE = 1e-3  # relative; it allows for values that were rounded in a file
@@ -37,6 +39,8 @@ def parameter_mismatches(controller: Mapping[str, Any], plant: Mapping[str, Any]
         for name, consequence in _CONSEQUENCES.items()
         if not _same(assumed[name], true[name])
     }
+    if has_nameplate(assumed):  # such a drive measures the machine, and reports a wrong nameplate
+        return {name: text for name, text in found.items() if name in _NOT_MEASURED}
     selected = registry.selected(assumed)
     restored = bool(assumed["checkpoint.load"]) and not selected.solves_papers_problem
     learned = selected.learns_inductances or restored

@@ -11,11 +11,14 @@ import numpy as np
 from mrarl_ros.dfim.model import Array, Motor
 from mrarl_ros.dfim.records import TRUTH
 from mrarl_ros.dfim.signals import CURRENTS, ENABLE, HEARTBEAT, MEASUREMENTS, SPEED, VOLTAGES
+from mrarl_ros.errors import UserError
 from mrarl_ros.settings.parameter import Values
+from mrarl_ros.settings.plant import TERMINALS
 from mrarl_ros.settings.tables import PLANT, complete
 from mrarl_ros.sim import plant_step
 from mrarl_ros.sim.builder import build_rig, initialise_flux
 from mrarl_ros.sim.faults import SensorFaults
+from mrarl_ros.sim.phases.builder import build_phase_rig
 from mrarl_ros.sim.rig import DROP
 from mrarl_ros.sim.windings import mutual_inductance
 
@@ -39,6 +42,7 @@ class Plant:
 
     def __init__(self, values: Values) -> None:
         self.values = values = complete(PLANT, values)
+        _refuse_terminals(values)
         # Separate streams, so that switching on one effect leaves the others' draws unchanged.
         self._random = np.random.default_rng(values["seed"])
         self._timing_and_speed_random = np.random.default_rng([values["seed"], 1])
@@ -133,7 +137,20 @@ class Plant:
 
 
 def check(values: Values) -> None:
-    """Raise the `UserError` that `Plant` would raise for these values, without running a kernel."""
+    """Raise the `UserError` that building the plant would raise, without running a kernel."""
     values = complete(PLANT, values)
+    if values["hardware.phases"]:
+        build_phase_rig(values, np.random.default_rng(0))
+        return
+    _refuse_terminals(values)
     build_rig(values, np.random.default_rng(0))
     SensorFaults(values)
+
+
+def _refuse_terminals(values: Values) -> None:
+    names = [p.name for p in TERMINALS if values[p.name] != p.default]
+    if names := ["hardware.phases"] * values["hardware.phases"] + names:
+        raise UserError(
+            f"{names[0]} is for the plant at its terminals, which needs a controller with a "
+            "nameplate, as in the scenarios generator and speed_control"
+        )

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mrarl_ros.dfim.model import Array
 from mrarl_ros.dfim.signals import AXES
+from mrarl_ros.sim.phases.figures import PhaseFigures
+from mrarl_ros.sim.phases.rig import TERMINAL_SAMPLE
 from mrarl_ros.sim.tracking import TrackedSignal, Tracking
 
 
@@ -24,7 +27,10 @@ class Samples(NamedTuple):
         setpoint: The controller's four current references.
         reactive_power: In var, drawn by the stator from the grid.
         reactive_setpoint: The requested reactive power.
-        readings: Rows of `signals.MEASUREMENTS` as sent, or NaN for a lost measurement.
+        readings: Rows of `signals.MEASUREMENTS` as sent, or NaN for a lost measurement. At the
+            terminals they are rows of `PHASE_MEASUREMENTS`.
+        terminals: At the terminals, rows of `TERMINAL_SAMPLE`. The currents above are then in the
+            controller's frame, and referred with its turns ratio.
     """
 
     times: Array
@@ -35,11 +41,23 @@ class Samples(NamedTuple):
     reactive_power: Array
     reactive_setpoint: Array
     readings: Array | None = None
+    terminals: Array | None = None
 
     @classmethod
     def joined(cls, parts: Sequence[Samples]) -> Samples:
         """Concatenate consecutive parts of a simulation."""
-        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+        columns = zip(*parts, strict=True)
+        joined: list[Any] = [None if each[0] is None else np.concatenate(each) for each in columns]
+        return cls(*joined)
+
+    def part(self, which: slice | NDArray[np.bool_]) -> Samples:
+        """Return the selected samples."""
+        return self._make(None if field is None else field[which] for field in self)
+
+    def terminal(self, name: str) -> Array:
+        """Return the column of `terminals` with this name in `TERMINAL_SAMPLE`."""
+        assert self.terminals is not None
+        return self.terminals[:, TERMINAL_SAMPLE.index(name)]
 
 
 class Score:
@@ -47,15 +65,21 @@ class Score:
 
     Errors count from the first torque setpoint on, while the controller runs. The step error is
     the rms torque error in the 50 ms after each step, and the settled error is that of the rest.
+
+    Attributes:
+        phases: The further figures of a run at the terminals.
     """
 
     def __init__(self) -> None:
         self.torque, self.reactive_power = Tracking(), Tracking()
+        self.phases = PhaseFigures()
         self._peaks = np.full(2, math.nan)
 
     def add(self, samples: Samples) -> None:
         """Add the next samples."""
         times = samples.times
+        if samples.terminals is not None:
+            self.phases.add(samples)
         magnitudes = np.linalg.norm(samples.currents.reshape(-1, len(self._peaks), AXES), axis=2)
         self._peaks = np.fmax.reduce(np.vstack([self._peaks, magnitudes]))
         self.torque.add(TrackedSignal.of_samples(times, samples.torque, samples.torque_setpoint))

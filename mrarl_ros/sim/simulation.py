@@ -140,7 +140,8 @@ def simulate(
             stop_at = math.inf
             continue
         if _ends_block(rig):
-            columns = (getattr(buffers, name)[: buffers.sample_count] for name in Samples._fields)
+            names = (name for name in Samples._fields if name in buffers.fields)
+            columns = (getattr(buffers, name)[: buffers.sample_count] for name in names)
             unreported.append(Samples(*map(np.copy, columns)))
             if count := buffers.report_count:
                 reports = (buffers.report_times, buffers.estimates, buffers.truths)

@@ -23,7 +23,7 @@ from mrarl_ros.settings.scaling import MachineRatings
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
 from mrarl_ros.sim.plant import Plant
 from mrarl_ros.sim.run import Run, run
-from mrarl_ros.sim.score import Samples, Score
+from mrarl_ros.sim.score import Score
 from mrarl_ros.sim.tracking import TRANSIENT
 
 RULES = {  # the most serious first
@@ -187,7 +187,7 @@ def _scores(running: Run, windows: list[tuple[float, float]]) -> list[Score]:
         for score, (start, end) in zip(scores, windows, strict=True):
             inside = (start <= rows.samples.times) & (rows.samples.times < end)
             if inside.any():
-                score.add(Samples(*(field[inside] for field in rows.samples if field is not None)))
+                score.add(rows.samples.part(inside))
     return scores
 
 

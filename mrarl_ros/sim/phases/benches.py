@@ -6,8 +6,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from mrarl_ros.dfim.rated import Nameplate
-from mrarl_ros.settings import plausible_plant
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.parameter import Values, unknown
 from mrarl_ros.settings.scaling import MachineRatings
@@ -38,6 +39,7 @@ def phase_settings(
     seed: int = 0,
     *,
     told: bool = False,
+    scenario: bool = False,
     controller: Mapping[str, Any] | None = None,
     plant: Mapping[str, Any] | None = None,
 ) -> Settings:
@@ -50,6 +52,8 @@ def phase_settings(
         seed: It draws the encoder's offset, the grid's phase, and the sensors' errors and noise.
         told: Use `controller: pi`, and give it the true machine. Otherwise the controller gets
             only the nameplate.
+        scenario: Run `generator` or `speed_control`, whichever suits the wiring. Its torques are
+            scaled to the machine's rated torque. Otherwise the run is 5 s with no setpoint.
         controller: Values that override the controller's.
         plant: Values that override the plant's.
     """
@@ -60,13 +64,19 @@ def phase_settings(
     plate = nameplate_of(ratings, turns_ratio)
     shared = {"motor.stator": wiring, "sample_period": 1 / (rate or usual_rate)}
     assumed = {f"nameplate.{name}": value for name, value in vars(plate).items()} | shared
-    true = plausible_plant.bench(plate, wiring, seed) | ratings.values() | shared
-    true |= {"motor.turns_ratio": turns_ratio, "seed": seed} | dict(plant or {})
+    true = ratings.values() | {"motor.turns_ratio": turns_ratio, "seed": seed}
+    settings = Settings.of(assumed | dict(controller or {}), true | dict(plant or {}))
+    if scenario:
+        settings.add_scenario(settings.default_scenario())
+        for node, name in ((CONTROLLER, "reference.torque"), (PLANT, "load.torque")):
+            if any(torques := settings[node][name]):
+                scaled = np.multiply(torques, ratings.torque / plate.base_torque)
+                settings.suggest(node, {name: scaled.tolist()})
+    else:
+        settings.suggest(CONTROLLER, {"autostart": True})
+        settings.suggest(PLANT, {"duration": 5.0})
     if told:
-        assumed |= {"controller": "pi"} | true_machine(true, plate)
-    settings = Settings.of(assumed | dict(controller or {}), true)
-    settings.suggest(CONTROLLER, {"autostart": True})
-    settings.suggest(PLANT, {"duration": 5.0})
+        settings.suggest(CONTROLLER, {"controller": "pi"} | true_machine(settings[PLANT], plate))
     return settings
 
 

@@ -15,8 +15,7 @@ from mrarl_ros.dfim.phase_signals import (
 from mrarl_ros.dfim.records import TRUTH
 from mrarl_ros.settings.parameter import Values
 from mrarl_ros.settings.tables import PLANT, complete
-from mrarl_ros.sim import plant_step
-from mrarl_ros.sim.phases import step
+from mrarl_ros.sim.phases import report, step
 from mrarl_ros.sim.phases.builder import build_phase_rig, measured_signals, start_on_the_grid
 from mrarl_ros.sim.phases.rig import TERMINAL_TRUTH
 from mrarl_ros.sim.plant import BLOCK
@@ -74,7 +73,7 @@ class PhasePlant:
     def report(self) -> Array:
         """Return a row of `records.TRUTH`."""
         row = np.empty(len(TRUTH))
-        plant_step.report(self.rig, row)
+        report.report(self.bench, row)
         return row
 
     def _draw_random_numbers(self) -> None:

@@ -21,8 +21,17 @@ TERMINAL_TRUTH = (
     "speed",  # mechanical rad/s
     "stator_voltage",  # V, the magnitude of the space vector
     "u_dc",  # V
-    "contactor_closed",  # 1 or 0
-    "pulses_blocked",  # 1 or 0, over the last interval
+    "load_torque",  # N m
+    "contactor_closed",  # 1 or 0, like the rest
+    "pulses_blocked",  # over the last interval
+    "grid_distorted",
+    "grid_dip",
+)
+# What a simulation records at each sample: the truth, and what the drive is doing.
+TERMINAL_SAMPLE = (
+    *TERMINAL_TRUTH,
+    "stage",  # an index into `drive.phases.sequence.STAGES`
+    "speed_setpoint",  # rad/s while the drive controls the speed, and otherwise NaN
 )
 
 
@@ -61,6 +70,7 @@ class PhaseRig(Struct):
 
     grid_angle: float  # rad, of the source's positive sequence
     line_resistance: float  # Ω
+    referral: float  # the turns ratio by which reports refer the rotor, over the true one
 
     # The converters
     dc_voltage: float  # V, without a fault

@@ -21,13 +21,19 @@ class LoadedShaft(Struct):
 
 
 @kernel
-def acceleration(shaft: LoadedShaft, torque: float, t: float) -> float:
-    """Return the acceleration at time t under the machine's torque, in rad/s²."""
+def load_torque(shaft: LoadedShaft, t: float) -> float:
+    """Return the load's torque at time t, without the friction."""
     load = 0.0
     for k in range(len(shaft.load)):
         if t >= shaft.load[k, 0]:
             load = shaft.load[k, 1]
-    return float((torque - load - shaft.friction * shaft.speed) / shaft.inertia)
+    return load
+
+
+@kernel
+def acceleration(shaft: LoadedShaft, torque: float, t: float) -> float:
+    """Return the acceleration at time t under the machine's torque, in rad/s²."""
+    return (torque - load_torque(shaft, t) - shaft.friction * shaft.speed) / shaft.inertia
 
 
 @kernel

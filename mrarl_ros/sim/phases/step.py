@@ -12,16 +12,15 @@ from mrarl_ros.dfim.phase_signals import inverse_clarke
 from mrarl_ros.dfim.records import put
 from mrarl_ros.dfim.space_vectors import join, split
 from mrarl_ros.sim import machine_model, plant_step
+from mrarl_ros.sim.inverter import grid_voltage, is_distorted
 from mrarl_ros.sim.phases import circuit
 from mrarl_ros.sim.phases.rig import TERMINAL_TRUTH, PhaseRig
 from mrarl_ros.sim.phases.sensors import read_sensors
-from mrarl_ros.sim.phases.shaft import read_encoder
+from mrarl_ros.sim.phases.shaft import load_torque, read_encoder
 from mrarl_ros.sim.phases.switching import from_winding
 from mrarl_ros.sim.rig import DROP, LATE
 
-_CURRENT_MAGNITUDES, _CONTACTOR, _BLOCKED = map(
-    TERMINAL_TRUTH.index, ("stator_current", "contactor_closed", "pulses_blocked")
-)
+_CURRENT_MAGNITUDES, _CONTACTOR = map(TERMINAL_TRUTH.index, ("stator_current", "contactor_closed"))
 
 
 @kernel
@@ -109,6 +108,8 @@ def _update_currents(bench: PhaseRig) -> None:
         windings.frame_angle = cmath.phase(split(windings.flux)[0])
     i1, i2 = machine_model.update_outputs(bench.rig)
     bench.currents = join(i1, i2)
+    stator, rotor = split(bench.rig.x)
+    bench.rig.x = join(stator, rotor * (1 / bench.referral))
     plant_step.update_statistics(bench.rig)
 
 
@@ -132,6 +133,7 @@ def _read_terminals(bench: PhaseRig, midpoint: float) -> None:
         bench.truth[n] = value
         n += 1
     bench.truth[n], bench.truth[n + 1] = abs(u_s), signals[at.AT_U_DC]
+    bench.truth[n + 2] = load_torque(bench.shaft, midpoint)
 
 
 @kernel
@@ -139,9 +141,14 @@ def _finish_sample(bench: PhaseRig) -> None:
     """Read the sensors, and decide whether the controller gets this sample."""
     rig, signals, t = bench.rig, bench.true_signals, bench.rig.stamp / 1e9
     faulty = circuit.is_faulty(bench, t)
-    signals[at.AT_BREAKER_CLOSED] = bench.truth[_CONTACTOR] = bench.contactor.closed
+    signals[at.AT_BREAKER_CLOSED] = bench.contactor.closed
     signals[at.AT_FAULT] = faulty and bench.faults.converter
-    bench.truth[_BLOCKED] = rig.windings.blocked
+    distorted = rig.windings.on_grid and is_distorted(rig.grid, t)
+    in_dip = rig.windings.on_grid and grid_voltage(rig.grid, t) < rig.grid.voltage
+    n = _CONTACTOR
+    for flag in (bench.contactor.closed, rig.windings.blocked, distorted, in_dip):
+        bench.truth[n] = flag
+        n += 1
     read_sensors(bench.sensors, signals, rig.k, faulty, bench.readings)
     dropped = rig.luck[rig.k % len(rig.luck), DROP] < rig.dropped_states
     plant_step.schedule_report(rig, dropped or is_stalled(bench, t))
