@@ -5,6 +5,7 @@ STRING = "std_msgs/msg/String"
 
 STATES = "dfim/gpio_states"  # the measurements, which ros2_control calls state interfaces
 COMMANDS = "dfim/commands"
+SAMPLES = "dfim/samples"  # the plugin's measurements and commands, in blocks
 TRUTH = "dfim/truth"  # the simulator's true values
 PLANT_SETTINGS = "dfim/settings"
 ESTIMATE = "mrarl/estimate"
@@ -18,6 +19,7 @@ DIAGNOSTICS = "/diagnostics"
 TYPES = {
     STATES: GROUP_VALUES,
     COMMANDS: GROUP_VALUES,
+    SAMPLES: "std_msgs/msg/Float64MultiArray",
     TRUTH: GROUP_VALUES,
     PLANT_SETTINGS: STRING,
     ESTIMATE: GROUP_VALUES,
