@@ -52,7 +52,8 @@ class Samples(NamedTuple):
 
     def part(self, which: slice | NDArray[np.bool_]) -> Samples:
         """Return the selected samples."""
-        return self._make(None if field is None else field[which] for field in self)
+        fields: list[Any] = [None if field is None else field[which] for field in self]
+        return Samples(*fields)
 
     def terminal(self, name: str) -> Array:
         """Return the column of `terminals` with this name in `TERMINAL_SAMPLE`."""
