@@ -155,7 +155,7 @@ def test_timing_as_measured_on_a_controller_manager(timing, monitored, misses):
     """The shares of late commands, and of intervals off by 10 % and by 50 %, are measured ones.
 
     At 1 kHz the timing monitor would trip, so the controller is tested without it. There the bound
-    on the parameters does not hold for every seed, as docs/algorithm.md says.
+    on the parameters does not hold for every seed, as docs/paper.md says.
     """
     optimum, parameter_errors = sampled_lqr(*truth.physical(), I4, I4, 1 / timing[0]), []
     for seed in range(12):
