@@ -6,6 +6,7 @@ import contextlib
 import importlib.util
 import logging
 import sys
+import time
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator
 
@@ -18,6 +19,7 @@ log = logging.getLogger("mrarl_ros")
 
 _OUTPUT_OPTIONS = ("summary", "report", "plot", "checkpoint", "log", "write_params")
 _PROGRESS_DELAY = 0.5  # s before the bar appears, so that a short run shows none
+_PROGRESS_PERIOD = 60.0  # s
 
 
 def apply_options(settings: Settings, arguments: Namespace) -> None:
@@ -54,11 +56,33 @@ def warn(notes: Iterable[str]) -> None:
         log.warning("warning: %s", note)
 
 
+class _ProgressLines:
+    """Logs the progress at each tenth of a task, and at least every `_PROGRESS_PERIOD`."""
+
+    def __init__(self, total: float, unit: str) -> None:
+        self._total, self._unit = total, unit
+        self._start = self._logged_at = time.monotonic()
+        self._tenths = 0
+
+    def __call__(self, done: float) -> None:
+        now, tenths = time.monotonic(), int(10 * done / self._total)
+        if tenths > self._tenths or now - self._logged_at > _PROGRESS_PERIOD:
+            self._tenths, self._logged_at = tenths, now
+            log.info(
+                "%.0f of %.0f %s after %.0f s", done, self._total, self._unit, now - self._start
+            )
+
+
 @contextlib.contextmanager
-def progress_bar(total: float, unit: str) -> Iterator[Callable[[float], object]]:
-    """Yield a function to call with the amount done. On a terminal, a long task shows a bar."""
+def progress_bar(
+    total: float, unit: str, *, in_lines: bool = False
+) -> Iterator[Callable[[float], object]]:
+    """Yield a function to call with the amount done. On a terminal, a long task shows a bar.
+
+    Elsewhere nothing is shown, or with `in_lines` a line for each tenth of the task.
+    """
     if not (sys.stderr.isatty() and importlib.util.find_spec("tqdm")):
-        yield lambda _: None
+        yield _ProgressLines(total, unit) if in_lines else lambda _: None
         return
     from tqdm import tqdm
 

@@ -13,8 +13,8 @@ from mrarl_ros.errors import UserError
 from mrarl_ros.ros.graph.arguments import ARGUMENTS
 
 _SCENARIO_HELP = (
-    "rough_drive, grid_tied, drift, constant, unstable, torque_steps, paper_example_1 or "
-    "paper_example_2"
+    "a .yaml file with a nameplate; or generator, speed_control, rough_drive, grid_tied, drift, "
+    "constant, unstable, torque_steps, paper_example_1 or paper_example_2"
 )
 _OPTIONS: dict[str, dict[str, Any]] = {
     "--duration": {"metavar": "S", "help": "simulated seconds (default: the scenario's)"},
@@ -61,7 +61,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
     "--timing": {
         "metavar": "BAG",
-        "help": "take the timing from this bag; or a timing CSV, `exact` or `measured` (default)",
+        "help": "take the timing from this bag; or a timing CSV, `measured` (default) or `exact` "
+        "(default with a nameplate)",
     },
     "--torque-tolerance": {
         "metavar": "PERCENT",
@@ -119,7 +120,7 @@ def _parser() -> argparse.ArgumentParser:
         *("verify", "verify", "test a parameter file on many simulated non-ideal drives"),
         *(*settings, "--runs", "--seed", "--range", "--timing", "--topic", "--torque-tolerance"),
         *("--workers", "--scheduler", *results),
-    )
+    ).add_argument("file", nargs="?", metavar="FILE", help="the same as --params-file")
     report = add("report", "bags", "write the HTML report of a bag", "--topic")
     report.add_argument("bag")
     report.add_argument("-o", "--output", metavar="FILE.html", required=True)

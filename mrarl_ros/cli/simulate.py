@@ -155,6 +155,8 @@ def _continuous(settings: Settings, arguments: Namespace) -> _RunResult:
         raise UserError("--continuous makes no checkpoint")
     if getattr(arguments, "log", None):
         raise UserError("--continuous has no samples for --log")
+    if settings.has_nameplate:
+        raise UserError("--continuous runs the paper's algorithm, which takes no nameplate")
     if not registry.selected(settings[CONTROLLER]).solves_papers_problem:
         raise UserError("--continuous runs the paper's algorithm, and needs `controller: paper`")
     if nonidealities := nonideal_parameters(settings[PLANT]):
@@ -172,8 +174,11 @@ def _continuous(settings: Settings, arguments: Namespace) -> _RunResult:
 def _settings(arguments: Namespace) -> Settings:
     """Return the settings, after every check that is possible before the run."""
     settings = Settings()
-    settings.add_scenario(arguments.scenario)
-    apply_options(settings, arguments)
+    if arguments.scenario.lower().endswith((".yaml", ".yml")):
+        _take_file_as_scenario(settings, arguments)
+    else:
+        settings.add_scenario(arguments.scenario)
+        apply_options(settings, arguments)
     if arguments.duration is not None:
         settings.set_text(PLANT, "duration", arguments.duration)
     if (plot := getattr(arguments, "plot", None)) and not plot.endswith((".png", ".svg")):
@@ -192,6 +197,20 @@ def _settings(arguments: Namespace) -> Settings:
         outputs.check(output_paths(arguments), [settings[PLANT]["timing"]])
     warn(_events_after_end(settings))
     return settings
+
+
+def _take_file_as_scenario(settings: Settings, arguments: Namespace) -> None:
+    """Take a file with a nameplate, and choose the scenario that suits its wiring."""
+    path = arguments.scenario
+    arguments.params_file = [path, *arguments.params_file]
+    apply_options(settings, arguments)
+    if not settings.has_nameplate:
+        raise UserError(
+            f"{path} has no nameplate, so it needs a scenario, as in: mrarl {arguments.command} "
+            f"rough_drive --params-file {path} --own-machine"
+        )
+    arguments.scenario, arguments.own_machine = settings.default_scenario(), True
+    settings.add_scenario(arguments.scenario)
 
 
 def _events_after_end(settings: Settings) -> list[str]:

@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from mrarl_ros import interruption, outputs
-from mrarl_ros.analysis.verify import cluster, ranges, repeat, trial
+from mrarl_ros.analysis.verify import cluster, phase_study, phase_trial, ranges, repeat, trial
+from mrarl_ros.analysis.verify.phase_study import PhaseStudy
 from mrarl_ros.analysis.verify.results import StudyResults
 from mrarl_ros.analysis.verify.resume import FinishedRuns
 from mrarl_ros.analysis.verify.study import Study
@@ -51,6 +52,8 @@ def verify(arguments: Namespace) -> int:
     for name, number in _NUMBERS.items():
         if (given := getattr(arguments, name)) is not None:
             setattr(arguments, name, number.read(given))
+    if path := getattr(arguments, "file", None):
+        arguments.params_file = [path, *arguments.params_file]
     if not arguments.params_file:
         raise UserError("verify needs your controller's parameter file: --params-file F")
     if arguments.scheduler is not None and (arguments.workers or not arguments.scheduler):
@@ -81,23 +84,30 @@ def _study(arguments: Namespace) -> Study:
     require_controller_values(settings, arguments)
     if settings[CONTROLLER]["motor.stator"] == "grid":  # the hardware launch requires it
         settings.suggest(CONTROLLER, {"hardware.enable": True})
-    settings.suggest(PLANT, {"sensors.speed_noise": SPEED_NOISE})
+    if not settings.has_nameplate:  # such a drive runs in a node, and so with a node's timing
+        measured = "" if settings[PLANT]["faults.jitter"] else "measured"
+        settings.suggest(PLANT, {"sensors.speed_noise": SPEED_NOISE, "timing": measured})
     files = _timing(settings, arguments)
 
     with settings.blaming(CONTROLLER) as controller:
         nameplate.check(Design(controller))
         if controller["motor.model"] != "physical":
             raise UserError("motor.model must be physical, as verify simulates real machines")
-        rated = Study(controller, {}, {}).nameplate
+        kind = PhaseStudy if settings.has_nameplate else Study
+        rated = kind(controller, settings[PLANT], {}).nameplate
         if path := controller["checkpoint.load"]:
             checkpoint.read(path)
             files[CONTROLLER, "checkpoint.load"] = Path(path).expanduser().read_bytes()
-    spans = ranges.defaults(controller, knows_speed=settings.is_users(CONTROLLER, "motor.omega_r"))
+    knows_speed = settings.is_users(CONTROLLER, "motor.omega_r")
+    if settings.has_nameplate:
+        spans = phase_study.default_ranges(controller)
+    else:
+        spans = ranges.defaults(controller, knows_speed=knows_speed)
     if settings[PLANT]["timing"] != "measured":  # add no late commands to the user's own timing
         spans["late"] = (0.0, 0.0)
-    spans = ranges.changed(spans, arguments.range)
+    spans = ranges.changed(spans, arguments.range, kind.quantities)
     tolerance = arguments.torque_tolerance / 100
-    study = Study(controller, settings[PLANT], spans, arguments.seed, tolerance, files)
+    study = kind(controller, settings[PLANT], spans, arguments.seed, tolerance, files)
 
     values = study.rig(0).values
     with settings.blaming(PLANT):
@@ -114,7 +124,9 @@ def _overridden_values(settings: Settings, drawn: dict[str, Values]) -> Iterator
     A plant value that equals the controller's may come from a `/**` section, and gets none.
     """
     controller = settings[CONTROLLER]
-    if any(any(controller[f"reference.{n}"]) for n in ("torque", "flux", "currents")):
+    if any(
+        any(controller[f"reference.{n}"]) for n in ("torque", "power", "speed", "flux", "currents")
+    ):
         yield "the runs follow verify's test cycle, not your reference.*: see --range load, flux"
     names = [
         name
@@ -129,11 +141,9 @@ def _overridden_values(settings: Settings, drawn: dict[str, Values]) -> Iterator
 def _timing(settings: Settings, arguments: Namespace) -> dict[tuple[str, str], bytes]:
     """Set the plant's timing, and return the file that the workers need for it."""
     source = arguments.timing
-    if source is None:
-        settings.suggest(PLANT, {"timing": "" if settings[PLANT]["faults.jitter"] else "measured"})
-    elif source in ("measured", "exact") or source.lower().endswith((".csv", ".csv.gz")):
+    if source in ("measured", "exact") or str(source).lower().endswith((".csv", ".csv.gz")):
         settings.set(PLANT, "timing", "" if source == "exact" else source)
-    else:
+    elif source is not None:
         _check_outputs(arguments, source)
         _timing_of_bag(settings, source, arguments.topic)
     if (path := settings[PLANT]["timing"]) in ("", "measured"):
@@ -171,16 +181,15 @@ def _timing_of_bag(settings: Settings, bag: str, topic: str | None) -> None:
 def _sweep(study: Study, arguments: Namespace, finished: FinishedRuns) -> int:
     """Simulate the missing runs and return 0, or the exit status if only some were finished."""
     trials, runs = finished.trials, arguments.runs
+    task = phase_trial.run_scenario if isinstance(study, PhaseStudy) else trial.run_test_cycle
     try:
         if not arguments.scheduler:
             jit.say_if_slow()
         with (
             cluster.connected(arguments.scheduler, arguments.workers, runs - len(trials)) as client,
-            progress_bar(runs, "runs") as progress,
+            progress_bar(runs, "runs", in_lines=True) as progress,
         ):
-            for result in cluster.results(
-                client, trial.run_test_cycle, study, runs, skip=set(trials)
-            ):
+            for result in cluster.results(client, task, study, runs, skip=set(trials)):
                 finished.add(result)
                 progress(len(trials))
             interruption.defer()

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 from mrarl_ros import outputs
 from mrarl_ros.analysis.verify import causes, margins
-from mrarl_ros.analysis.verify.ranges import QUANTITIES
+from mrarl_ros.analysis.verify.phase_study import PhaseStudy
+from mrarl_ros.analysis.verify.ranges import Variable
 from mrarl_ros.analysis.verify.results import CONFIDENCE, StudyResults
 from mrarl_ros.analysis.verify.study import Study
-from mrarl_ros.analysis.verify.trial import RULES
 from mrarl_ros.control import registry
 from mrarl_ros.report import facts, text
 from mrarl_ros.report.colours import BLUE, GREY, RED
@@ -49,7 +49,17 @@ FIGURE_DISPLAYS = {
     "lower_gain_margin": FigureDisplay("Gain margin, downward", "dB", _decibels),
     "delay_margin": FigureDisplay("Delay margin", "ms", lambda seconds: 1e3 * seconds),
     "dip_current": FigureDisplay("Peak current in the dip", "A"),
+    "connected_at": FigureDisplay("Connected after", "s"),
+    "running_at": FigureDisplay("Running after", "s"),
+    "connecting_current": FigureDisplay("Current on connecting", "A"),
+    "starting_torque": FigureDisplay("Torque while starting", "N m"),
+    "speed_overshoot": FigureDisplay("Speed overshoot", "%", lambda share: 100 * share),
+    "speed_recovery_time": FigureDisplay("Recovery from a load step", "s"),
 }
+PLOTTED = (
+    *("torque_error", "peak_current", "gain_margin", "delay_margin"),
+    *("starting_torque", "connecting_current", "speed_overshoot"),
+)
 
 
 def as_text(results: StudyResults, command: str) -> str:
@@ -72,18 +82,19 @@ def write(path: str | Path, title: str, results: StudyResults, command: str) -> 
     study, worst = results.study, results.ranked[:MAX_LISTED_RUNS]
     outcome = "failed" if results.failed else "good" if _complete(results) else "unknown"
     worst_and_median = {row[0]: f"{row[1]} (median {row[2]})" for row in _figures(results)[1:]}
-    runs = [["Run", "Result", *(display.title for display in _displays(study).values())]]
+    runs = [["Run", "Result", *(display.title for display in _displays(results).values())]]
     runs += [
         [str(run.number), ", ".join(run.failures) or "passed"]
-        + [_value(study, name, run.figures[name]) for name in _displays(study)]
+        + [_value(study, name, run.figures[name]) for name in _displays(results)]
         for run in worst
     ]
+    notes = [*_causes(results), _confidence_note(results)]
     body = [
         markup.setup_list(_setup(results)),
         markup.verdict(outcome, _verdict(results)),
         markup.tiles([(f"{label}, worst", value) for label, value in worst_and_median.items()]),
         markup.diagnostics(list(_diagnostics(results))),
-        markup.bullets([*_causes(results), _confidence_note(results), MARGINS_NOTE], "card notes"),
+        markup.bullets([*notes, *[MARGINS_NOTE] * _has_margins(results)], "card notes"),
         markup.section("Each figure against the quantity that affects it most", _plots(results)),
         markup.section(
             "The worst runs",
@@ -97,9 +108,14 @@ def write(path: str | Path, title: str, results: StudyResults, command: str) -> 
     outputs.write(path, markup.document(title, body))
 
 
-def _displays(study: Study) -> dict[str, FigureDisplay]:
+def _displays(results: StudyResults) -> dict[str, FigureDisplay]:
     """Return the figures that apply. The peak current in a dip applies only on the grid."""
-    return {name: d for name, d in FIGURE_DISPLAYS.items() if study.grid or name != "dip_current"}
+    names = (name for name in results.figures if results.study.grid or name != "dip_current")
+    return {name: FIGURE_DISPLAYS[name] for name in names}
+
+
+def _has_margins(results: StudyResults) -> bool:
+    return "delay_margin" in results.figures
 
 
 def _complete(results: StudyResults) -> bool:
@@ -115,21 +131,19 @@ def _verdict(results: StudyResults) -> str:
     early = "" if _complete(results) else f" It ended early, short of {results.planned}."
     if not results.failed:
         return f"{'Passed: none' if _complete(results) else 'None'} of {runs} failed.{early}"
-    failures = [f"{count} {RULES[rule]}" for rule, count in results.failures().items() if count]
+    failures = [
+        f"{count} {results.rules[rule]}" for rule, count in results.failures().items() if count
+    ]
     return f"Failed in {len(results.failed)} of {runs}: {text.listing(failures)}.{early}"
 
 
 def _setup(results: StudyResults) -> list[tuple[str, str]]:
-    study, rated, source = results.study, results.study.nameplate, results.study.plant["timing"]
+    study, source = results.study, results.study.plant["timing"]
     timing = {"": "exact timing", "measured": "timing as measured on a real controller_manager"}
     runs = _runs(len(results.trials))
     data = f"Simulated: {runs} on random non-ideal drives from seed {study.seed}, with "
-    cycle = (
-        f"Torque steps up to {text.number(study.ranges['load'][1] * rated.torque, 'N m')}, "
-        "two changes of speed, and a stop under load. Then idling, and a step to full load"
-    ) + (", followed by a dip of the grid" if study.ranges.get("dip", (0, 0))[1] else "")
     setup = dict(facts.describe({CONTROLLER: study.controller}))
-    setup |= {"Data": data + timing.get(source, "your timing"), "Test cycle": cycle}
+    setup |= {"Data": data + timing.get(source, "your timing"), "Test cycle": _test_cycle(study)}
     return list(setup.items())
 
 
@@ -150,7 +164,7 @@ def _value(study: Study, figure: str, value: float | None) -> str:
 
 def _figures(results: StudyResults) -> list[list[str]]:
     rows, limits = [["", "Worst", "Median", "Limit"]], results.limits()
-    for name, display in _displays(results.study).items():
+    for name, display in _displays(results).items():
         values = results.values(name)
         cells = [values[0], statistics.median(values)] if values else [None, None]
         limit = _value(results.study, name, limits[name]) if name in limits else ""
@@ -172,19 +186,20 @@ def _causes(results: StudyResults) -> Iterator[str]:
             "high": "is {} or more",
             "low": "is {} or less",
             "far": "is {} or more from the middle of its range",
-        }[found.side].format(_quantity_value(found.name, split.edge))
+        }[found.side].format(_quantity_value(results.study.quantities[found.name], split.edge))
         opening = (
             "The failures are driven by"
             if found.sure
             else "More runs are needed to be sure, but the failures correlate most with"
         )
         yield (
-            f"{opening} {_quantity_label(found.name)}. Where it {where}, {split.beyond[0]} of "
-            f"{_runs(split.beyond[1])} failed; elsewhere {split.within[0]} of {split.within[1]}."
+            f"{opening} {_quantity_label(results.study, found.name)}. Where it {where}, "
+            f"{split.beyond[0]} of {_runs(split.beyond[1])} failed; "
+            f"elsewhere {split.within[0]} of {split.within[1]}."
         )
     elif len(results.failed) == len(results.trials):
         yield "Every run failed, so check the parameter file rather than the random quantities."
-    if results.failures()["flux"]:
+    if results.failures().get("flux"):
         study = results.study
         limit, rated = study.controller["voltage_limit"], study.nameplate.voltage
         yield (
@@ -201,8 +216,9 @@ def _causes(results: StudyResults) -> Iterator[str]:
         )
     if (found := results.cause("torque_error")) and found.sure:
         how = {"high": "rises", "low": "falls", "far": "leaves the middle of its range"}[found.side]
-        yield f"The torque error grows most as {_quantity_label(found.name)} {how}."
-    if unstable := results.values("delay_margin").count(0.0):
+        label = _quantity_label(results.study, found.name)
+        yield f"The torque error grows most as {label} {how}."
+    if _has_margins(results) and (unstable := results.values("delay_margin").count(0.0)):
         yield f"In {_runs(unstable)} the loop would be unstable if its learning were frozen."
     if results.failed and not registry.selected(results.study.controller).learns_inductances:
         yield (
@@ -223,13 +239,30 @@ def _confidence_note(results: StudyResults) -> str:
     )
 
 
-def _quantity_label(name: str) -> str:
-    title = QUANTITIES[name].title
-    return f"{title[0].lower()}{title[1:]} (--range {name})"
+def _quantity_label(study: Study, name: str) -> str:
+    title = study.quantities[name].title.removesuffix(", up to")
+    title = title if title[1].isupper() else title[0].lower() + title[1:]
+    return f"{title} (--range {name})"
 
 
-def _quantity_value(name: str, value: float) -> str:
-    return text.number(value, QUANTITIES[name].unit).replace(" °", "°")
+def _quantity_value(quantity: Variable, value: float) -> str:
+    return text.number(value, quantity.unit).replace(" °", "°")
+
+
+def _test_cycle(study: Study) -> str:
+    torque = text.number(study.ranges["load"][1] * study.nameplate.torque, "N m")
+    has_dip = study.ranges.get("dip", (0, 0))[1] > 0
+    if not isinstance(study, PhaseStudy):
+        return (
+            f"Torque steps up to {torque}, two changes of speed, and a stop under load. Then "
+            f"idling, and a step to full load{', followed by a dip of the grid' * has_dip}"
+        )
+    if not study.grid:
+        return f"A start from standstill, steps of speed, a load of {torque}, and a stop"
+    return (
+        f"Connecting, steps of reactive power and of torque up to {torque}, a change of speed, "
+        f"{'a dip of the grid, ' * has_dip}and disconnecting under load"
+    )
 
 
 def _ranges(results: StudyResults) -> list[list[str]]:
@@ -237,7 +270,8 @@ def _ranges(results: StudyResults) -> list[list[str]]:
     rows = [["Quantity", "--range", "From", "To", f"Run {worst.number}", "Unit"]]
     for name, span in results.study.ranges.items():
         numbers = (f"{value:.4g}" for value in (*span, worst.drawn[name]))
-        rows.append([QUANTITIES[name].title, name, *numbers, QUANTITIES[name].unit])
+        quantity = results.study.quantities[name]
+        rows.append([quantity.title, name, *numbers, quantity.unit])
     return rows
 
 
@@ -247,13 +281,13 @@ def _plots(results: StudyResults) -> str:
     from mrarl_ros.report import drawing, markup
 
     cards, limits = [], results.limits()
-    for figure in ("torque_error", "peak_current", "gain_margin", "delay_margin"):
+    for figure in (name for name in PLOTTED if name in results.figures):
         found, display = results.cause(figure), FIGURE_DISPLAYS[figure]
         if figure == "torque_error":
             found = results.cause() or found
         if not found:
             continue
-        quantity = QUANTITIES[found.name]
+        quantity = results.study.quantities[found.name]
         with drawing.style():
             plot = Figure(figsize=(4.3, 2.5), constrained_layout=True)
             axes = plot.add_subplot()

@@ -148,7 +148,7 @@ class Settings:
         """Return the scenario that suits the values so far, where the user has named none."""
         if not self.has_nameplate:
             return without_nameplate
-        return under_nameplate.scenario_for(self[CONTROLLER]["motor.stator"])
+        return under_nameplate.scenario_for(self._given[CONTROLLER].get("motor.stator", "inverter"))
 
     def simulate_own_machine(self) -> None:
         """Make the plant the machine that the controller's parameters describe. Call this last.

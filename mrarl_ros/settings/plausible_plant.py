@@ -80,7 +80,6 @@ def bench(plate: Nameplate, wiring: str, seed: int) -> Values:
         return list(map(float, around + random.uniform(-largest, largest, 6)))
 
     line_voltage = max(plate.voltage, plate.rotor_voltage * (MAX_SLIP if on_grid else 1.0))
-    line_resistance = LINE_IMPEDANCE * plate.base_impedance / math.hypot(1, LINE_X_OVER_R)
     synchronous_speed = plate.base_speed / plate.pole_pairs
     return {
         "hardware.phases": True,
@@ -90,8 +89,7 @@ def bench(plate: Nameplate, wiring: str, seed: int) -> Values:
         "converter.dc_voltage": DC_MARGIN * math.sqrt(2) * line_voltage,
         "converter.dead_time": DEAD_TIME,
         "inverter.dead_band": DEAD_BAND * amperes,
-        "grid.resistance": line_resistance,
-        "grid.inductance": LINE_X_OVER_R * line_resistance / plate.base_speed,
+        **line(plate, LINE_IMPEDANCE),
         "grid.phase": random.uniform(0, math.tau),
         "mechanics.inertia": 0.0 if on_grid else inertia(plate),
         "mechanics.friction": 0.0 if on_grid else FRICTION * plate.base_torque / synchronous_speed,
@@ -105,6 +103,12 @@ def bench(plate: Nameplate, wiring: str, seed: int) -> Values:
         "sensors.voltage_offset": six(VOLTAGE_OFFSET * volts),
         "sensors.voltage_noise": VOLTAGE_NOISE * volts,
     }
+
+
+def line(plate: Nameplate, impedance: float) -> Values:
+    """Return the resistance and the inductance of a line with this impedance in pu."""
+    ohms = impedance * plate.base_impedance / math.hypot(1, LINE_X_OVER_R)
+    return {"grid.resistance": ohms, "grid.inductance": LINE_X_OVER_R * ohms / plate.base_speed}
 
 
 def inertia(plate: Nameplate) -> float:

@@ -4,52 +4,29 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple, Protocol
-
-import numpy as np
+from typing import Protocol
 
 from mrarl_ros.codegen.jit import kernel
-from mrarl_ros.codegen.struct import Matrix, Struct, Vector
+from mrarl_ros.codegen.struct import Matrix, Struct
 from mrarl_ros.control.interface import ControllerKernel
 from mrarl_ros.control.paper import PaperController, PaperKernel
-from mrarl_ros.dfim.model import Array
-from mrarl_ros.dfim.records import ESTIMATE, TRUTH, put
-from mrarl_ros.dfim.signals import N_MEASUREMENTS, N_STATES
+from mrarl_ros.dfim.records import put
+from mrarl_ros.dfim.signals import N_MEASUREMENTS
 from mrarl_ros.drive import protection, step
 from mrarl_ros.drive.core import Core
 from mrarl_ros.drive.drive import Drive
 from mrarl_ros.sim import plant_step
-from mrarl_ros.sim.plant import BLOCK, Plant
+from mrarl_ros.sim.blocks import Buffers, Rows, ends_block, run_in_blocks
+from mrarl_ros.sim.plant import Plant
 from mrarl_ros.sim.rig import Rig
-from mrarl_ros.sim.score import Samples
+
+__all__ = ["HasDrive", "Referee", "Rows", "simulate"]
 
 
 class HasDrive(Protocol):
     """Anything that wraps a `Drive`."""
 
     drive: Drive
-
-
-class _Reports(NamedTuple):
-    times: Array
-    estimates: Array
-    truths: Array | None
-
-
-class Rows(_Reports):
-    """The reports over part of a run: times, and rows of `records.ESTIMATE` and `TRUTH`.
-
-    Attributes:
-        samples: In a simulation, every sample of that part.
-    """
-
-    samples: Samples | None = None
-
-    def with_samples(self, samples: Samples) -> Rows:
-        """Return these rows with their samples."""
-        rows = Rows(*self)
-        rows.samples = samples
-        return rows
 
 
 class Referee(Struct):
@@ -93,25 +70,6 @@ class _NoComparison(Struct):
         pass
 
 
-class _Buffers(Struct):
-    """The results of one block of samples, up to the plant's next draw of random numbers."""
-
-    report_count: int
-    report_times: Vector
-    estimates: Matrix
-    truths: Matrix
-
-    sample_count: int  # the fields below are those of `Samples`
-    times: Vector
-    torque: Vector
-    torque_setpoint: Vector
-    currents: Matrix
-    setpoint: Matrix
-    reactive_power: Vector
-    reactive_setpoint: Vector
-    readings: Matrix
-
-
 def simulate(
     loop: Drive | HasDrive,
     plant: Plant,
@@ -129,36 +87,18 @@ def simulate(
         comparison = _CostComparison(referee=referee, paper=drive.law.kernel)
         if referee.tell_truth:
             drive.law.controller.warm_start(plant.A(0.0))
-    rig, buffers, unreported = plant.rig, _allocate_buffers(), []
-    stop_at = plant.values["stop_at"] or math.inf
+    buffers = Buffers(N_MEASUREMENTS)
     single = plant.sensor_faults.configured  # only `Plant.advance` applies those faults
-    while True:
-        if not _run(drive.core, drive.law.kernel, rig, comparison, buffers, stop_at, single):
-            if before_stop:
-                before_stop(drive, plant)
-            drive.stop()
-            stop_at = math.inf
-            continue
-        if _ends_block(rig):
-            names = (name for name in Samples._fields if name in buffers.fields)
-            columns = (getattr(buffers, name)[: buffers.sample_count] for name in names)
-            unreported.append(Samples(*map(np.copy, columns)))
-            if count := buffers.report_count:
-                reports = (buffers.report_times, buffers.estimates, buffers.truths)
-                rows = Rows(*(column[:count].copy() for column in reports))
-                yield rows.with_samples(Samples.joined(unreported))
-                unreported.clear()
-            buffers.report_count = buffers.sample_count = 0
-        if rig.finished:
-            return
-        plant.advance()
 
+    def run(until: float) -> bool:
+        return _run(drive.core, drive.law.kernel, plant.rig, comparison, buffers, until, single)
 
-def _allocate_buffers() -> _Buffers:
-    widths = {"estimates": len(ESTIMATE), "truths": len(TRUTH), "readings": N_MEASUREMENTS}
-    widths |= {"currents": N_STATES, "setpoint": N_STATES}
-    vectors = {name: np.empty(BLOCK) for name, field in _Buffers.fields.items() if field.ndim == 1}
-    return _Buffers(**vectors, **{name: np.empty((BLOCK, n)) for name, n in widths.items()})
+    def stop() -> None:
+        if before_stop:
+            before_stop(drive, plant)
+        drive.stop()
+
+    yield from run_in_blocks(plant, buffers, run, stop)
 
 
 @kernel
@@ -167,7 +107,7 @@ def _run(
     controller: ControllerKernel,
     rig: Rig,
     comparison: _CostComparison | _NoComparison,
-    buffers: _Buffers,
+    buffers: Buffers,
     until: float,
     single: bool,
 ) -> bool:
@@ -187,19 +127,14 @@ def _run(
             plant_step.report(rig, buffers.truths[buffers.report_count])
             buffers.report_count += 1
         _record_sample(core, rig, buffers)
-        if single or _ends_block(rig):
+        if single or ends_block(rig):
             return True
         plant_step.advance(rig)
     return False
 
 
 @kernel
-def _ends_block(rig: Rig) -> bool:
-    return rig.finished or (rig.k + 1) % BLOCK == 0
-
-
-@kernel
-def _record_sample(core: Core, rig: Rig, buffers: _Buffers) -> None:
+def _record_sample(core: Core, rig: Rig, buffers: Buffers) -> None:
     n, reference = buffers.sample_count, core.reference
     running = core.protection.mode == protection.RUNNING
     buffers.times[n], buffers.torque[n] = rig.stamp / 1e9, rig.torque

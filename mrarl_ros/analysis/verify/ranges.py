@@ -37,6 +37,8 @@ class Variable(NamedTuple):
     stator: str = ""
 
 
+Quantities = Mapping[str, Variable]
+
 _NAMEPLATE, _OF_CURRENT, _FACTORS = "× nameplate", "% of rated current", (0.01, 100.0)
 # fmt: off
 QUANTITIES = {  # A new one goes last, so that a seed keeps the values that it draws for the rest.
@@ -101,7 +103,9 @@ def stated_noise(controller: Values) -> float:
     return float(controller["noise_std"] or USUAL_NOISE * controller["state_scale"])
 
 
-def changed(ranges: Mapping[str, Range], assignments: Iterable[str]) -> dict[str, Range]:
+def changed(
+    ranges: Mapping[str, Range], assignments: Iterable[str], quantities: Quantities = QUANTITIES
+) -> dict[str, Range]:
     """Return the ranges after each NAME=LOW:HIGH, or NAME=VALUE. `other_speed` follows `speed`."""
     given = {}
     for text in assignments:
@@ -109,11 +113,11 @@ def changed(ranges: Mapping[str, Range], assignments: Iterable[str]) -> dict[str
             name, equals, numbers = (part.strip() for part in text.partition("="))
             if not equals or numbers.count(":") > 1:
                 raise UserError("expected NAME=LOW:HIGH or NAME=VALUE")
-            if name in QUANTITIES and name not in ranges:
-                raise UserError(f"{name} needs motor.stator: {QUANTITIES[name].stator}")
+            if name in quantities and name not in ranges:
+                raise UserError(f"{name} needs motor.stator: {quantities[name].stator}")
             if name not in ranges:
                 raise UserError(f"{unknown('range', name, ranges)}. All: {', '.join(ranges)}")
-            given[name] = _parse_range(name, numbers)
+            given[name] = _parse_range(name, quantities[name], numbers)
         except UserError as error:
             raise UserError(f"--range {text}: {error}") from None
     if "speed" in given:
@@ -121,11 +125,13 @@ def changed(ranges: Mapping[str, Range], assignments: Iterable[str]) -> dict[str
     return {**ranges, **given}
 
 
-def draw(ranges: Mapping[str, Range], random: np.random.Generator) -> dict[str, float]:
+def draw(
+    ranges: Mapping[str, Range], random: np.random.Generator, quantities: Quantities = QUANTITIES
+) -> dict[str, float]:
     """Draw each quantity, to four digits. Changing one range does not change the others."""
-    shares, drawn = dict(zip(QUANTITIES, random.random(len(QUANTITIES)), strict=True)), {}
+    shares, drawn = dict(zip(quantities, random.random(len(quantities)), strict=True)), {}
     for name, (low, high) in ranges.items():
-        if QUANTITIES[name].factor:
+        if quantities[name].factor:
             value = low * math.pow(high / low, shares[name])
         else:
             value = low + (high - low) * shares[name]
@@ -133,8 +139,7 @@ def draw(ranges: Mapping[str, Range], random: np.random.Generator) -> dict[str, 
     return drawn
 
 
-def _parse_range(name: str, text: str) -> Range:
-    quantity = QUANTITIES[name]
+def _parse_range(name: str, quantity: Variable, text: str) -> Range:
     least, most = quantity.allowed
     number = Parameter(name, 0.0, quantity.unit, quantity.title, least=least, most=most)
     ends = [number.read(end.strip()) for end in text.split(":")]

@@ -8,6 +8,7 @@ from typing import Any
 
 from mrarl_ros.analysis.verify.study import LOAD, Study
 from mrarl_ros.settings.layers import Settings
+from mrarl_ros.settings.parameter import Values
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
 
 LINE_WIDTH = 100  # characters
@@ -16,7 +17,7 @@ _ROS_ONLY = ("autostart", "autoconfigure", "wait_for", "mode", "speed")  # no ef
 
 def command(study: Study, number: int, files: Sequence[str], part: str = LOAD) -> str:
     """Return a command for a POSIX shell: the user's files, and all that differs from them."""
-    scenario, settings = "grid_tied" if study.grid else "rough_drive", Settings()
+    scenario, settings = study.scenario, Settings()
     settings.add_scenario(scenario)
     words = [f"mrarl simulate {scenario}"]
     for path in files:
@@ -25,11 +26,16 @@ def command(study: Study, number: int, files: Sequence[str], part: str = LOAD) -
     words.append("--set")
     rig_values = study.rig(number, part).values
     for node in (CONTROLLER, PLANT):  # in this order, as the plant's defaults are the controller's
-        for name, value in rig_values[node].items():
-            if name not in _ROS_ONLY and settings[node][name] != value:
+        while differing := _differing(rig_values[node], settings[node]):  # one may change others
+            for name, value in differing.items():
                 settings.set(node, name, value)
                 words.append(shlex.quote(f"{node}.{name}={_as_argument(value)}"))
+            rig_values[node] = {k: v for k, v in rig_values[node].items() if k not in differing}
     return _wrapped(words)
+
+
+def _differing(wanted: Values, present: Values) -> Values:
+    return {k: value for k, value in wanted.items() if k not in _ROS_ONLY and present[k] != value}
 
 
 def _as_argument(value: Any) -> str:

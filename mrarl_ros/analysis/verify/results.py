@@ -9,7 +9,8 @@ from typing import Any
 
 import scipy.special
 
-from mrarl_ros.analysis.verify import causes
+from mrarl_ros.analysis.verify import causes, phase_trial
+from mrarl_ros.analysis.verify.phase_study import PhaseStudy
 from mrarl_ros.analysis.verify.study import PEAK_CURRENT_LIMIT, Study
 from mrarl_ros.analysis.verify.trial import FIGURES, RULES, Trial
 
@@ -17,10 +18,19 @@ CONFIDENCE = 0.95  # level of the bound on the probability of failure
 
 
 class StudyResults:
-    """The finished runs of a study, in any order. There must be at least one."""
+    """The finished runs of a study, in any order. There must be at least one.
+
+    Attributes:
+        rules: What a run does that breaks each rule, by the rule's key.
+        figures: The figures of each run, and whether more of each is worse.
+    """
 
     def __init__(self, study: Study, trials: Iterable[Trial], planned: int) -> None:
         self.study, self.planned = study, planned
+        self.rules, self.figures = RULES, FIGURES
+        if isinstance(study, PhaseStudy):
+            names = phase_trial.GRID_FIGURES if study.grid else phase_trial.INVERTER_FIGURES
+            self.rules, self.figures = phase_trial.RULES, dict.fromkeys(names, True)
         self.trials = sorted(trials, key=lambda trial: trial.number)
         self.failed = [trial for trial in self.trials if trial.failures]
         self.ranked = sorted(self.trials, key=_severity, reverse=True)  # the worst first
@@ -28,10 +38,12 @@ class StudyResults:
     def values(self, figure: str) -> list[float]:
         """Return a figure of each run that has it, the worst first."""
         known = (trial.figures[figure] for trial in self.trials)
-        return sorted((value for value in known if value is not None), reverse=FIGURES[figure])
+        return sorted((value for value in known if value is not None), reverse=self.figures[figure])
 
     def limits(self) -> dict[str, float]:
-        """Return the torque error in N m and the peak current in A above which a run fails."""
+        """Return the values above which figures fail a run, in SI units."""
+        if isinstance(self.study, PhaseStudy):
+            return phase_trial.limits(self.study)
         rated = self.study.nameplate
         return {
             "torque_error": self.study.torque_tolerance * rated.torque,
@@ -40,7 +52,7 @@ class StudyResults:
 
     def failures(self) -> dict[str, int]:
         """Return the number of runs that failed each criterion."""
-        return {rule: sum(rule in trial.failures for trial in self.failed) for rule in RULES}
+        return {rule: sum(rule in trial.failures for trial in self.failed) for rule in self.rules}
 
     def findings(self) -> dict[str, tuple[int, str]]:
         """Return for each diagnostic the number of runs with it, and its text in the worst run."""
@@ -58,7 +70,7 @@ class StudyResults:
         if figure is None:
             failing = [bool(trial.failures) for trial in self.trials]
             return causes.cause(self.trials, self.study.ranges, failing)
-        sign = 1 if FIGURES[figure] else -1
+        sign = 1 if self.figures[figure] else -1
         known = [(t, sign * v) for t in self.trials if (v := t.figures[figure]) is not None]
         return causes.cause([t for t, _ in known], self.study.ranges, [v for _, v in known])
 
@@ -70,7 +82,7 @@ class StudyResults:
         return {
             "runs": len(self.trials),
             "failed": len(self.failed),
-            "worst": {name: next(iter(self.values(name)), None) for name in FIGURES},
+            "worst": {name: next(iter(self.values(name)), None) for name in self.figures},
             "limits": self.limits(),
             "failures": self.failures(),
             "failure_bound": self.failure_bound(),

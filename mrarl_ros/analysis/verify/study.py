@@ -13,12 +13,12 @@ import cmath
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from mrarl_ros.analysis.verify import ranges
-from mrarl_ros.analysis.verify.ranges import Range
+from mrarl_ros.analysis.verify.ranges import QUANTITIES, Range, Variable
 from mrarl_ros.dfim.model import Array
 from mrarl_ros.dfim.signals import AXES
 from mrarl_ros.settings.parameter import Values
@@ -69,6 +69,13 @@ class Study:
     torque_tolerance: float = 0.15
     files: dict[tuple[str, str], bytes] = dataclasses.field(default_factory=dict)
 
+    quantities: ClassVar[dict[str, Variable]] = QUANTITIES
+
+    @property
+    def scenario(self) -> str:
+        """The scenario from which the command that repeats a run starts."""
+        return "grid_tied" if self.grid else "rough_drive"
+
     @property
     def grid(self) -> bool:
         """Whether the stator is on the grid."""
@@ -104,8 +111,8 @@ class Study:
         rig_values["duration"] = rig_values["stop_at"] + self.controller["stop_time"] + AFTER_STOP
         rig_values |= self._machine(drawn) | self._conditions(drawn) | _voltage_errors(drawn)
         rig_values |= self._sensors(drawn, turns, seed, rig_values["duration"])
-        plant = self.plant | _six_digits(rig_values) | {"seed": seed}
-        controller = self.controller | _six_digits(schedule) | {"checkpoint.save": ""}
+        plant = self.plant | six_digits(rig_values) | {"seed": seed}
+        controller = self.controller | six_digits(schedule) | {"checkpoint.save": ""}
         return RandomRig(drawn, {CONTROLLER: controller, PLANT: plant})
 
     def _load_cycle(
@@ -225,10 +232,10 @@ def _four_digits(value: float) -> float:
     return float(f"{value:.4g}")
 
 
-def _six_digits(value: Any) -> Any:
+def six_digits(value: Any) -> Any:
     """Round for the command that repeats a run. Six digits resolve a leakage of 1 % of Lm."""
     if isinstance(value, dict):
-        return {name: _six_digits(entry) for name, entry in value.items()}
+        return {name: six_digits(entry) for name, entry in value.items()}
     if isinstance(value, list):
-        return [_six_digits(entry) for entry in value]
+        return [six_digits(entry) for entry in value]
     return float(f"{value:.6g}") + 0.0 if isinstance(value, float) else value

@@ -80,9 +80,9 @@ def run_test_cycle(study: Study, number: int) -> Trial:
     """Run the test cycle on the rig with this number. A failed first part ends it."""
     rig, part = study.rig(number), LOAD
     with tempfile.TemporaryDirectory(prefix="mrarl-") as folder:
-        figures, failures, findings, utilisation = run_load(study, _settings(study, rig, folder))
+        figures, failures, findings, utilisation = run_load(study, rig_settings(study, rig, folder))
         if not failures:
-            second = run_idling(study, _settings(study, study.rig(number, IDLING), folder))
+            second = run_idling(study, rig_settings(study, study.rig(number, IDLING), folder))
             figures, findings = figures | second.figures, second.findings | findings
             if failures := second.failures:
                 part, utilisation = IDLING, max(utilisation, second.utilisation)
@@ -107,7 +107,7 @@ def dip_current_limit(rated: MachineRatings, plant: Values) -> float:
     return float(PEAK_CURRENT_LIMIT * rated.current + 2 * step / leakage)
 
 
-def _settings(study: Study, rig: RandomRig, folder: str) -> Settings:
+def rig_settings(study: Study, rig: RandomRig, folder: str) -> Settings:
     """Return a rig's settings, with the study's files written into a folder."""
     settings = Settings.of(rig.values[CONTROLLER], rig.values[PLANT])
     for (node, name), content in study.files.items():
@@ -156,7 +156,7 @@ def run_idling(study: Study, settings: Settings) -> PartResult:
     recovery = dip + plant["grid.dip_length"] + DIP_RECOVERY
     windows = [(0.0, dip), (step, dip), (dip, math.inf), (recovery, math.inf)]
     running = Run(settings)
-    before_dip, loaded, after_dip, recovered = _scores(running, windows)
+    before_dip, loaded, after_dip, recovered = window_scores(running, windows)
 
     history = running.drive.history
     early = {event.key for event in history if event.time < dip}
@@ -179,7 +179,7 @@ def run_idling(study: Study, settings: Settings) -> PartResult:
     )
 
 
-def _scores(running: Run, windows: list[tuple[float, float]]) -> list[Score]:
+def window_scores(running: Run, windows: list[tuple[float, float]]) -> list[Score]:
     """Carry out a run, and return the score of each window of time."""
     scores = [Score() for _ in windows]
     for rows in running:

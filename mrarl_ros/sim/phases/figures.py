@@ -86,8 +86,12 @@ class PhaseFigures:
         currents = np.linalg.norm(samples.currents.reshape(len(times), -1, AXES), axis=2)
         distorted = terminal("grid_distorted") > 0
         in_dip = self._since_dip.since(times, terminal("grid_dip") > 0) < DIP_RECOVERY_TIME
-        disturbed = in_dip | (self._since_distorted.since(times, distorted) < RIPPLE_SETTLING_TIME)
-        steady = self._since_clean.since(times, ~distorted | (times == 0)) >= RIPPLE_SETTLING_TIME
+        since_clean = self._since_clean.since(times, ~distorted)
+        episode = distorted & np.isfinite(
+            since_clean
+        )  # one from the start is the grid's usual state
+        disturbed = in_dip | (self._since_distorted.since(times, episode) < RIPPLE_SETTLING_TIME)
+        steady = (since_clean >= RIPPLE_SETTLING_TIME) & ~in_dip
 
         self._add_start(samples, currents.max(axis=1), in_dip)
         self._add_switching(samples)
@@ -99,7 +103,7 @@ class PhaseFigures:
         ):
             tracking.since = min(tracking.since, self._loaded_at)
             tracking.add(TrackedSignal.of_samples(times, actual, undisturbed * setpoint))
-        errors = (samples.torque - samples.torque_setpoint)[steady & ~in_dip]
+        errors = (samples.torque - samples.torque_setpoint)[steady]
         errors = errors[np.isfinite(errors)]
         self._ripple += np.array([len(errors), errors.sum(), errors @ errors])
         self._speed.add(times, *map(terminal, ("speed", "speed_setpoint", "load_torque")))

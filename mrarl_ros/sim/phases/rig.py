@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from mrarl_ros.codegen.struct import Matrix, Struct, Vector
-from mrarl_ros.dfim.phase_signals import ROTOR_CURRENTS, STATOR_CURRENTS
+from mrarl_ros.dfim.phase_signals import PHASE_COMMANDS, ROTOR_CURRENTS, STATOR_CURRENTS
 from mrarl_ros.sim.phases.sensors import TerminalSensors
 from mrarl_ros.sim.phases.shaft import LoadedShaft
 from mrarl_ros.sim.phases.switching import Leads, MainContactor
@@ -30,6 +30,7 @@ TERMINAL_TRUTH = (
 # What a simulation records at each sample: the truth, and what the drive is doing.
 TERMINAL_SAMPLE = (
     *TERMINAL_TRUTH,
+    *PHASE_COMMANDS,  # the answer to this sample
     "stage",  # an index into `drive.phases.sequence.STAGES`
     "speed_setpoint",  # rad/s while the drive controls the speed, and otherwise NaN
 )
