@@ -13,6 +13,7 @@ from mrarl_ros.errors import UserError
 
 if TYPE_CHECKING:
     from mrarl_ros.drive.drive import Drive
+    from mrarl_ros.drive.phases.drive import PhaseDrive
     from mrarl_ros.mrarl.assumptions import check_assumptions
     from mrarl_ros.mrarl.continuous import ContinuousController
     from mrarl_ros.mrarl.controller import Controller
@@ -24,6 +25,7 @@ __all__ = [
     "Controller",
     "Drive",
     "GradientGains",
+    "PhaseDrive",
     "UserError",
     "VectorLimit",
     "check_assumptions",
@@ -34,6 +36,7 @@ _MODULES = {
     "Controller": "mrarl.controller",
     "Drive": "drive.drive",
     "GradientGains": "mrarl.identifier",
+    "PhaseDrive": "drive.phases.drive",
     "VectorLimit": "numerics.limit",
     "check_assumptions": "mrarl.assumptions",
 }

@@ -20,6 +20,7 @@ from mrarl_ros.codegen.writer import INDENT
 
 NOTICE = "/* Translated from the Python of mrarl_ros. Change that, and not this file. */\n"
 INLINED_LINES = 24
+_NUMBER_FIELDS: dict[type, str] = {float: "double", complex: "mr_complex"}
 _LOOP = re.compile(r"for \(|while \(|MR_EACH")
 
 
@@ -156,9 +157,7 @@ def _definitions(of: Type) -> Iterator[str]:
         for name, one in of.fields.items():
             if one.nested:
                 yield from _definitions(one.kind)
-            scalar = (
-                "mr_struct_field" if one.nested else "double" if one.kind is float else "int64_t"
-            )
+            scalar = "mr_struct_field" if one.nested else _NUMBER_FIELDS.get(one.kind, "int64_t")
             member = (scalar, "mr_vector_field", "mr_matrix_field")[one.ndim]
             members.append(f"{member} {values.c_name(name)}")
         members = members or ["char unused"]  # C has no empty struct

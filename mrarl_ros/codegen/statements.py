@@ -167,7 +167,7 @@ class Statements(Expressions):
         """Return the same place, even if a kernel then changes what its index is computed from."""
         if isinstance(place.type, Array):
             return self.out.pin(place)
-        pointer = "double" if place.type is float else "int64_t"
+        pointer = "int64_t" if place.type is bool else values.c_type(place.type)
         self.out.write(f"{pointer} *{(name := self.out.new_name())} = &{place.code};")
         return Value(place.type, f"(*{name})")
 

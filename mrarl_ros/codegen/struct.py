@@ -25,7 +25,7 @@ class Field(NamedTuple):
     """Where a field lives. An array takes a slot for its distance and one per dimension."""
 
     slot: int
-    kind: type  # bool, int, float, np.ndarray or a Struct
+    kind: type  # bool, int, float, complex (two slots), np.ndarray or a Struct
     ndim: int
 
     @property
@@ -45,7 +45,7 @@ class _Made(type):
 
 
 class Struct(metaclass=_Made):
-    """Base of a record whose annotated fields are bool, int, float, Vector, Matrix or Struct.
+    """Base of a record whose annotated fields are numbers, Vectors, Matrices or Structs.
 
     Numbers start at zero. A struct owns its arrays: the first assignment fixes the shape, and
     every assignment copies into the same memory, so a name bound to the field sees the new value.
@@ -70,9 +70,9 @@ class Struct(metaclass=_Made):
                 continue
             ndim = hint.__metadata__[0] if hint in (Vector, Matrix) else 0
             cls.fields[name] = Field(cls._size, np.ndarray if ndim else hint, ndim)
-            if hint in (bool, int, float):
+            if hint in (bool, int, float, complex):
                 setattr(cls, name, _number(cls._size, hint))
-            cls._size += 1 + ndim
+            cls._size += 1 + ndim + (hint is complex)
         described = [
             (name, field.ndim, getattr(field.kind, "_layout", field.kind.__name__))
             for name, field in cls.fields.items()
@@ -111,6 +111,8 @@ class Struct(metaclass=_Made):
             own = vars(self)
             if kind is float:
                 self._floats[slot] = value
+            elif kind is complex:
+                self._floats[slot : slot + 2] = value.real, value.imag
             elif kind is int or kind is bool:
                 self._slots[slot] = value
             elif not ndim:
@@ -141,4 +143,6 @@ class Struct(metaclass=_Made):
 def _number(slot: int, kind: type) -> property:
     if kind is float:
         return property(lambda self: self._floats[slot])
+    if kind is complex:
+        return property(lambda self: complex(self._floats[slot], self._floats[slot + 1]))
     return property(lambda self: kind(self._slots[slot]))

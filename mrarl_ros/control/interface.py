@@ -132,6 +132,56 @@ class ControllerKernel(Protocol):
         """Write the present estimates. This is called 50 times a second."""
 
 
+class Converter(Struct):
+    """What a phase drive tells its controller in each period."""
+
+    frame_speed: float  # rad/s
+    voltage_limit: float  # V: the stator's, or on the grid the rotor's
+    rotor_voltage_ratio: float  # the rotor's limit over that
+    current_limit: float  # A: the lower of the two windings' trip levels
+
+
+class MeasuredMachine(Struct):
+    """What a phase drive measures before its controller starts. Rotor values are referred."""
+
+    Lm: float  # H
+    leakage: float  # H, of both windings together
+    stator_dead_time: float  # V: the fundamental of the voltage that the inverter loses
+    rotor_dead_time: float
+    offset_deviation: float  # share of the rated current that the sensors' offsets may still have
+    inductances_given: bool  # a controller that does not learn them keeps those that it has
+
+
+class PhaseControllerKernel(Protocol):
+    """A `ControllerKernel` that a phase drive can use."""
+
+    answer: ControllerOutputs
+
+    def step(self, sample: ControllerInputs) -> None:
+        """See `ControllerKernel`."""
+
+    def needed(self, interval: Interval) -> Vector:
+        """See `ControllerKernel`."""
+
+    def restart(self, acting: Vector) -> None:
+        """See `ControllerKernel`."""
+
+    def describe(self, estimate: Estimate) -> None:
+        """See `ControllerKernel`."""
+
+    def set_converter(self, converter: Converter) -> None:
+        """Take the frame's speed and the limits for the next step."""
+
+    def take_over(self, machine: MeasuredMachine, acting: Vector) -> None:
+        """Close the loop at the next step, on a machine whose encoder has just been aligned."""
+
+    def resume(self, sample: ControllerInputs) -> None:
+        """Continue from these currents after the pulses were blocked. All estimates are kept."""
+
+    def losses(self) -> tuple[float, float, float]:
+        """Return R1, and the dead-time voltages of the stator's and the rotor's inverter."""
+
+
 class CurrentController(abc.ABC):
     """A current controller for `Drive`.
 

@@ -31,14 +31,16 @@ from mrarl_ros.codegen.struct import Matrix, Struct, Vector
 from mrarl_ros.control.interface import (
     ControllerInputs,
     ControllerOutputs,
+    Converter,
     CurrentController,
     Estimate,
     Interval,
+    MeasuredMachine,
 )
 from mrarl_ros.dfim.design import MIN_FRAME_SPEED, Values, rated_flux
 from mrarl_ros.dfim.saturation import solve_saturation_curve
 from mrarl_ros.dfim.signals import AXES, LEARNED, N_INPUTS, N_STATES
-from mrarl_ros.dfim.space_vectors import join, split
+from mrarl_ros.dfim.space_vectors import join, per_stator_limit, split
 from mrarl_ros.errors import UserError
 from mrarl_ros.numerics import checks, command_queue
 from mrarl_ros.numerics.limit import share_within
@@ -73,34 +75,19 @@ class Tuning(NamedTuple):
     observer: bool = True
 
 
-class StoredVector(Struct):
-    """A space vector that is kept between samples, since a `Struct` has no complex fields."""
-
-    d: float
-    q: float
-
-    @kernel
-    def read(self) -> complex:
-        return complex(self.d, self.q)
-
-    @kernel
-    def write(self, value: complex) -> None:
-        self.d, self.q = value.real, value.imag
-
-
 class WindingLoop(Struct):
     """The parameters of one winding, and the state of its control loop."""
 
     is_rotor: bool
     R: float  # ohm
     leakage: float  # H
-    flux: StoredVector  # Wb, at the previous sample
-    current: StoredVector  # A, at the previous sample
-    disturbance: StoredVector  # V, the integrator
+    dead_time: float  # V, the magnitude of the inverter's voltage error
+    flux: complex  # Wb, at the previous sample
+    current: complex  # A, at the previous sample
+    disturbance: complex  # V, the integrator
 
     def __init__(self, R: float, leakage: float, *, is_rotor: bool) -> None:
         self.is_rotor, self.R, self.leakage = is_rotor, R, leakage
-        self.flux, self.current, self.disturbance = StoredVector(), StoredVector(), StoredVector()
 
 
 class PiKernel(Struct):
@@ -109,7 +96,6 @@ class PiKernel(Struct):
     answer: ControllerOutputs
     stator: WindingLoop
     rotor: WindingLoop
-    dead_time: float  # V, the magnitude of the inverter's voltage error
     dead_band: float  # A
     Lm_unsaturated: float
     saturation: float  # Lm = Lm_unsaturated / (1 + saturation (flux / rated_flux)⁶)
@@ -121,6 +107,7 @@ class PiKernel(Struct):
     grid: bool
     h: float
     voltage_limit: float
+    rotor_voltage_ratio: float  # the rotor's limit over `voltage_limit`
     proportional: float
     integral: float
     filter: float
@@ -129,8 +116,8 @@ class PiKernel(Struct):
     started: bool
     speed: float
     Lm: float  # at the flux of the reference
-    magnetising_current: StoredVector  # filtered
-    magnetising_reference: StoredVector
+    magnetising_current: complex  # filtered
+    magnetising_reference: complex
     pending: Matrix  # a `command_queue` of the commands that have yet to act
 
     @kernel
@@ -163,7 +150,9 @@ class PiKernel(Struct):
         self.started = True
 
         outputs, u = self.answer, join(u1, u2 * rotation.conjugate())
-        scale = share_within(u, self.voltage_limit, AXES)
+        scale = share_within(
+            per_stator_limit(u, self.rotor_voltage_ratio), self.voltage_limit, AXES
+        )
         outputs.u, outputs.saturated = scale * u, scale < 1
         outputs.target = join(i1_ref, i2_ref * rotation.conjugate() * self.rotor_gain)
         outputs.tracking_error = math.hypot(abs(i1 - i1_ref), abs(i2 - i2_ref))
@@ -187,8 +176,7 @@ class PiKernel(Struct):
     def restart(self, acting: Vector) -> None:
         """Reset the filter and the integrators."""
         self.started = False
-        self.stator.disturbance.write(0j)
-        self.rotor.disturbance.write(0j)
+        self.stator.disturbance = self.rotor.disturbance = 0j
         u1, u2 = split(acting)
         command_queue.fill(self.pending, join(u1, u2 * cmath.rect(1.0, self.angle_offset)))
 
@@ -201,6 +189,34 @@ class PiKernel(Struct):
         parameters[_L1], parameters[_L2] = self.Lm + stator.leakage, self.Lm + rotor.leakage
         parameters[_LM], parameters[_LEAKAGE] = self.Lm, stator.leakage + rotor.leakage
         parameters[_ANGLE_OFFSET], parameters[_ROTOR_GAIN] = self.angle_offset, self.rotor_gain
+
+    @kernel
+    def set_converter(self, converter: Converter) -> None:
+        """Take the frame's speed and the limits for the next step."""
+        self.omega_0, self.voltage_limit = converter.frame_speed, converter.voltage_limit
+        self.rotor_voltage_ratio = converter.rotor_voltage_ratio
+
+    @kernel
+    def take_over(self, machine: MeasuredMachine, acting: Vector) -> None:
+        """Take the measured dead times, and the measured inductances unless others were given."""
+        if not machine.inductances_given:
+            self.Lm_unsaturated = self.Lm = machine.Lm
+            self.stator.leakage = self.rotor.leakage = machine.leakage / 2
+        self.stator.dead_time = machine.stator_dead_time
+        self.rotor.dead_time, self.angle_offset = machine.rotor_dead_time, 0.0
+        self.restart(acting)
+        _write_model(self)
+
+    @kernel
+    def resume(self, sample: ControllerInputs) -> None:
+        """Continue from these currents after the pulses were blocked. The integrators are kept."""
+        self.started = False
+        command_queue.fill(self.pending, self.answer.Z @ sample.x)
+
+    @kernel
+    def losses(self) -> tuple[float, float, float]:
+        """Return R1, and the dead-time voltages of the stator's and the rotor's inverter."""
+        return self.stator.R, self.stator.dead_time, self.rotor.dead_time
 
 
 @kernel
@@ -220,7 +236,7 @@ def _discretise(omega: float, h: float) -> tuple[complex, complex]:
 @kernel
 def _drop(pi: PiKernel, winding: WindingLoop, i: complex) -> complex:
     """Return the voltage that the resistance and the dead time take at this current."""
-    return (winding.R + pi.dead_time / math.hypot(abs(i), pi.dead_band)) * i
+    return (winding.R + winding.dead_time / math.hypot(abs(i), pi.dead_band)) * i
 
 
 @kernel
@@ -229,8 +245,8 @@ def _predicted_flux(
 ) -> complex:
     """Return the flux linkage that the model predicts for the end of the interval just ended."""
     Phi, Gamma = _discretise(_frame_speed(pi, winding), elapsed)
-    drop = 0.5 * (_drop(pi, winding, i) + _drop(pi, winding, winding.current.read()))
-    return Phi * winding.flux.read() + Gamma * (applied - drop + winding.disturbance.read())
+    drop = 0.5 * (_drop(pi, winding, i) + _drop(pi, winding, winding.current))
+    return Phi * winding.flux + Gamma * (applied - drop + winding.disturbance)
 
 
 @kernel
@@ -246,10 +262,10 @@ def _filter_magnetising_current(
         by_rotor = _predicted_flux(pi, rotor, elapsed, i2, v2) / rotor.leakage
         im = (by_stator + by_rotor) / (1 + pi.Lm / stator.leakage + pi.Lm / rotor.leakage)
     else:
-        im = pi.magnetising_current.read() + (ref - pi.magnetising_reference.read())
+        im = pi.magnetising_current + (ref - pi.magnetising_reference)
     im += pi.filter * (i1 + i2 - im)
-    pi.magnetising_current.write(im)
-    pi.magnetising_reference.write(ref)
+    pi.magnetising_current = im
+    pi.magnetising_reference = ref
     return im
 
 
@@ -265,14 +281,14 @@ def _control_winding(
     i_ref: complex,
 ) -> complex:
     """Update one winding's disturbance estimate, and return its voltage command."""
-    omega, d = _frame_speed(pi, winding), winding.disturbance.read()
+    omega, d = _frame_speed(pi, winding), winding.disturbance
     Phi, Gamma = _discretise(omega, pi.h)
     if pi.started and elapsed > 0.0 and cmath.isfinite(applied):
         error = flux - _predicted_flux(pi, winding, elapsed, i, applied)
         d += pi.integral * error * cmath.rect(1 / abs(Gamma), omega * elapsed / 2)
-    winding.disturbance.write(d)
-    winding.flux.write(flux)
-    winding.current.write(i)
+    winding.disturbance = d
+    winding.flux = flux
+    winding.current = i
 
     for command in pi.pending:
         u1, u2 = split(command)
@@ -394,10 +410,9 @@ class PiController(CurrentController):
             grid=grid,
             h=values["sample_period"],
             voltage_limit=values["voltage_limit"],
+            rotor_voltage_ratio=1.0,
             speed=machine["motor.omega_r"],
             Lm=Lm,
-            magnetising_current=StoredVector(),
-            magnetising_reference=StoredVector(),
             pending=np.zeros((values["delay_steps"], N_INPUTS)),
         )
         self._fixed_tuning = tuning
@@ -423,7 +438,8 @@ class PiController(CurrentController):
             pi.Lm_unsaturated = pi.Lm = Lm
             pi.stator.leakage, pi.rotor.leakage = leakages
             pi.angle_offset, dead_times = known["rotor_angle_offset"], (known["dead_time2"],)
-            pi.dead_time = min(dead_times if pi.grid else (*dead_times, known["dead_time1"]))
+            dead_time = min(dead_times if pi.grid else (*dead_times, known["dead_time1"]))
+            pi.stator.dead_time = pi.rotor.dead_time = dead_time
         pi.stator.R, pi.rotor.R = known["R1"], known["R2"]
         _write_model(pi)
 
@@ -432,7 +448,8 @@ class PiController(CurrentController):
         pi = self.kernel
         pi.stator.leakage *= plant["faults.leakage"]
         pi.rotor.leakage *= plant["faults.leakage"]
-        pi.dead_time = 4 / math.pi * plant["inverter.dead_time"]  # the square wave's fundamental
+        fundamental = 4 / math.pi * plant["inverter.dead_time"]  # of the square wave
+        pi.stator.dead_time = pi.rotor.dead_time = fundamental
         pi.saturation = plant["motor.saturation"]
         pi.omega_0 *= plant["grid.frequency"] if pi.grid else 1
         pi.angle_offset, pi.rotor_gain = plant["sensors.rotor_angle"], plant["sensors.rotor_gain"]

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Matrix, Vector
-from mrarl_ros.dfim.signals import N_STATES
+from mrarl_ros.dfim.signals import AXES, N_STATES
+
+_NO_LENGTH = 1e-150
 
 
 @kernel
@@ -42,3 +46,31 @@ def abs_squared(z: complex) -> float:
 def clip(value: float, low: float, high: float) -> float:
     """Return the value, limited to the range from low to high."""
     return min(max(value, low), high)
+
+
+@kernel
+def per_stator_limit(x: Vector, rotor_ratio: float) -> Vector:
+    """Scale the rotor's part, whose limit is `rotor_ratio` times the stator's, to that limit."""
+    scaled = x.copy()
+    for i in range(AXES, len(x)):
+        scaled[i] = x[i] / rotor_ratio
+    return scaled
+
+
+@kernel
+def unit(z: complex) -> complex:
+    """Return z/|z|, or 1 for a vector with no direction."""
+    length = abs(z)
+    return z * (1 / length) if length > _NO_LENGTH else 1 + 0j
+
+
+@kernel
+def limited(z: complex, length: float) -> complex:
+    """Return z, shortened to this length if it is longer."""
+    return z if abs(z) <= length else z * (length / abs(z))
+
+
+@kernel
+def wrap(angle: float) -> float:
+    """Return the same angle between -π and π."""
+    return (angle + math.pi) % math.tau - math.pi

@@ -19,7 +19,7 @@ from mrarl_ros.dfim.model import Motor
 from mrarl_ros.errors import UserError
 
 FORMAT = "mrarl_ros checkpoint"
-VERSIONS = (1, 2)  # written by the paper's controller, and by the machine controller
+VERSIONS = (1, 2, 3)  # written by the paper's controller, the machine controller and a phase drive
 MAX_BYTES = 1_000_000  # a checkpoint takes a few kB, so a larger file is something else
 MOTOR_TOLERANCE = 1e-6  # relative; the saved nameplate may differ from the present one by rounding
 

@@ -16,7 +16,7 @@ from mrarl_ros.control.interface import ControllerInputs, ControllerOutputs
 from mrarl_ros.dfim.design import Design
 from mrarl_ros.dfim.setpoints import magnetising_currents, smallest_currents, stator_flux, torque_of
 from mrarl_ros.dfim.signals import AXES, N_STATES
-from mrarl_ros.dfim.space_vectors import join
+from mrarl_ros.dfim.space_vectors import join, per_stator_limit
 from mrarl_ros.numerics import limit
 from mrarl_ros.numerics.limit import longest
 from mrarl_ros.numerics.linalg import squared
@@ -51,6 +51,7 @@ class Reference(Struct):
     rated_flux: float
     max_flux_step: float  # Wb per sample
     max_current: float  # A, per winding
+    rotor_current_ratio: float  # the rotor's maximum over `max_current`
     voltage_limit: float  # V, per winding
 
     schedule: Matrix  # each row is a time, followed by a setpoint
@@ -70,6 +71,8 @@ class Reference(Struct):
     torque: float  # these three are the setpoint after the soft start, and before the limits
     flux: float
     reactive_power: float
+    added_torque: float  # these two are added after the limits, by a phase drive on the grid
+    added_reactive_power: float
 
     def __init__(self, design: Design, schedule: Matrix, *, by_currents: bool) -> None:
         """Start at zero, before the schedule's first row."""
@@ -79,7 +82,7 @@ class Reference(Struct):
         self.max_current = MAX_CURRENT_SHARE * design.values["current_limit"]
         self.max_flux_step = design.rated_flux * design.h / FLUX_RISE_TIME
         self.schedule, self.schedule_by_currents = schedule, by_currents
-        self.setpoint = np.zeros(N_STATES)
+        self.setpoint, self.rotor_current_ratio = np.zeros(N_STATES), 1.0
 
 
 @kernel
@@ -167,9 +170,8 @@ def _torque_reference(r: Reference, ramp: float, L: Matrix, inputs: ControllerIn
     torque, flux = r.setpoint[0], r.setpoint[1]
     r.torque, r.flux = ramp**2 * torque, ramp * flux
     no_load = magnetising_currents(L, r.flux, 0.0)
-    flux_scale = min(
-        1.0, MAX_MAGNETISING_SHARE * r.max_current / max(longest(no_load, AXES), _TINY)
-    )
+    magnetising = longest(per_stator_limit(no_load, r.rotor_current_ratio), AXES)
+    flux_scale = min(1.0, MAX_MAGNETISING_SHARE * r.max_current / max(magnetising, _TINY))
     load = smallest_currents(L, r.pole_pairs, r.torque, r.flux) - no_load
     load_scale = _limit_current(r, flux_scale * no_load, load)
     r.current_limited = r.current_limited or flux_scale < 1.0
@@ -199,7 +201,8 @@ def _power_reference(r: Reference, ramp: float, L: Matrix, inputs: ControllerInp
     i2 = complex(-L1 / Lm * i1.real, -L1 / Lm * i1.imag)  # which leaves the stator flux unchanged
     scale = _limit_current(r, join(0j, complex(r.rated_flux / Lm, 0.0)), join(i1, i2))
     inputs.by_currents, inputs.flux = False, r.flux
-    inputs.torque, inputs.reactive_power = scale * r.torque, scale * r.reactive_power
+    inputs.torque = scale * r.torque + r.added_torque
+    inputs.reactive_power = scale * r.reactive_power + r.added_reactive_power
 
 
 @kernel
@@ -217,6 +220,8 @@ def _limit_voltage(r: Reference, Z: Matrix, currents: Vector) -> float:
 @kernel
 def _limit_current(r: Reference, no_load: Vector, load: Vector) -> float:
     """Return the largest s ≤ 1 for which each winding of no_load + s load is within the limit."""
+    no_load = per_stator_limit(no_load, r.rotor_current_ratio)
+    load = per_stator_limit(load, r.rotor_current_ratio)
     current = longest(no_load + load, AXES)
     r.current_limited = current > r.max_current
     if not r.current_limited:

@@ -71,6 +71,14 @@ class SensorErrors(Struct):
 
 
 @kernel
+def set_machine(errors: SensorErrors, omega: float, Lm: float, leakage: float, h: float) -> None:
+    """Take measured inductances in place of the nameplate's. `leakage` is that of both windings."""
+    errors.reactance = omega * Lm
+    errors.whole.noise_gain = math.hypot(errors.reactance, 4 * Lm / h)
+    errors.leakage.noise_gain = math.hypot(errors.reactance, leakage / h)
+
+
+@kernel
 def update_bounds(errors: SensorErrors, x: Vector) -> None:
     """Take a reading, and let the bounds rise towards the tolerances.
 

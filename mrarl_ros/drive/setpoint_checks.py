@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mrarl_ros.dfim.design import Design
+from mrarl_ros.dfim.design import Design, Values
 from mrarl_ros.dfim.model import Array
 from mrarl_ros.dfim.signals import CURRENTS, N_STATES
 from mrarl_ros.errors import UserError
@@ -44,31 +44,39 @@ def parse(given: dict[str, Any], *, grid: bool) -> Setpoint:
     return by_currents, setpoint
 
 
-def parse_schedule(design: Design) -> tuple[bool, Array]:
-    """Return the `reference.*` parameters: `by_currents`, and rows of time and `setpoint`."""
-    values, times = design.values, np.array(design.values["reference.times"])
+def schedule_times(values: Values) -> Array:
+    """Return `reference.times`, if they rise."""
+    times = np.array(values["reference.times"])
     if (np.diff(times) <= 0).any():
         raise UserError(f"reference.times must rise, and {times.tolist()} does not")
+    return times
 
-    def per_time(name: str, width: int = 1) -> Array:
-        given = values[f"reference.{name}"]
-        if len(given) not in (width, width * len(times)):
-            raise UserError(
-                f"reference.{name} must have {width} value(s), or {width} for each of the "
-                f"{len(times)} reference.times; not {len(given)}"
-            )
-        return np.broadcast_to(np.reshape(given, (-1, width)), (len(times), width))
 
+def per_time(values: Values, name: str, width: int = 1) -> Array:
+    """Return a `reference.*` parameter as a row of this width for each of `reference.times`."""
+    given, rows = values[f"reference.{name}"], len(values["reference.times"])
+    if len(given) not in (width, width * rows):
+        raise UserError(
+            f"reference.{name} must have {width} value(s), or {width} for each of the "
+            f"{rows} reference.times; not {len(given)}"
+        )
+    return np.broadcast_to(np.reshape(given, (-1, width)), (rows, width))
+
+
+def parse_schedule(design: Design) -> tuple[bool, Array]:
+    """Return the `reference.*` parameters: `by_currents`, and rows of time and `setpoint`."""
+    values, times = design.values, schedule_times(design.values)
+    for name in ("power", "speed"):
+        if any(values[f"reference.{name}"]):
+            raise UserError(f"reference.{name} needs a phase drive, which a nameplate selects")
     second = "reactive_power" if design.grid else "flux"
     for name in ("flux", "currents") if design.grid else ("reactive_power",):
         if any(values[f"reference.{name}"]):
             raise UserError(
                 f"reference.{name} has no use with motor.stator: {values['motor.stator']}"
             )
-    currents, pairs = (
-        per_time("currents", N_STATES),
-        np.hstack([per_time("torque"), per_time(second)]),
-    )
+    currents = per_time(values, "currents", N_STATES)
+    pairs = np.hstack([per_time(values, "torque"), per_time(values, second)])
     if currents.any() and pairs.any():
         raise UserError("give reference.currents, or reference.torque and .flux; not both")
     by_currents = bool(currents.any())

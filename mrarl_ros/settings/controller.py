@@ -45,6 +45,8 @@ TABLE = [
       "takes half the voltage at the start.", least=0),
     P("converter.max_dc_voltage", 0.0, "V", "Phase drive: above this it trips. 0 takes 1.3 times "
       "the voltage at the start.", least=0),
+    P("converter.watchdog", 0.0, "s", "Phase drive: the drive blocks its pulses after this long "
+      "with no new command. 0 takes 0.5 ms, or 2.5 periods if that is longer.", least=0, most=0.05),
     P("mechanics.max_speed", 0.0, "rad/s", "Phase drive: above this mechanical speed it trips. 0 "
       "takes twice the synchronous speed.", least=0),
     P("mechanics.inertia", 0.0, "kg m²", "Phase drive: the shaft's inertia with its load, within a "

@@ -38,7 +38,7 @@ def test_version_1_starts_on_the_optimum_at_any_rate_and_set(values):
         (lambda _: "[1]", {}, "not a checkpoint"),
         (lambda text: text.replace("0.0257", "0.0258"), {}, "checksum"),
         (lambda text: text.replace('"version": 1', '"version": 2'), {}, "version 2"),
-        (lambda text: text.replace('"version": 1', '"version": 3'), {}, "up to version 2"),
+        (lambda text: text.replace('"version": 1', '"version": 4'), {}, "up to version 3"),
         (str, {"motor.L1": 0.03}, "another motor: its motor.L1"),
         (str, {"motor.model": "printed"}, "another motor: its motor.model"),
     ],

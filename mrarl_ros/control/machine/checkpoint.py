@@ -54,7 +54,7 @@ def restore(controller: MachineKernel, checkpoint: dict[str, Any]) -> None:
     identifier = controller.estimator.identifier
     prior = identifier.prior
     initial = controller.readout.initial_deviation
-    if checkpoint["version"] == VERSION:
+    if checkpoint["version"] >= VERSION:
         theta = {m.NAMES[k]: [0.0, initial[k]] for k in OPTIONAL} | checkpoint["theta"]
         saved = {k: checks.array(m.NAMES[k], theta[m.NAMES[k]], 2) for k in KEPT}
         leakage = max(saved[m.LEAKAGE][0], prior.low[m.LEAKAGE])

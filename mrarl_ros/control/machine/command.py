@@ -16,10 +16,10 @@ from mrarl_ros.codegen.struct import Matrix, Struct, Vector
 from mrarl_ros.control.machine.identifier import ParameterIdentifier
 from mrarl_ros.control.machine.model import LEAKAGE, Model
 from mrarl_ros.control.machine.observer import Observer, disturbance
+from mrarl_ros.control.machine.rating import against_limit
 from mrarl_ros.dfim.signals import AXES, N_INPUTS, N_STATES
 from mrarl_ros.mrarl.critic import PERIOD, Critic, Solver, initialise, track
 from mrarl_ros.mrarl.predictor import Predictor
-from mrarl_ros.numerics.limit import longest
 from mrarl_ros.numerics.linalg import block, shifted, solve_vector, squared
 
 POLE = 0.5  # of the reference model. A faster one overshoots when a command is held for too long.
@@ -130,8 +130,8 @@ def control(
     transition = solve_vector(selection @ model.B @ to_all_axes, selection @ step) / rating.h
     transition = transition + 0.5 * (selection @ (model.Z_slope @ step))
 
-    share, limit = 1.0, max(rating.voltage_limit, longest(u, AXES))
-    while share > MIN_STEP_SHARE and longest(u + share * transition, AXES) > limit:
+    share, limit = 1.0, max(rating.voltage_limit, against_limit(rating, u))
+    while share > MIN_STEP_SHARE and against_limit(rating, u + share * transition) > limit:
         share /= 2
     loop.reference = r + share * step
     return to_all_axes @ (u + share * transition)

@@ -1,45 +1,57 @@
-"""Start a running controller anew from another first guess of the machine."""
+"""Start the estimates from what a phase drive has measured of the machine."""
 
 from __future__ import annotations
-
-import math
 
 import numpy as np
 
 from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.control.interface import MeasuredMachine
 from mrarl_ros.control.machine import model as m
-from mrarl_ros.control.machine.command import input_weight, retune
-from mrarl_ros.control.machine.commissioning import size_tones
-from mrarl_ros.control.machine.prior import set_prior
-from mrarl_ros.control.machine.step import MachineKernel, discard_estimates
+from mrarl_ros.control.machine.estimator import Estimator, reset_estimates
+from mrarl_ros.control.machine.excitation import reset_excitation
+from mrarl_ros.control.machine.identifier import reset_covariance
+from mrarl_ros.control.machine.prior import centre_on_measurement, fix
 from mrarl_ros.dfim.signals import N_STATES
+
+# Factor within which a measured inductance confirms the estimate. The measurement has an error of
+# its own, and Lm is measured at another point of the saturation curve.
+AGREEMENT = 1.7
 
 
 @kernel
-def start_from(
-    controller: MachineKernel, R1: float, R2: float, L1: float, L2: float, Lm: float
-) -> bool:
-    """Take these values in place of the nameplate's, and commission again from the next sample.
+def agrees_with(estimator: Estimator, machine: MeasuredMachine) -> bool:
+    """Tell whether the present estimate describes the machine that was measured."""
+    theta = estimator.identifier.theta
+    Lm, leakage = machine.Lm / theta[m.LM], machine.leakage / theta[m.LEAKAGE]
+    return bool(1 / AGREEMENT < min(Lm, leakage) and max(Lm, leakage) < AGREEMENT)
 
-    All that was learned of the machine is discarded. The weights stay, and the last command is
-    taken as the voltage that acts. Return False, with nothing changed, if the values describe no
-    machine; and also if there is no gain for it, in which case the old gain stays.
-    """
-    positive = min(R1, R2) >= 0.0 and min(L1, L2) > 0.0 and Lm > 0.0 and Lm * Lm < L1 * L2
-    if not (positive and math.isfinite(R1 + R2 + L1 + L2 + Lm)):
-        return False
-    model = controller.model
-    loop = controller.current_loop
-    identifier = controller.estimator.identifier
-    prior = identifier.prior
-    set_prior(prior, model.rating, R1, R2, L1, L2, Lm)
-    discard_estimates(controller)
-    controller.restart(controller.answer.u.copy())
 
-    model.knee, model.operating_point = model.rating.flux / Lm, np.zeros(N_STATES)
+@kernel
+def start_from(estimator: Estimator, machine: MeasuredMachine) -> None:
+    """Discard all that was learned, and take the measured machine as the prior."""
+    model = estimator.model
+    centre_on_measurement(estimator.identifier.prior, model.rating, machine)
+    reset_estimates(estimator)
+    model.knee = model.rating.flux / machine.Lm
+
+
+@kernel
+def take_aligned_encoder(estimator: Estimator) -> None:
+    """Forget the rotor's angle error, and trust the encoder's speed, which has been checked."""
+    model, identifier = estimator.model, estimator.identifier
+    identifier.theta[m.ANGLE] = 0.0
+    reset_covariance(identifier, m.ANGLE, identifier.prior.deviation[m.ANGLE])
+    reset_covariance(identifier, m.SPEED, 0.0)
+    reset_excitation(identifier.excitation)
+    estimator.speed.trusted, estimator.speed.wrong = True, False
+    estimator.mismatch.fault_time = 0.0
+    model.operating_point = np.zeros(N_STATES)
+    m.set_parameters(model, identifier.theta)
     m.linearise(model)
-    size_tones(controller.commissioning, model.rating, prior.theta[m.LEAKAGE])
-    controller.readout.initial_deviation, controller.setpoint.Lm = prior.deviation, Lm
-    controller.answer.L, controller.answer.Z = model.L, model.Z
-    R = input_weight(loop, identifier) if loop.automatic_R else loop.critic.R.copy()
-    return retune(loop, model, loop.critic.Q.copy(), R, loop.automatic_R)
+
+
+@kernel
+def set_frame_speed(estimator: Estimator, speed: float) -> None:
+    """Take the speed of a frame that the drive turns itself, so that it is not learned."""
+    fix(estimator.identifier.prior, m.FRAME, speed)
+    estimator.identifier.theta[m.FRAME] = estimator.model.theta[m.FRAME] = speed

@@ -6,7 +6,8 @@ magnetised, and only if the leakage is still uncertain, the target gets
 
     Δi1 = a sin(Ωt) ψ1/|ψ1|        Δi2 = -(L1/Lm) Δi1
 
-for at most `DURATION`. That leaves the stator's flux and the torque as they are.
+for at most `DURATION`. That leaves the stator's flux and the torque as they are. A phase drive has
+no first stage, and always runs this one.
 """
 
 from __future__ import annotations
@@ -37,6 +38,7 @@ class LeakageTest(Struct):
 
     time: float  # s that it has run
     level: float  # of its amplitude, from 0 to 1
+    required: float  # s for which it still runs, however certain the leakage is
 
 
 @kernel
@@ -48,7 +50,8 @@ def leakage_test_current(
     if test.time >= DURATION and test.level == 0.0:
         return np.zeros(N_STATES)
     uncertain = identifier.C[LEAKAGE, LEAKAGE] > (GOOD_ENOUGH * identifier.theta[LEAKAGE]) ** 2
-    needed = allowed and uncertain and test.time < DURATION
+    test.required = max(0.0, test.required - rating.h)
+    needed = allowed and (uncertain or test.required > 0.0) and test.time < DURATION
     flux, amplitude = split(model.L @ target)[0], AMPLITUDE * rating.current
     room = longest(target, AXES) + amplitude < CURRENT_CEILING * rating.current_limit
     on = needed and room and abs(flux) > LEAST_FLUX * rating.flux

@@ -39,7 +39,7 @@ DEAD_TIME_NOISE, LEAST_VOLTAGE_NOISE = 0.05, 3e-4
 # and of q. The last must cover an error of the speed, which it sees six times.
 W_PROCESS_NOISE, OFFSET_PROCESS_NOISE, Q_PROCESS_NOISE = 4.0, 3e-4, 1.2
 Q_MEMORY = 5.0  # s in which q decays; at no slip it cannot be told from w
-INITIAL_W, INITIAL_OFFSET = 0.005, 0.02  # deviations, as shares of the rated voltage and current
+INITIAL_W = 0.005  # its deviation, as a share of the rated voltage
 ACTOR_SHARE, ACTOR_LEAK = 0.05, 0.005  # per sample: of w's correction that Ka takes, and of Ka
 
 
@@ -86,7 +86,7 @@ def disturbance(observer: Observer, model: m.Model, x: Vector, start: float, h: 
 @kernel
 def reinitialise(observer: Observer, model: m.Model, y: Vector) -> None:
     """Take the currents as they are measured. The offsets have turned by an unknown angle."""
-    variance = (INITIAL_OFFSET * model.rating.current) ** 2
+    variance = (model.rating.offset * model.rating.current) ** 2
     observer.offset, observer.age, observer.has_rotor_offset = np.zeros(N_STATES), 0.0, True
     _reset(observer, model, y, variance, variance)
 

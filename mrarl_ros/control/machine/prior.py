@@ -6,12 +6,14 @@ import numpy as np
 
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Struct, Vector
+from mrarl_ros.control.interface import MeasuredMachine
 from mrarl_ros.control.machine import model as m
 from mrarl_ros.control.machine.rating import Rating
 from mrarl_ros.dfim.design import Values
 
 LEAST_RESISTANCE = 0.002  # per unit, for a nameplate that gives none
 USUAL_DEAD_TIME = 0.02  # share of the rated voltage
+MEASURED_DEAD_TIME_ERROR = 0.25  # share of a measured dead time, which includes errors of R
 
 
 class Prior(Struct):
@@ -64,6 +66,29 @@ def set_prior(
     _enter(prior, m.SPLIT,          split,   1.0,               0.0,   0.0,  0.0,  0.0)
     # fmt: on
     prior.low[m.SPLIT], prior.high[m.SPLIT] = min(split, -1.0), max(split, 1.0)  # a checkpoint's
+
+
+@kernel
+def centre_on_measurement(prior: Prior, rating: Rating, machine: MeasuredMachine) -> None:
+    """Centre the prior on what a phase drive has measured. The resistances keep their values.
+
+    Such a drive knows its frame, and compensates the delay of its voltages itself.
+    """
+    L1 = machine.Lm + machine.leakage * (1 + prior.theta[m.SPLIT]) / 2
+    L2 = machine.Lm + machine.leakage * (1 - prior.theta[m.SPLIT]) / 2
+    set_prior(prior, rating, prior.theta[m.R1], prior.theta[m.R2], L1, L2, machine.Lm)
+    for k, dead in ((m.DEAD1, machine.stator_dead_time), (m.DEAD2, machine.rotor_dead_time)):
+        deviation = max(prior.deviation[k], MEASURED_DEAD_TIME_ERROR * dead)
+        _enter(prior, k, dead, deviation, 1.0, 0.01, 0.0, 6.0)
+        prior.low[k] = 0.0
+    fix(prior, m.FRAME, prior.theta[m.FRAME])
+    fix(prior, m.VOLTAGE_ANGLE1, 0.0)
+
+
+@kernel
+def fix(prior: Prior, k: int, value: float) -> None:
+    """Give one parameter a value that is known, and is not learned."""
+    _enter(prior, k, value, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 @kernel

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-from mrarl_ros.codegen.struct import Struct
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Struct, Vector
 from mrarl_ros.dfim.design import Values
+from mrarl_ros.dfim.signals import AXES
+from mrarl_ros.dfim.space_vectors import per_stator_limit
 from mrarl_ros.errors import UserError
+from mrarl_ros.numerics.limit import longest
 
 MIN_BASE_SPEED = 100.0  # rad/s, for a frame that turns slowly or not at all
 # The machine's dynamics do not get faster with the sample rate, so the design period has a floor.
 DESIGN_ANGLE, MAX_DESIGN_PERIOD = 0.8, 0.002  # rad of the frame in that period; and s
+UNKNOWN_OFFSET = 0.02  # share of the rated current, for sensors that were not calibrated
 MAX_RESOLUTION = 1000  # the rated current over the least noise that is assumed
 
 
@@ -24,7 +29,9 @@ class Rating(Struct):
     volts: float  # V, omega times flux
     torque_factor: float  # 1.5 p
     noise: float  # A, the deviation of one current sensor's noise: stated, or else estimated
+    offset: float  # share of the rated current: the deviation of a sensor's offset at a start
     voltage_limit: float
+    rotor_voltage_ratio: float  # the rotor's limit over `voltage_limit`
     current_limit: float
 
     def __init__(self, values: Values) -> None:
@@ -42,3 +49,10 @@ class Rating(Struct):
         self.torque_factor = 1.5 * values["motor.pole_pairs"]
         self.noise = max(values["noise_std"], self.current / MAX_RESOLUTION)
         self.voltage_limit, self.current_limit = values["voltage_limit"], values["current_limit"]
+        self.offset, self.rotor_voltage_ratio = UNKNOWN_OFFSET, 1.0
+
+
+@kernel
+def against_limit(rating: Rating, u: Vector) -> float:
+    """Return the voltage to compare with `voltage_limit`: that of the more loaded inverter."""
+    return longest(per_stator_limit(u, rating.rotor_voltage_ratio), AXES)

@@ -11,9 +11,10 @@ from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Struct, Vector
 from mrarl_ros.control.interface import ControllerInputs
 from mrarl_ros.control.machine import model as m
+from mrarl_ros.control.machine.rating import against_limit
 from mrarl_ros.dfim.signals import AXES, N_STATES
 from mrarl_ros.dfim.space_vectors import abs_squared, clip, join, split
-from mrarl_ros.numerics.limit import HEADROOM, longest, share_within
+from mrarl_ros.numerics.limit import HEADROOM, share_within
 
 CURRENT_CEILING = 0.8  # share of current_limit up to which current may make up for reduced flux
 INDUCTANCE_GAIN = 0.5  # per sample, of the iteration between the setpoint and its saturated Lm
@@ -102,8 +103,8 @@ def _on_inverters(setpoint: Setpoint, model: m.Model, torque: float, flux_refere
     i1 = complex(i1d, i1q)
     setpoint.target = join(i1, (flux - L1 * i1) * (1 / Lm))
 
-    required = longest(m.steady_state_voltage(model, setpoint.target) - setpoint.disturbance, AXES)
-    utilisation = required / (HEADROOM * rating.voltage_limit)
+    required = m.steady_state_voltage(model, setpoint.target) - setpoint.disturbance
+    utilisation = against_limit(rating, required) / (HEADROOM * rating.voltage_limit)
     if utilisation < LIGHT_LOAD and flux == flux_reference:
         setpoint.flux = max(flux, rating.flux) / LIGHT_LOAD
     else:

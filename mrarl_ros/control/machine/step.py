@@ -8,12 +8,22 @@ import numpy as np
 
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Struct, Vector
-from mrarl_ros.control.interface import ControllerInputs, ControllerOutputs, Estimate, Interval
+from mrarl_ros.control.interface import (
+    ControllerInputs,
+    ControllerOutputs,
+    Converter,
+    Estimate,
+    Interval,
+    MeasuredMachine,
+)
+from mrarl_ros.control.machine import first_guess
 from mrarl_ros.control.machine import model as m
 from mrarl_ros.control.machine.command import (
     CurrentLoop,
     control,
+    input_weight,
     predict_over_delay,
+    retune,
     track_late_commands,
     update_gain,
 )
@@ -57,7 +67,7 @@ from mrarl_ros.control.machine.speed_estimator import (
     update_speed,
 )
 from mrarl_ros.dfim.signals import AXES, N_INPUTS, N_STATES
-from mrarl_ros.dfim.space_vectors import clip, join, split
+from mrarl_ros.dfim.space_vectors import clip, join, per_stator_limit, split
 from mrarl_ros.mrarl.dither import Dither, next_dither
 from mrarl_ros.mrarl.predictor import record_command
 from mrarl_ros.numerics import command_queue
@@ -73,6 +83,7 @@ SENSORLESS_CURRENT, SENSORLESS_FLUX = 0.1, 0.1
 # Self-commissioning starts from what it finds. On the grid, the stator's current is held, and from
 # the first of these times to the second it is ramped to its setpoint.
 HOLD_TIME, RELEASE_TIME = 0.25, 0.5  # s
+REQUIRED_TEST_TIME = 0.5  # s of the leakage test, under a phase drive
 VOLTAGE_DECAY = 0.15  # s: on inverters, the time constant with which the initial voltage decays
 
 
@@ -92,12 +103,14 @@ class MachineKernel(Struct):
     samples: int  # since the restart
     started_blocked: bool  # on the grid: the rotor's pulses were off at the restart
     initial: Vector  # at the restart: the currents on the grid, else the voltages
+    measured: bool  # the prior is what a phase drive has measured
+    blocked_intervals: int  # still to come, over which a phase drive's pulses were off
 
     @kernel
     def step(self, sample: ControllerInputs) -> None:
         """Update the estimates from the interval just ended, and write the outputs to `answer`."""
         first, setpoint = self.samples == 0, self.setpoint
-        _update_speed(self.estimator, sample, first)
+        _update_speed(self.estimator, sample, first, self.measured)
         _estimate(self, sample)
         change = update_model(self.estimator, sample, self.answer.u, first)
         setpoint.disturbance = setpoint.disturbance + change
@@ -136,6 +149,49 @@ class MachineKernel(Struct):
         estimate.gain = loop.input_selection.T.copy() @ loop.critic.K
         estimate.e, estimate.prediction_error = loop.e, norm(identifier.fast.residual)
 
+    @kernel
+    def set_converter(self, converter: Converter) -> None:
+        """Take the frame's speed and the limits for the next step."""
+        rating = self.model.rating
+        rating.voltage_limit, rating.current_limit = (
+            converter.voltage_limit,
+            converter.current_limit,
+        )
+        rating.rotor_voltage_ratio = converter.rotor_voltage_ratio
+        first_guess.set_frame_speed(self.estimator, converter.frame_speed)
+
+    @kernel
+    def take_over(self, machine: MeasuredMachine, acting: Vector) -> None:
+        """Close the loop at the next step. Earlier estimates are kept if the measurement agrees."""
+        estimator, loop, outputs = self.estimator, self.current_loop, self.answer
+        if outputs.misfit or not (self.measured and first_guess.agrees_with(estimator, machine)):
+            first_guess.start_from(estimator, machine)
+            self.readout.initial_deviation = estimator.identifier.prior.deviation
+        first_guess.take_aligned_encoder(estimator)
+        R = input_weight(loop, estimator.identifier) if loop.automatic_R else loop.critic.R.copy()
+        retune(loop, self.model, loop.critic.Q.copy(), R, loop.automatic_R)
+        self.model.rating.offset, self.setpoint.stator_share = machine.offset_deviation, 0.0
+        self.leakage_test.time, self.leakage_test.required = 0.0, REQUIRED_TEST_TIME
+        self.measured, outputs.ready, outputs.misfit = True, True, False
+        outputs.L, outputs.Z = self.model.L, self.model.Z
+        self.restart(acting)
+
+    @kernel
+    def resume(self, sample: ControllerInputs) -> None:
+        """Continue from these currents after the pulses were blocked. All estimates are kept."""
+        model, loop, observer = self.model, self.current_loop, self.estimator.observer
+        loop.reference = model.to_true_currents @ sample.x
+        holding = m.steady_state_voltage(model, loop.reference) - observer.w
+        u1, u2 = split(model.to_commanded_voltages @ holding)
+        command_queue.fill(loop.pending.sent, join(0j if model.rating.grid else u1, u2))
+        self.blocked_intervals = len(loop.pending.sent)
+
+    @kernel
+    def losses(self) -> tuple[float, float, float]:
+        """Return R1, and the dead-time voltages of the stator's and the rotor's inverter."""
+        theta = self.model.theta
+        return theta[m.R1], theta[m.DEAD1], theta[m.DEAD2]
+
 
 @kernel
 def discard_estimates(controller: MachineKernel) -> None:
@@ -145,11 +201,13 @@ def discard_estimates(controller: MachineKernel) -> None:
 
 
 @kernel
-def _update_speed(estimator: Estimator, sample: ControllerInputs, first: bool) -> None:
+def _update_speed(
+    estimator: Estimator, sample: ControllerInputs, first: bool, checked: bool
+) -> None:
     speed, identifier, rating = estimator.speed, estimator.identifier, estimator.model.rating
     restarted = first or sample.elapsed > MAX_OBSERVER_INTERVAL * rating.h
     update_speed(speed, identifier, sample.speed, sample.elapsed, restarted)
-    if first and rating.grid:
+    if first and rating.grid and not checked:
         speed_from_voltages(speed, identifier, sample.applied)
     update_frequencies(speed, identifier, estimator.model)
 
@@ -162,6 +220,8 @@ def _estimate(controller: MachineKernel, sample: ControllerInputs) -> None:
     pulses_off = controller.started_blocked and controller.samples < len(loop.pending.sent)
     continued = controller.samples > 0 and not pulses_off and sample.elapsed > 0.0
     observable = continued and sample.elapsed < MAX_OBSERVER_INTERVAL * h
+    if controller.blocked_intervals > 0:
+        controller.blocked_intervals, observable = controller.blocked_intervals - 1, False
     if observable and finite(sample.applied):
         timing_variance = 0.0
         if sample.echoed:
@@ -305,7 +365,10 @@ def _write_outputs(controller: MachineKernel, u: Vector) -> None:
     outputs.failed = not finite(u)
     if outputs.failed:
         u, controller.samples = loop.pending.sent[-1].copy(), 0
-    share = share_within(u, model.rating.voltage_limit, AXES)
+    rating = model.rating
+    share = share_within(
+        per_stator_limit(u, rating.rotor_voltage_ratio), rating.voltage_limit, AXES
+    )
     outputs.u, outputs.saturated = share * u, share < 1.0
     loop.previous_command = loop.pending.sent[0]
     record_command(loop.pending, outputs.u)

@@ -1,0 +1,164 @@
+"""The stages in which the controller runs: its takeover, its setpoint and its flying restart."""
+
+from __future__ import annotations
+
+import cmath
+import math
+
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.control.interface import PhaseControllerKernel
+from mrarl_ros.control.machine.rating import UNKNOWN_OFFSET
+from mrarl_ros.dfim.setpoints import stator_flux, torque_of
+from mrarl_ros.dfim.space_vectors import abs_squared, join, split
+from mrarl_ros.drive import control, plausibility, protection, rampdown, reference, sensor_errors
+from mrarl_ros.drive.phases import (
+    frame,
+    grid_distortion,
+    model_checks,
+    modulator,
+    sequence,
+    setpoint,
+)
+from mrarl_ros.drive.phases.core import PhaseCore
+
+CALIBRATED_OFFSET = 0.002  # pu of current that a sensor's offset may have after its calibration
+IDENTIFYING_TIME = 0.6  # s: the controller's test current lasts that long
+SETTLING_TIME = 0.02  # s that a stop waits after each of its ramps
+LEAST_FLUX = 0.1  # pu. At a flying restart, a smaller flux has no direction worth keeping.
+TORQUE_MARGIN = 0.01  # pu by which the speed loop may exceed a limit, so that it stays there
+
+
+@kernel
+def run(p: PhaseCore, controller: PhaseControllerKernel, plausible: bool) -> None:
+    """Run one period, and leave the voltages in the two modulators."""
+    core = p.core
+    _set_converter(p, controller)
+    if not p.controlling:
+        _take_over(p, controller)
+    elif p.blocked:
+        _restart_on_the_fly(p, controller)
+    if p.unknown_intervals > 0:
+        p.unknown_intervals -= 1
+        plausibility.exclude_from_learning(core)
+
+    if (
+        plausible and model_checks.check_measurement(p, controller)
+    ) or not core.protection.ramp.count:
+        _write_setpoint(p, controller)
+        control.run(core, controller)
+        model_checks.check_controller(p, controller.answer)
+    else:
+        control.withhold_suspect_measurement(core)
+    p.stator.voltage, p.rotor.voltage = split(core.command)
+    p.stator.current, p.rotor.current = split(core.setpoint)
+    _, p.stator.dead_time, p.rotor.dead_time = controller.losses()
+    if _is_done(p):
+        sequence.handle(p.sequence, sequence.DONE)
+
+
+@kernel
+def _set_converter(p: PhaseCore, controller: PhaseControllerKernel) -> None:
+    converter, dc_voltage = p.converter, p.terminals.dc_voltage
+    stator = min(modulator.voltage_limit(p.stator, dc_voltage), p.limits.voltage)
+    rotor = min(modulator.voltage_limit(p.rotor, dc_voltage), p.limits.voltage)
+    converter.frame_speed, converter.voltage_limit = (
+        p.frame.speed,
+        rotor if p.bases.grid else stator,
+    )
+    converter.rotor_voltage_ratio = rotor / converter.voltage_limit
+    controller.set_converter(converter)
+
+
+@kernel
+def _take_over(p: PhaseCore, controller: PhaseControllerKernel) -> None:
+    core, machine = p.core, p.machine
+    calibrated = p.start.stator_impedance == 0
+    machine.offset_deviation = CALIBRATED_OFFSET if calibrated else UNKNOWN_OFFSET
+    core.command = join(p.stator.voltage, p.rotor.voltage)
+    controller.take_over(machine, core.command)
+    core.scale.Lm, core.scale.leakage = machine.Lm, machine.leakage
+    sensor_errors.set_machine(
+        core.current_sensors.errors, p.bases.speed, machine.Lm, machine.leakage, p.bases.h
+    )
+    protection.reset(core.protection)
+    core.protection.mode = protection.RUNNING
+    control.reinitialise(core)
+    model_checks.restart(p)
+    setpoint.hold_at_zero(p.setpoint, p.encoder.speed / p.bases.pole_pairs)
+    flux_d, flux_q = stator_flux(controller.answer.L, core.inputs.x)
+    grid_distortion.restart(p.distortion, complex(flux_d, flux_q))
+    _follow_flux(p, controller)
+    p.controlling, p.blocked, p.unknown_intervals = True, False, 0
+
+
+@kernel
+def _restart_on_the_fly(p: PhaseCore, controller: PhaseControllerKernel) -> None:
+    _follow_flux(p, controller)
+    controller.resume(p.core.inputs)
+    rampdown.clear(p.core.protection.ramp)
+    model_checks.restart(p)
+    p.blocked, p.unknown_intervals = False, p.bases.delay_steps + 1
+    p.flying_restarts += 1
+
+
+@kernel
+def _follow_flux(p: PhaseCore, controller: PhaseControllerKernel) -> None:
+    """With two inverters, turn the frame to the flux that is left, and raise it from there."""
+    if p.bases.grid:
+        return
+    core = p.core
+    flux_d, flux_q = stator_flux(controller.answer.L, core.inputs.x)
+    flux = complex(flux_d, flux_q)
+    if abs(flux) > LEAST_FLUX * p.bases.flux:
+        turn = cmath.rect(1.0, -cmath.phase(flux))
+        frame.turn_by(p.frame, cmath.phase(flux))
+        (u1, u2), (v1, v2) = split(core.command), split(core.inputs.applied)
+        core.command, core.inputs.applied = join(turn * u1, turn * u2), join(turn * v1, turn * v2)
+        core.inputs.x = join(p.frame.i1, p.frame.i2)
+    core.reference.flux_d, core.reference.flux_q = abs(flux), 0.0
+
+
+@kernel
+def _write_setpoint(p: PhaseCore, controller: PhaseControllerKernel) -> None:
+    """Turn the user's setpoint into the dq reference's: torque, and flux or reactive power."""
+    user, bases, r, model = p.setpoint, p.bases, p.core.reference, controller.answer
+    stage, speed = p.sequence.stage, p.encoder.speed / bases.pole_pairs
+    if stage == sequence.RUNNING:
+        available = math.inf
+        if r.current_limited or model.starved:
+            given = torque_of(model.L, bases.pole_pairs, model.target)
+            available = abs(given) + TORQUE_MARGIN * bases.torque
+        copper_loss = 1.5 * controller.losses()[0] * abs_squared(split(model.target)[0])
+        setpoint.update(user, bases, speed, p.frame.speed, copper_loss, available)
+    elif stage == sequence.UNLOADING:
+        setpoint.unload(user, bases)
+    else:
+        setpoint.hold_at_zero(user, speed)
+
+    second = user.ramp * user.second
+    if bases.grid:
+        _add_for_distortion(p, controller)
+    else:
+        second = 0.0 if stage == sequence.DEMAGNETISING else user.second or bases.flux
+    reference.set_setpoint(r, False, join(complex(user.torque, second), 0j))
+
+
+@kernel
+def _add_for_distortion(p: PhaseCore, controller: PhaseControllerKernel) -> None:
+    r, L, x, angle = p.core.reference, controller.answer.L, p.core.inputs.x, p.frame.stator_angle
+    asked, torque = p.core.inputs.torque - r.added_torque, torque_of(L, p.bases.pole_pairs, x)
+    r.added_torque = grid_distortion.cancelling_torque(p.distortion, p.bases, angle, asked, torque)
+    flux_d, flux_q = stator_flux(L, x)
+    r.added_reactive_power = grid_distortion.damping_reactive_power(
+        p.distortion, p.bases, angle, complex(flux_d, flux_q)
+    )
+
+
+@kernel
+def _is_done(p: PhaseCore) -> bool:
+    s = p.sequence
+    if s.stage == sequence.UNLOADING:
+        return s.time > p.setpoint.stop_time + SETTLING_TIME
+    if s.stage == sequence.DEMAGNETISING:
+        return p.core.reference.flux_d == 0.0 and s.time > SETTLING_TIME
+    return s.stage == sequence.IDENTIFYING and s.time > IDENTIFYING_TIME

@@ -1,0 +1,148 @@
+"""The state of a phase drive, apart from its controller: all that is kept between samples."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Matrix, Struct, Vector
+from mrarl_ros.control.interface import Converter, MeasuredMachine
+from mrarl_ros.dfim.design import Design, Values
+from mrarl_ros.dfim.phase_signals import AT_ENABLE, N_PHASE_COMMANDS, SETPOINT_MODES
+from mrarl_ros.dfim.signals import N_STATES
+from mrarl_ros.drive import sensor_thresholds
+from mrarl_ros.drive.core import Core
+from mrarl_ros.drive.phases import fault_log, sequence, thresholds
+from mrarl_ros.drive.phases.bases import Bases
+from mrarl_ros.drive.phases.encoder import Encoder
+from mrarl_ros.drive.phases.fault_log import FaultLog
+from mrarl_ros.drive.phases.frame import Frame
+from mrarl_ros.drive.phases.grid_distortion import GridDistortion
+from mrarl_ros.drive.phases.modulator import ZERO_VOLTAGE, Modulator
+from mrarl_ros.drive.phases.pll import Pll
+from mrarl_ros.drive.phases.sequence import Sequence
+from mrarl_ros.drive.phases.setpoint import UserSetpoint
+from mrarl_ros.drive.phases.start_state import StartState
+from mrarl_ros.drive.phases.terminals import Terminals
+from mrarl_ros.drive.reference import MAX_CURRENT_SHARE
+from mrarl_ros.drive.thresholds import REVALIDATION_TIME
+
+FLUX_RISE_TIME = 0.05  # s from zero to rated flux; it also ends a flying restart on two inverters
+
+# The dq parts take their setpoint from `UserSetpoint`, which has the schedule and the soft start.
+_NO_SCHEDULE = {
+    "soft_start": 0.0,
+    "reference.times": [0.0],
+    "reference.currents": [0.0] * N_STATES,
+    **{f"reference.{name}": [0.0] for name in (*SETPOINT_MODES, "flux", "reactive_power")},
+}
+
+
+class Limits(Struct):
+    """The user's limits, with their defaults. Currents are in each winding's own amperes."""
+
+    stator_current: float
+    rotor_current: float
+    voltage: float  # V, referred, whatever the DC link gives
+    speed: float  # mechanical rad/s
+    min_dc_voltage: float  # V; these two are 0 if they follow from `start_dc_voltage`
+    max_dc_voltage: float
+    start_dc_voltage: float  # V, the highest at which a start began; 0 before the first
+
+    def __init__(self, values: Values, bases: Bases) -> None:
+        """Take the parameters of `mrarl_controller`."""
+        trip, synchronous = values["current_limit"], bases.speed / bases.pole_pairs
+        self.stator_current = values["converter.stator_current_limit"] or trip
+        self.rotor_current = values["converter.rotor_current_limit"] or trip * bases.turns_ratio
+        self.voltage = values["voltage_limit"]
+        self.speed = values["mechanics.max_speed"] or thresholds.MAX_SPEED * synchronous
+        self.min_dc_voltage = values["converter.min_dc_voltage"]
+        self.max_dc_voltage = values["converter.max_dc_voltage"]
+
+
+class Monitors(Struct):
+    """The timers and filters of the checks. A timer is the s for which its condition has held."""
+
+    missed: int  # periods since the last valid measurement
+    rate_error: float  # the mean interval over the period, less 1
+    bad_sums: int  # samples in a row
+    fault_samples: int  # in a row, with the converter's `fault`
+    dc_low: bool
+    grid_time: float
+    slip_time: float
+    contactor_time: float
+    contact_time: float
+    live_time: float
+    last_v1: complex  # V, the last accepted stator voltage
+
+    stator_error: float  # A: the mean distance of each winding's current from its setpoint
+    rotor_error: float
+    positive_current: complex  # A: the stator's two sequences
+    negative_current: complex
+    induced: complex  # V: what the measured rotor current would induce in the stator
+    shown: complex  # V: what the stator's voltage and current show to be induced
+
+
+class PhaseCore(Struct):
+    """The parts of a phase drive, and its outputs for the last measurement."""
+
+    bases: Bases
+    limits: Limits
+    terminals: Terminals
+    pll: Pll
+    encoder: Encoder
+    frame: Frame
+    monitors: Monitors
+    faults: FaultLog
+    sequence: Sequence
+    start: StartState
+    machine: MeasuredMachine
+    setpoint: UserSetpoint
+    distortion: GridDistortion
+    converter: Converter
+    core: Core  # the parts that work in the dq frame: clock, reference, monitors and reports
+    stator: Modulator
+    rotor: Modulator
+
+    controlling: bool  # the controller has taken over
+    blocked: bool  # its pulses are, or were, blocked, so it needs a flying restart
+    unknown_intervals: int  # still to come, over which the applied voltage is not the command
+    flying_restarts: int
+    command: Vector  # a row of `PHASE_COMMANDS`
+
+    def __init__(self, values: Values, mode: int, schedule: Matrix) -> None:
+        """Start with the pulses off and the contactor open, waiting for the first measurement."""
+        self.bases = bases = Bases(values)
+        self.limits = limits = Limits(values, bases)
+        self.terminals, self.pll, self.encoder = Terminals(), Pll(), Encoder()
+        self.frame, self.monitors, self.faults = Frame(), Monitors(), FaultLog()
+        self.sequence, self.start = Sequence(grid=bases.grid), StartState()
+        self.machine, self.distortion = MeasuredMachine(), GridDistortion(bases)
+        self.setpoint = UserSetpoint(values, mode, schedule)
+        self.stator = Modulator(1.0, bases.delay_steps)
+        self.rotor = Modulator(bases.turns_ratio, bases.delay_steps)
+        self.command = np.where(np.arange(N_PHASE_COMMANDS) < AT_ENABLE, ZERO_VOLTAGE, 0.0)
+
+        rotor_limit = limits.rotor_current / bases.turns_ratio
+        lower = min(limits.stator_current, rotor_limit)
+        self.converter = Converter(current_limit=lower)
+        dq_values = values | _NO_SCHEDULE | {"current_limit": lower}
+        self.core = core = Core(Design(dq_values), observing=False)
+        core.reference.max_current = MAX_CURRENT_SHARE * limits.stator_current
+        core.reference.rotor_current_ratio = rotor_limit / limits.stator_current
+        core.reference.max_flux_step = bases.flux * bases.h / FLUX_RISE_TIME
+        core.current_sensors.blanking = bases.delay_steps + sensor_thresholds.GRID_BLANKING
+
+
+@kernel
+def note(p: PhaseCore, fault: int, detail: float) -> None:
+    """Raise a diagnostic. This never ends control."""
+    fault_log.note(p.faults, p.core.clock.time, fault, detail)
+
+
+@kernel
+def trip(p: PhaseCore, fault: int, detail: float) -> None:
+    """Latch a fault, block the pulses and open the contactor."""
+    fault_log.latch(p.faults, p.core.clock.time, fault, detail)
+    p.core.revalidation_time = REVALIDATION_TIME
+    sequence.handle(p.sequence, sequence.TRIP)

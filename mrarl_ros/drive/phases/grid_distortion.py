@@ -1,0 +1,104 @@
+"""What is added to the setpoint on a distorted grid, and after a dip.
+
+Unbalance makes the torque ripple at twice the grid's frequency, and the fifth and seventh harmonics
+at six times. A resonant integrator for each finds the torque to add that cancels it.
+
+A dip leaves a natural flux, which stands still in the stator and decays only through R1. A stator
+current in its direction speeds that up. Only the reactive part is used, which gives no torque.
+"""
+
+from __future__ import annotations
+
+import cmath
+
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Struct
+from mrarl_ros.dfim.space_vectors import clip, limited, unit
+from mrarl_ros.drive.phases.bases import Bases
+
+POLE = 0.5  # the current loop is taken as its delay, and a first-order lag with this pole
+RESONANT_GAIN, LEAK = 40.0, 0.3  # 1/s
+MEAN_BANDWIDTH = 60.0  # rad/s, of the mean error that is kept out of the integrators
+MAX_ERROR = 0.04  # pu of torque. A larger error is a step's or a dip's, and counts as only this.
+MAX_RIPPLE = 0.15  # pu of torque that one integrator may add
+
+FLUX_BANDWIDTH = 0.3  # pu of speed, of the filters that separate forced and natural flux
+DAMPING, MAX_DAMPING_CURRENT = 5.0, 0.25  # pu of current for each pu of natural flux; and pu
+# pu of natural flux that starts the damping. Sensor offsets feign less, and must not drive it.
+DIP_FLUX = 0.03
+DAMPING_TIME = 0.3  # s, the time constant with which the damping ends below that flux
+
+
+class Resonator(Struct):
+    """An integrator of the torque's error at one multiple of the grid's frequency."""
+
+    order: int
+    lead: complex  # the inverse of the current loop's response at that frequency
+    ripple: complex  # N m
+
+    def __init__(self, order: int, bases: Bases) -> None:
+        """Start at zero."""
+        z = cmath.rect(1.0, order * bases.speed * bases.h)
+        self.order, self.lead = order, z**bases.delay_steps * (z - POLE) / (1 - POLE)
+
+
+class GridDistortion(Struct):
+    """The two resonant integrators, and the two parts of the stator's flux."""
+
+    second: Resonator
+    sixth: Resonator
+    expected: float  # N m: the setpoint after the current loop's lag
+    delayed: float  # the same, a period later
+    mean_error: float
+
+    forced_flux: complex  # Wb, in the dq frame
+    natural_flux: complex  # Wb, in the stator's frame
+    damping: float  # from 0 to 1
+
+    def __init__(self, bases: Bases) -> None:
+        """Start with nothing to add."""
+        self.second, self.sixth = Resonator(2, bases), Resonator(6, bases)
+
+
+@kernel
+def restart(distortion: GridDistortion, flux: complex) -> None:
+    """Start from a machine with this stator flux, and no torque."""
+    distortion.second.ripple = distortion.sixth.ripple = distortion.natural_flux = 0j
+    distortion.expected = distortion.delayed = distortion.mean_error = distortion.damping = 0.0
+    distortion.forced_flux = flux
+
+
+@kernel
+def cancelling_torque(
+    distortion: GridDistortion, bases: Bases, angle: float, setpoint: float, torque: float
+) -> float:
+    """Take the setpoint and the estimated torque at this angle of the grid. Return what to add."""
+    error = distortion.delayed - torque - distortion.mean_error
+    distortion.mean_error += MEAN_BANDWIDTH * bases.h * error
+    distortion.delayed = distortion.expected
+    distortion.expected += (1 - POLE) * (setpoint - distortion.expected)
+    error, added = clip(error, -MAX_ERROR * bases.torque, MAX_ERROR * bases.torque), 0.0
+    for resonator in (distortion.second, distortion.sixth):
+        turn = cmath.rect(1.0, resonator.order * angle)
+        change = 2 * RESONANT_GAIN * error * turn.conjugate() - LEAK * resonator.ripple
+        resonator.ripple = limited(resonator.ripple + bases.h * change, MAX_RIPPLE * bases.torque)
+        added += (resonator.ripple * turn * resonator.lead).real
+    return added
+
+
+@kernel
+def damping_reactive_power(
+    distortion: GridDistortion, bases: Bases, angle: float, flux: complex
+) -> float:
+    """Take the stator's flux at this angle of the grid. Return the reactive power to add."""
+    turn, gain = cmath.rect(1.0, angle), FLUX_BANDWIDTH * bases.speed * bases.h
+    residual = flux - distortion.forced_flux - distortion.natural_flux * turn.conjugate()
+    distortion.forced_flux += gain * residual
+    distortion.natural_flux += gain * residual * turn
+
+    natural = distortion.natural_flux * turn.conjugate() * (1 / bases.flux)
+    faded = distortion.damping * (1 - bases.h / DAMPING_TIME)
+    distortion.damping = 1.0 if abs(natural) > DIP_FLUX else faded * (faded > bases.h)
+    current = limited(DAMPING * distortion.damping * natural, MAX_DAMPING_CURRENT) * bases.current
+    along = (current * unit(distortion.forced_flux).conjugate()).real
+    return 1.5 * bases.speed * abs(distortion.forced_flux) * along

@@ -1,0 +1,55 @@
+"""The grid's phase-locked loop, in a decoupled double synchronous reference frame."""
+
+from __future__ import annotations
+
+import cmath
+
+from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.codegen.struct import Struct
+from mrarl_ros.dfim.space_vectors import clip, wrap
+from mrarl_ros.drive.phases.bases import Bases
+
+SEQUENCE_BANDWIDTH = 0.35  # pu of speed, of the filters that separate the two sequences
+# pu of speed. The loop is slow, so that distortion does not shake the frame. The controller takes
+# the voltage as a vector, and so does not depend on the phase being locked.
+BANDWIDTH = 0.06
+MAX_FREQUENCY_ERROR = 0.25  # pu: far enough to measure 60 Hz with a nameplate of 50, or the reverse
+MIN_VOLTAGE = 0.3  # pu below which the loop's gain falls, so that it coasts through a deep dip
+
+
+class Pll(Struct):
+    """The angle of the grid's voltage, and its two sequences."""
+
+    angle: float  # rad
+    speed: float  # rad/s at which the angle advances
+    frequency: float  # rad/s: the integrator, which is free of the proportional part's ripple
+    positive: complex  # V, in the frame at `angle`
+    negative: complex  # V, in the frame at -`angle`
+
+
+@kernel
+def start(pll: Pll, bases: Bases, voltage: complex) -> None:
+    """Lock at once to one sample, as if the grid were balanced and at its rated frequency."""
+    pll.speed = pll.frequency = bases.speed
+    pll.angle, pll.positive, pll.negative = cmath.phase(voltage), complex(abs(voltage)), 0j
+
+
+@kernel
+def coast(pll: Pll, elapsed: float) -> None:
+    """Advance the angle with no measurement."""
+    pll.angle = wrap(pll.angle + pll.speed * elapsed)
+
+
+@kernel
+def update(pll: Pll, bases: Bases, voltage: complex) -> None:
+    """Correct the loop by a measurement at its present angle."""
+    turn, gain = cmath.rect(1.0, pll.angle), SEQUENCE_BANDWIDTH * bases.speed * bases.h
+    residual = voltage - pll.positive * turn - pll.negative * turn.conjugate()
+    pll.positive += gain * residual * turn.conjugate()
+    pll.negative += gain * residual * turn
+
+    error = pll.positive.imag / max(abs(pll.positive), MIN_VOLTAGE * bases.voltage)
+    bandwidth, most = BANDWIDTH * bases.speed, MAX_FREQUENCY_ERROR * bases.speed
+    frequency = pll.frequency + bandwidth * bandwidth * bases.h * error
+    pll.frequency = clip(frequency, bases.speed - most, bases.speed + most)
+    pll.speed = pll.frequency + 2 * bandwidth * error

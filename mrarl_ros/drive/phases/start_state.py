@@ -1,0 +1,42 @@
+"""What the stages of a start and of a stop keep between samples."""
+
+from __future__ import annotations
+
+from mrarl_ros.codegen.struct import Struct
+from mrarl_ros.drive.phases.winding_test import WindingTest
+
+
+class StartState(Struct):
+    """Space vectors are in the dq frame, with the rotor referred."""
+
+    test: WindingTest
+    tests_done: int
+    wiring_checked: bool  # so a slip that is too large is real, and no fault of the encoder
+    calibration_time: float  # s for which the offsets have been averaged
+    calibration_dc: float  # V, when that began
+
+    # The rotor's current regulator on the grid
+    L2: float  # H
+    target: complex  # A
+    integral: complex  # V
+
+    # Low-pass filtered signals
+    mean_i1: complex
+    mean_i2: complex
+    mean_v1: complex
+    mean_u2: complex
+    mismatch: complex  # the grid's voltage less the stator's
+    matched_time: float  # s for which that has been small
+    stator_impedance: complex  # ohm, of a stator that was found connected; else 0
+
+    # The sums of a measurement, each of a signal times a phasor
+    window: float  # s that they cover
+    sum_voltage: complex
+    sum_i1: complex
+    sum_i2: complex
+    sum_squares: float
+    was_closed: bool  # the window before showed a closed contactor
+
+    def __init__(self) -> None:
+        """Start with nothing measured."""
+        self.test = WindingTest()
