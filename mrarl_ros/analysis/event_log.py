@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from mrarl_ros.dfim.model import Array
 from mrarl_ros.dfim.records import ESTIMATE
 from mrarl_ros.drive import diagnostics
+from mrarl_ros.drive.phases.sequence import STAGES
 from mrarl_ros.drive.step import STATES
 
 WARNING, ERROR = diagnostics.WARN, diagnostics.ERROR  # for `report`, which does not import `drive`
@@ -20,14 +21,30 @@ _FIELDS = {"time": float, "level": int, "key": str, "text": str}
 _RANKS = {key: rank for rank, key in enumerate(diagnostics.KINDS)}
 
 
+class _Changes:
+    """The times at which an index into a tuple of names has changed."""
+
+    def __init__(self, key: str, names: Sequence[str], initial: float) -> None:
+        self.entries: list[dict[str, Any]] = []
+        self._key, self._names, self._last = key, names, initial
+
+    def add(self, times: Array, indices: Array) -> None:
+        valid = np.isin(indices, range(len(self._names)))
+        times, indices = times[valid], indices[valid]
+        for k in np.flatnonzero(np.diff(indices, prepend=self._last)):
+            self._last = indices[k]
+            if len(self.entries) < MAX_EVENTS:
+                name = self._names[int(indices[k])]
+                self.entries.append({"time": float(times[k]), self._key: name})
+
+
 class EventLog:
     """Stores the events of a run, in bounded memory."""
 
     def __init__(self) -> None:
         self._events: dict[tuple[float, str], dict[str, Any]] = {}
         self._keys: set[str] = set()
-        self._changes: list[dict[str, Any]] = []
-        self._state = 0.0
+        self._states, self._stages = _Changes("state", STATES, 0.0), _Changes("stage", STAGES, -1.0)
         self._tripped_at: float | None = None
 
     def add(self, times: Array, estimates: Array) -> None:
@@ -35,13 +52,8 @@ class EventLog:
         trips = ESTIMATE.column(estimates, "run", "tripped_at")
         if self._tripped_at is None and (trips >= 0).any():
             self._tripped_at = float(trips[trips >= 0][0])
-        states = ESTIMATE.column(estimates, "drive", "state")
-        valid = np.isin(states, range(len(STATES)))
-        times, states = times[valid], states[valid]
-        for k in np.flatnonzero(np.diff(states, prepend=self._state)):
-            self._state = states[k]
-            if len(self._changes) < MAX_EVENTS:
-                self._changes.append({"time": float(times[k]), "state": STATES[int(states[k])]})
+        self._states.add(times, ESTIMATE.column(estimates, "drive", "state"))
+        self._stages.add(times, ESTIMATE.column(estimates, "phases", "stage"))
 
     def add_events(self, events: Iterable[Any]) -> None:
         """Record diagnostic events: objects or mappings with a time, a level, a key and a text."""
@@ -68,7 +80,8 @@ class EventLog:
             "tripped_at": self._tripped_at,
             "findings": texts,
             "events": events,
-            "state_changes": list(self._changes),
+            "state_changes": list(self._states.entries),
+            **({"stages": list(self._stages.entries)} if self._stages.entries else {}),
         }
 
 

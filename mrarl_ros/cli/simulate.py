@@ -121,9 +121,11 @@ def compare(arguments: Namespace) -> int:
 
 
 def _sampled(settings: Settings, arguments: Namespace, batch: outputs.Batch) -> _RunResult:
-    """Run `Drive`, and write its log and its checkpoints as part of the batch."""
+    """Run the drive, and write its log and its checkpoints as part of the batch."""
     run = Run(settings)
-    notes = _report_assumptions(run.drive.assumptions(run.plant.A(0.0)))
+    notes = []
+    if isinstance(run.plant, simulated.Plant):
+        notes = _report_assumptions(run.drive.assumptions(run.plant.A(0.0)))
     evaluation = Evaluation(run.drive.design)
     blocks = _evaluated(run, run.plant.values["duration"], evaluation)
     if path := getattr(arguments, "log", None):

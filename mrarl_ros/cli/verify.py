@@ -28,6 +28,7 @@ from mrarl_ros.codegen import cache, jit
 from mrarl_ros.dfim import nameplate
 from mrarl_ros.dfim.design import Design
 from mrarl_ros.drive import checkpoint
+from mrarl_ros.drive.phases.drive import PhaseDrive
 from mrarl_ros.errors import UserError
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.parameter import Parameter, Values
@@ -95,6 +96,8 @@ def _study(arguments: Namespace) -> Study:
             raise UserError("motor.model must be physical, as verify simulates real machines")
         kind = PhaseStudy if settings.has_nameplate else Study
         rated = kind(controller, settings[PLANT], {}).nameplate
+        if settings.has_nameplate:
+            PhaseDrive(controller)  # for its checks
         if path := controller["checkpoint.load"]:
             checkpoint.read(path)
             files[CONTROLLER, "checkpoint.load"] = Path(path).expanduser().read_bytes()

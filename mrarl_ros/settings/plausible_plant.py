@@ -29,14 +29,16 @@ STARTING_TIME = 1.0  # s in which the base torque takes a free shaft to synchron
 FRICTION = 0.01  # of the base torque, at synchronous speed
 
 _CIRCUIT = ("R1", "R2", "L1", "L2", "Lm")
-_SHARED = ("sample_period", "delay_steps", "motor.stator", "converter.watchdog")
+_SHARED = ("sample_period", "delay_steps", "motor.stator")
 
 
 def plant(controller: Values, stated: Values, seed: int) -> Values:
     """Return a plant for a controller's complete values. It agrees with those that are `stated`."""
     plate, wiring = Nameplate.from_settings(controller), controller["motor.stator"]
     values = machine(controller, stated) | bench(plate, wiring, seed)
-    values |= {name: controller[name] for name in _SHARED if name in controller}
+    values |= {name: controller[name] for name in _SHARED}
+    if controller["converter.watchdog"]:
+        values["converter.watchdog"] = controller["converter.watchdog"]
     if stated.get("mechanics.inertia") and wiring != "grid":
         values["mechanics.inertia"] = stated["mechanics.inertia"]
     low, high = (controller[f"converter.{end}_dc_voltage"] for end in ("min", "max"))

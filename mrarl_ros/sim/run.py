@@ -4,22 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 from mrarl_ros.control.interface import CurrentController
 from mrarl_ros.drive.diagnostics import WARN, Diagnostic
 from mrarl_ros.drive.drive import Drive
+from mrarl_ros.drive.phases.drive import PhaseDrive
+from mrarl_ros.errors import UserError
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
 from mrarl_ros.sim.mismatch import parameter_mismatches
+from mrarl_ros.sim.phases.plant import PhasePlant
+from mrarl_ros.sim.phases.simulation import simulate_phases
 from mrarl_ros.sim.plant import Plant
 from mrarl_ros.sim.score import Samples, Score
 from mrarl_ros.sim.simulation import Rows, simulate
 
-Hook = Callable[[Drive, Plant], object]
+Hook = Callable[[Any, Any], object]  # it takes the drive and the plant
 
 
 class Run:
     """One simulation. Iterating over it runs it, and yields `Rows` with their `samples`.
+
+    With a nameplate it has a `PhaseDrive` and a `PhasePlant`, and else a `Drive` and a `Plant`.
 
     Args:
         settings: The parameters of the controller and the plant.
@@ -36,13 +43,21 @@ class Run:
         law: CurrentController | None = None,
         before_stop: Hook | None = None,
     ) -> None:
+        self.plant: Plant | PhasePlant
+        self.drive: Drive | PhaseDrive
         with settings.blaming(PLANT) as values:
-            self.plant = Plant(values)
+            if settings.has_nameplate and not values["hardware.phases"]:
+                raise UserError("hardware.phases must be true, as the controller has a nameplate")
+            self.plant = PhasePlant(values) if settings.has_nameplate else Plant(values)
         with settings.blaming(CONTROLLER) as values:
-            self.drive = Drive(values, law)
+            self.drive = PhaseDrive(values, law) if settings.has_nameplate else Drive(values, law)
         self._before_stop = before_stop
 
     def __iter__(self) -> Iterator[Rows]:
+        if isinstance(self.drive, PhaseDrive):
+            assert isinstance(self.plant, PhasePlant)
+            return simulate_phases(self.drive, self.plant, self._before_stop)
+        assert isinstance(self.plant, Plant)
         return simulate(self.drive, self.plant, before_stop=self._before_stop)
 
     @property
@@ -51,7 +66,7 @@ class Run:
         return history(self.drive, self.plant)
 
 
-def history(drive: Drive, plant: Plant) -> list[Diagnostic]:
+def history(drive: Drive | PhaseDrive, plant: Plant | PhasePlant) -> list[Diagnostic]:
     """Return the parameter mismatches between controller and plant, then the drive's events."""
     found = parameter_mismatches(drive.values, plant.values)
     return [*(Diagnostic(0.0, WARN, key, text) for key, text in found.items()), *drive.history]
@@ -68,8 +83,8 @@ class Outcome:
         samples: Every sample, if `keep` was set.
     """
 
-    drive: Drive
-    plant: Plant
+    drive: Drive | PhaseDrive
+    plant: Plant | PhasePlant
     score: Score
     samples: Samples | None
 

@@ -62,7 +62,9 @@ def test_the_plant_agrees_with_what_the_user_states():
     true = settings[PLANT]
     plant.check(true)
     plate = Nameplate.from_settings(settings[CONTROLLER])
-    assert true_machine(true, plate) == pytest.approx({f"motor.{k}": v for k, v in circuit.items()})
+    assert true_machine(true | {"sensors.rotor_gain": 1}, plate) == pytest.approx(
+        {f"motor.{k}": v for k, v in circuit.items()}
+    )
     assert (true["mechanics.inertia"], true["converter.dc_voltage"]) == (80, 1000)
 
 

@@ -37,7 +37,7 @@ MAX_CONNECTING_CURRENT = MAX_STARTING_TORQUE = 0.3  # pu
 MAX_SPEED_OVERSHOOT = 0.1  # of the step
 MAX_SPEED_RECOVERY_TIME = 1.5  # s
 # The diagnostics that are true of a healthy drive in a dip
-EXPECTED_IN_DIP = frozenset({"voltage", "weakened", "current"})
+EXPECTED_IN_DIP = frozenset({"voltage", "weakened", "saturated", "setpoint"})
 
 
 def limits(study: Study) -> dict[str, float]:

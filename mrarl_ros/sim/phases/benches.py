@@ -81,8 +81,12 @@ def phase_settings(
 
 
 def true_machine(plant: Values, plate: Nameplate) -> Values:
-    """Return the plant's `motor.*` at rated flux, referred with the nameplate's turns ratio."""
-    ratio = plate.turns_ratio / plant["motor.turns_ratio"]
+    """Return the plant's `motor.*` at rated flux, as a controller with this nameplate sees it.
+
+    The rotor is referred with the nameplate's turns ratio, and the gain of its current sensors
+    counts as part of that ratio.
+    """
+    ratio = plate.turns_ratio / plant["motor.turns_ratio"] / plant["sensors.rotor_gain"]
     Lm = plant["motor.Lm"] / (1 + plant["motor.saturation"])
     L1, L2 = (plant[name] - plant["motor.Lm"] + Lm for name in ("motor.L1", "motor.L2"))
     return {

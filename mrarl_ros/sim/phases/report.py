@@ -11,11 +11,12 @@ import cmath
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Vector
 from mrarl_ros.dfim.records import TRUTH
-from mrarl_ros.dfim.signals import AXES, N_STATES
-from mrarl_ros.dfim.space_vectors import join, split
+from mrarl_ros.dfim.signals import AXES, MACHINE, N_STATES
+from mrarl_ros.dfim.space_vectors import join, split, wrap
 from mrarl_ros.sim import plant_step
 from mrarl_ros.sim.phases.rig import PhaseRig
 
+_ANGLE_OFFSET = MACHINE.index("rotor_angle_offset")
 _A, _B, _R2 = TRUTH.start("A"), TRUTH.start("B"), TRUTH.columns.index(("parameters", "R2"))
 _L1, _L2, _LM, _LEAKAGE, _DEAD_TIME2 = (
     TRUTH.columns.index(("machine", name)) for name in ("L1", "L2", "Lm", "leakage", "dead_time2")
@@ -32,6 +33,12 @@ def follow_controller(bench: PhaseRig, angle: float, speed: float, turns_ratio: 
     windings.frame_angle, bench.referral = angle, referral
     if not windings.on_grid:
         windings.omega_0 = speed
+
+
+@kernel
+def note_rotor_angle(bench: PhaseRig, assumed: float) -> None:
+    """Take the rotor's electrical angle as a controller has it, for the true error of that."""
+    bench.rig.machine_parameters[_ANGLE_OFFSET] = wrap(bench.rig.windings.rotor_angle - assumed)
 
 
 @kernel
