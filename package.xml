@@ -13,6 +13,16 @@
   <depend>python3-numpy</depend>
   <depend>python3-yaml</depend>
 
+  <!-- The ros2_control plugin. It is left out where these are missing. -->
+  <buildtool_depend>cmake</buildtool_depend>
+  <depend>controller_interface</depend>
+  <depend>hardware_interface</depend>
+  <depend>pluginlib</depend>
+  <depend>rclcpp</depend>
+  <depend>rclcpp_lifecycle</depend>
+  <depend>std_msgs</depend>
+  <depend>std_srvs</depend>
+
   <!-- The library. rosdep has no key for mcap, plotly or dask, which are optional. -->
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-rosbags-pip</exec_depend>
@@ -26,8 +36,6 @@
   <exec_depend>lifecycle_msgs</exec_depend>
   <exec_depend>rcl_interfaces</exec_depend>
   <exec_depend>rclpy</exec_depend>
-  <exec_depend>std_msgs</exec_depend>
-  <exec_depend>std_srvs</exec_depend>
 
   <!-- The launch files -->
   <exec_depend>controller_manager</exec_depend>

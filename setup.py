@@ -11,6 +11,7 @@ from setuptools.command.build_ext import build_ext
 NAME = "mrarl_ros"
 NODES = {
     "mrarl_controller": "controller",
+    "mrarl_companion": "companion",
     "dfim_plant": "plant",
     "mrarl_monitor": "monitor",
     "mrarl_recorder": "recorder",
@@ -45,18 +46,29 @@ def files(pattern: str) -> list[str]:
 
 
 class BuildKernels(build_ext):
-    """Translate the kernels to C and compile them, inside the package that is being installed."""
+    """Translate the kernels to C and compile them, inside the package that is being installed.
+
+    Under colcon, also build the ros2_control plugin. The rest of the package works without it.
+    """
 
     def run(self) -> None:
         in_place = self.inplace or getattr(self, "editable_mode", False)
         root = Path(__file__).resolve().parent if in_place else Path(self.build_lib).resolve()
         paths = os.pathsep.join([str(root), *filter(None, [os.environ.get("PYTHONPATH")])])
-        command = [sys.executable, "-B", "-m", f"{NAME}.codegen"]
-        status = subprocess.call(command, cwd=root, env=os.environ | {"PYTHONPATH": paths})
+
+        def run_module(name: str, *arguments: Path) -> int:
+            command = [sys.executable, "-B", "-m", f"{NAME}.{name}", *arguments]
+            return subprocess.call(command, cwd=root, env=os.environ | {"PYTHONPATH": paths})
+
+        status = run_module("codegen")
         if status == NOT_COMPILED:
             self.warn("the kernels are not compiled, so the controller will run as NumPy")
         elif status:
             sys.exit("The kernels could not be translated to C.")
+        elif BY_COLCON:
+            prefix = Path(self.get_finalized_command("install").install_data).resolve()
+            if run_module("plugin", Path(self.build_temp, "plugin").resolve(), prefix):
+                self.warn("the ros2_control plugin is left out, so only the Python node can run")
 
 
 class WithCompiledCode(Distribution):
@@ -81,6 +93,7 @@ setup(
     package_data={
         f"{NAME}.codegen": ["c/*"],
         f"{NAME}.export": ["c/*"],
+        f"{NAME}.plugin": ["cpp/*"],
         NAME: ["py.typed", "report/*.css", "report/*.html", "report/*.js", "sim/*.csv.gz"],
         f"{NAME}.ros.toolchain": [
             "control_msgs/CMakeLists.txt",

@@ -14,7 +14,8 @@ import sys
 from pathlib import Path
 
 SUPERVISED = "MRARL_SUPERVISED"  # set for the nodes of a launch, to the launcher's process id
-PRIORITY = 20  # SCHED_RR; below the controller manager and interrupt threads, which have 50
+MANAGER_PRIORITY = 50  # of the controller manager's loop, and of interrupt threads
+PRIORITY = 20  # SCHED_RR; below those
 GC_THRESHOLD = 100_000  # allocations between collections; imports allocate much, free nothing
 _THREADS = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS")
 

@@ -39,6 +39,40 @@ def image(roots: Sequence[Struct]) -> tuple[Words, list[int]]:
     return np.array(words, dtype=np.int64).view(np.uint64), starts
 
 
+class ImageReader:
+    """Gives structs the values of a later `image` of them, such as one that C has run."""
+
+    def __init__(self, roots: Sequence[Struct]) -> None:
+        words, starts = image(roots)
+        self.size = len(words)
+        self._numbers: list[tuple[NDArray[np.int64], NDArray[np.intp], NDArray[np.intp]]] = []
+        self._arrays: list[tuple[NDArray[np.int64], slice]] = []
+        for root, start in zip(roots, starts, strict=True):
+            self._locate(root, start, words.view(np.int64))
+
+    def _locate(self, struct: Struct, start: int, words: NDArray[np.int64]) -> None:
+        slots = []
+        for name, field in struct.fields.items():
+            part = start + field.slot + int(words[start + field.slot]) // SLOT
+            if field.nested:
+                self._locate(getattr(struct, name), part, words)
+            elif field.ndim:
+                entries = getattr(struct, name).reshape(-1).view(np.int64)
+                self._arrays.append((entries, slice(part, part + len(entries))))
+            else:
+                slots.append(field.slot)
+        own = np.array(slots, dtype=np.intp)
+        self._numbers.append((struct._slots, own, start + own))
+
+    def read(self, words: Words) -> None:
+        """Copy every number and array. The distances between the parts stay the structs' own."""
+        signed = words.view(np.int64)
+        for slots, own, places in self._numbers:
+            slots[own] = signed[places]
+        for entries, span in self._arrays:
+            entries[:] = signed[span]
+
+
 def checksum(words: Words) -> int:
     """Return the 64-bit FNV-1a hash over whole words, as c/mrarl.c computes it."""
     total = 0xCBF29CE484222325

@@ -53,7 +53,7 @@ def controller_files(drive: Drive) -> dict[str, str]:
     words, (core_at, controller_at) = state_image(drive)
 
     design = drive.design
-    files["mrarl_config.h"] = NOTICE + _defines(
+    files["mrarl_config.h"] = NOTICE + defines(
         SAMPLE_PERIOD=_number(design.h),
         ON_GRID=int(design.grid),
         RATED_FLUX=_number(design.rated_flux),
@@ -65,7 +65,7 @@ def controller_files(drive: Drive) -> dict[str, str]:
     files["mrarl_config.h"] += f"\n#define MRARL_PARAMETER_NAMES {', '.join(LEARNED)}\n"
     files["bindings.h"] = (
         f'{NOTICE}#include "kernels.h"\n\n'
-        + _defines(FINGERPRINT=_word(fingerprint), CORE_AT=core_at, CONTROLLER_AT=controller_at)
+        + defines(FINGERPRINT=_word(fingerprint), CORE_AT=core_at, CONTROLLER_AT=controller_at)
         + "".join(f"#define call_{one.source.__name__} {one.name}\n" for one in called)
         + f"\ntypedef {values.c_type(controller).strip(' *')} controller_state;\n"
         + f"typedef {values.c_type(type(drive.core)).strip(' *')} core_state;\n"
@@ -116,7 +116,8 @@ def _step(one: RecordedStep) -> str:
     return f"{{{', '.join(map(str, fields))}, {{{measurement}}}, {{{output}}}}}"
 
 
-def _defines(**named: object) -> str:
+def defines(**named: object) -> str:
+    """Return a macro for each argument, named with the prefix MRARL_."""
     return "".join(f"#define MRARL_{name} {value}\n" for name, value in named.items())
 
 

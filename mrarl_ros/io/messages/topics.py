@@ -32,3 +32,8 @@ TYPES = {
 }
 LATCHED = (SETTINGS, PLANT_SETTINGS, FINDINGS)
 RECORDING_DEPTH = 10_000  # messages that a recorder may fall behind, on each topic
+
+# Between the plugin and its companion node, relative to the plugin's name. The underscore hides
+# them from `ros2 topic list` and `ros2 bag record --all`. Their format may change in any release.
+PLUGIN = "mrarl_drive"  # its name in the controller manager
+REQUESTS, SNAPSHOTS = "_requests", "_snapshots"

@@ -22,6 +22,7 @@ ARGUMENTS = {
     "dfim_hardware": {
         "hardware_plugin": "The ros2_control plugin. Default: the URDF's, which in ours is a mock.",
         "urdf": "Your own URDF or xacro, in place of config/dfim.urdf.xacro.",
+        "runtime": "node: the controller answers over DDS. plugin: it runs inside the manager.",
         **_COMMON,
         "params_file": "A ROS 2 parameter file. Default: config/dfim_default.yaml.",
     },
@@ -44,6 +45,7 @@ DEFAULTS = {
     "speed": "'0'",
     "hardware_plugin": "the URDF's own, or else 'mock_components/GenericSystem'",
     "urdf": "'config/dfim.urdf.xacro'",
+    "runtime": "'plugin' if params_file has a nameplate, or else 'node'",
     "topic": "the bag's only one",
     "rate": "'1'",
     "loop": "'false'",

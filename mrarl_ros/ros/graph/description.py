@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import logging
-import os
 import re
 import sys
-import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from mrarl_ros import outputs
@@ -20,11 +18,12 @@ from mrarl_ros.drive.drive import Drive
 from mrarl_ros.errors import UserError
 from mrarl_ros.io.bags import require_libraries
 from mrarl_ros.io.messages import topics
-from mrarl_ros.process import SUPERVISED
+from mrarl_ros.plugin import mirror
 from mrarl_ros.ros.graph import recording, shutdown_order
 from mrarl_ros.ros.graph.arguments import ARGUMENTS
 from mrarl_ros.ros.graph.parent_launch import EVERY_NODE, OTHERS, ParentLaunch, sections_for_others
-from mrarl_ros.ros.graph.urdf import Robot
+from mrarl_ros.ros.graph.program import START_UP, Process
+from mrarl_ros.ros.graph.urdf import Robot, shipped_urdf
 from mrarl_ros.ros.toolchain.ros import require_ros
 from mrarl_ros.settings import files
 from mrarl_ros.settings.layers import Settings
@@ -44,47 +43,15 @@ _OWN_MACHINE = Parameter("own_machine", False, "", ARGUMENTS["dfim_sim"]["own_ma
 HARDWARE_DEFAULT = "dfim_default.yaml"
 # Whoever sets one of these has designed a controller on dfim_hardware.yaml, and must get that one.
 _DESIGN_PARAMETERS = {"motor", "bounds", "uncertainty", "radius", "identifier", "actor", "gains"}
-_DESIGN_PARAMETERS |= {"Q", "R", "dither", "controller", "pi"}
-START_UP = 10.0  # s
+_DESIGN_PARAMETERS |= {"Q", "R", "dither", "controller", "pi", "nameplate"}
+RUNTIMES = NODE, PLUGIN = "node", "plugin"
+COMPANION_RESTARTS = 3  # after as many crashes, the plugin goes on alone
 # On Fast DDS's shared memory, any `ros2` command that joins can stall the loop for over 100 ms.
 IN_THE_LOOP = {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
+_NODES = (sys.executable, "-m", "mrarl_ros.ros.nodes")
 _DRIVE_TOPICS = (topics.STATES, topics.COMMANDS, topics.TRUTH)
 
 log = logging.getLogger("mrarl_ros")
-
-
-@dataclass(frozen=True)
-class Process:
-    """A program of the graph, and what its exit means."""
-
-    name: str
-    command: list[str]
-    may_finish: bool = False  # status 0 is no death
-    ends_run: bool = False  # and then the others are stopped
-    expendable: bool = False  # once it has started well, the others go on without it
-    born: float = field(default_factory=time.monotonic)
-    start_up: float = START_UP  # s for which even an expendable one is needed
-    prefix: Sequence[str] = ()  # from `shutdown_order`, to go before the command
-    environment: Mapping[str, str] = field(default_factory=dict)  # where the user has set none
-
-    @property
-    def essential(self) -> bool:
-        """Whether its death, now, stops the others. They would wait for one that never came up."""
-        return not self.expendable or time.monotonic() < self.born + self.start_up
-
-    def added_variables(self) -> dict[str, str]:
-        """Return what its launcher adds to its environment."""
-        ours = {name: os.environ.get(name, value) for name, value in self.environment.items()}
-        return ours | {SUPERVISED: str(os.getpid())}
-
-    def fault(self, status: int) -> str | None:
-        """Return what to tell the user of an exit that nobody asked for, if it is a fault."""
-        if self.may_finish and status == 0:
-            return None
-        how = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
-        return (
-            f"{self.name} {how}; {'stopping the others' if self.essential else 'control goes on'}"
-        )
 
 
 @dataclass
@@ -99,6 +66,7 @@ class Graph:
     processes: list[Process] = field(default_factory=list)
     parent: ParentLaunch = field(default_factory=ParentLaunch)
     robot: Robot | None = None  # where the arguments name a URDF or a plugin
+    runtime: str = NODE  # one of `RUNTIMES`
 
     def resolve(self, topic: str) -> str:
         """Return the full name of one of our topics. As in ROS, the first rule that fits counts."""
@@ -184,8 +152,16 @@ def _take_arguments(
 
 
 def _simulation(graph: Graph, given: Mapping[str, str]) -> None:
-    settings, scenario = graph.settings, given.get("scenario", "drift")
+    settings = graph.settings
+    scenario = given.get("scenario", settings.default_scenario())
     settings.add_scenario(scenario)
+    if settings.has_nameplate:
+        own = f" --params-file {given['params_file']}" if "params_file" in given else ""
+        raise UserError(
+            "a phase drive runs at the PWM rate, which is too fast for the simulator's node. "
+            f"Simulate it with `mrarl simulate {scenario}{own}`. To try it in ROS, run "
+            "dfim_hardware.launch.py with the example hardware, as docs/plugin.md shows"
+        )
     if _OWN_MACHINE.read(given.get("own_machine", False)):
         settings.simulate_own_machine()
     settings.suggest(MONITOR, {"title": f"Scenario {scenario}"})
@@ -206,10 +182,30 @@ def _hardware(graph: Graph, given: Mapping[str, str]) -> None:
         graph.settings.add_config(HARDWARE_DEFAULT)
         log.info("no params_file: running config/%s, the paper's machine", HARDWARE_DEFAULT)
     graph.settings.suggest(MONITOR, {"title": "Hardware run"})
+    graph.runtime = _runtime(given.get("runtime"), phases=graph.settings.has_nameplate)
     if "urdf" in given or "hardware_plugin" in given:
-        graph.robot = Robot.read(given.get("urdf"), given.get("hardware_plugin"))
+        urdf = given.get("urdf") or shipped_urdf(graph.settings[CONTROLLER])
+        graph.robot = Robot.read(urdf, given.get("hardware_plugin"))
+        if graph.runtime == PLUGIN and ENABLE not in graph.robot.commands:
+            raise UserError(
+                f"urdf {graph.robot.source}: the gpio {GROUP} lacks the command interface "
+                f"{ENABLE}; without it, the plugin could not block the pulses"
+            )
         graph.settings.suggest(CONTROLLER, {"hardware.enable": ENABLE in graph.robot.commands})
         graph.robot.check(graph.settings[CONTROLLER])
+    elif graph.runtime == PLUGIN:
+        graph.settings.suggest(CONTROLLER, {"hardware.enable": True})
+
+
+def _runtime(given: str | None, *, phases: bool) -> str:
+    if given is not None and given not in RUNTIMES:
+        raise UserError(f"runtime:={given} must be {' or '.join(RUNTIMES)}")
+    if given == NODE and phases:
+        raise UserError(
+            "runtime:=node cannot run a phase drive, as DDS is too slow for the PWM rate. "
+            "Leave the argument out"
+        )
+    return given or (PLUGIN if phases else NODE)
 
 
 def _describes_controller(settings: Settings) -> bool:
@@ -259,7 +255,7 @@ def _check_outputs(settings: Settings) -> None:
 
 def _check_design(graph: Graph) -> None:
     with graph.settings.blaming(CONTROLLER) as values:
-        drive = Drive(values)
+        drive = mirror.drive_for(values) if graph.runtime == PLUGIN else Drive(values)
     if PLANT in graph.nodes and (known := drive.assumptions()):  # the controller logs those itself
         with graph.settings.blaming(PLANT) as values:
             found = drive.assumptions(plant.Plant(values).A(0.0)) or known
@@ -297,10 +293,13 @@ def _list_processes(graph: Graph) -> None:
     files.write(cleaned, {node: settings[node] for node in nodes})
     ros = ["--ros-args", "--params-file", str(cleaned), "-r", f"__ns:={graph.namespace}"]
     last = None if hardware else PLAYER if PLAYER in nodes else MONITOR
+    if graph.runtime == PLUGIN:
+        nodes.remove(CONTROLLER)
+        graph.processes.append(_companion([*ros, *graph.remap_arguments()], graph.folder))
     graph.processes += [
         Process(
             node,
-            [sys.executable, "-m", "mrarl_ros.ros.nodes", node, *ros, *graph.remap_arguments()],
+            [*_NODES, node, *ros, *graph.remap_arguments()],
             may_finish=node in (PLANT, last),
             ends_run=node == last,
             expendable=hardware and node != CONTROLLER,
@@ -310,3 +309,14 @@ def _list_processes(graph: Graph) -> None:
         )
         for node in nodes
     ]
+
+
+def _companion(ros: list[str], folder: Path) -> Process:
+    """One that is started again takes over a running drive, but never starts a stopped one."""
+    prefix = shutdown_order.controller_prefix(folder)
+    first = Process(CONTROLLER, [*_NODES, "mrarl_companion", *ros], prefix=prefix)
+    again = [*first.command, "-p", "autostart:=false", "-p", "autoconfigure:=true"]
+    successor = replace(first, command=again, expendable=True, start_up=0)
+    for _ in range(COMPANION_RESTARTS - 1):
+        successor = replace(successor, successor=successor)
+    return replace(first, successor=successor)

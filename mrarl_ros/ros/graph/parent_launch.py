@@ -11,6 +11,7 @@ from typing import Any
 import yaml
 
 from mrarl_ros.errors import UserError
+from mrarl_ros.io.messages import topics
 from mrarl_ros.ros.graph.arguments import ARGUMENTS
 from mrarl_ros.settings import files, yaml_text
 from mrarl_ros.settings.layers import Settings
@@ -19,7 +20,8 @@ from mrarl_ros.settings.tables import TABLES
 
 EVERY_NODE = "**"
 # The nodes of ros2_control's side. The manager refuses a controller with the name of its gpio.
-OTHERS = MANAGER, PUBLISHER, GPIO = "controller_manager", "robot_state_publisher", "dfim_gpio"
+MANAGER, PUBLISHER, GPIO = "controller_manager", "robot_state_publisher", "dfim_gpio"
+OTHERS = (MANAGER, PUBLISHER, GPIO, topics.PLUGIN)
 _OURS = {name for table in TABLES.values() for name in table}
 
 

@@ -12,9 +12,11 @@ import yaml
 from mrarl_ros.dfim.signals import GROUP, HEARTBEAT
 from mrarl_ros.errors import UserError
 from mrarl_ros.io.messages import topics
+from mrarl_ros.plugin import installation, sources
 from mrarl_ros.ros.graph import parent_launch, shutdown_order
-from mrarl_ros.ros.graph.description import IN_THE_LOOP, Graph, Process
+from mrarl_ros.ros.graph.description import IN_THE_LOOP, PLUGIN, Graph
 from mrarl_ros.ros.graph.parent_launch import GPIO, MANAGER, PUBLISHER
+from mrarl_ros.ros.graph.program import Process
 from mrarl_ros.ros.graph.urdf import MOCK, Robot, robot_description
 from mrarl_ros.ros.toolchain.ros import missing_from_apt
 from mrarl_ros.settings import files
@@ -30,24 +32,30 @@ log = logging.getLogger("mrarl_ros")
 
 
 def processes(graph: Graph, arguments: Mapping[str, str]) -> list[Process]:
-    """Return the manager, the publisher of its URDF, and the spawner of the gpio controller."""
-    path = graph.folder / "ros2_control.yaml"
+    """Return the manager, the publisher of its URDF, and the spawner of our controller in it."""
+    path, plugin = graph.folder / "ros2_control.yaml", graph.runtime == PLUGIN
     files.write(path, parameters(graph, arguments))
+    if plugin and not installation.installed():
+        raise UserError(installation.why_missing())
+    if plugin and installation.built_from() != sources.fingerprint():
+        raise UserError(
+            f"{installation.TYPE} was built from other sources. Build mrarl_ros again with colcon"
+        )
 
     ros = ["--ros-args", "-r", f"__ns:={graph.namespace}", *graph.remap_arguments()]
     configured = [*ros, "--params-file", str(path)]
     manager = [_executable(MANAGER, "ros2_control_node"), *configured]
     if os.environ.get("ROS_DISTRO") == "humble":  # its controllers take no arguments of their own
-        manager += [*_gpio_remaps(graph), "-r", "~/robot_description:=robot_description"]
+        manager += [*_remaps(graph), "-r", "~/robot_description:=robot_description"]
     publisher = [_executable(PUBLISHER, PUBLISHER), *configured]
-    spawner = [_executable(MANAGER, "spawner"), GPIO, "--param-file", str(path)]
+    spawner = [_executable(MANAGER, "spawner"), _controller(graph), "--param-file", str(path)]
     spawner += ["--controller-manager", f"{graph.namespace.rstrip('/')}/{MANAGER}"]
     spawner += ["--controller-manager-timeout", SPAWNER_PATIENCE, *ros]
     prefix = shutdown_order.after_controller_prefix(graph.folder)
-    hurried = shutdown_order.after_controller_prefix(graph.folder, in_the_loop=True)
+    hurried = shutdown_order.after_controller_prefix(graph.folder, in_the_loop=not plugin)
     return [  # if the publisher dies before the manager has the URDF, the spawner fails
         Process(PUBLISHER, publisher, expendable=True, start_up=0, prefix=prefix),
-        Process(MANAGER, manager, prefix=hurried, environment=IN_THE_LOOP),
+        Process(MANAGER, manager, prefix=hurried, environment={} if plugin else IN_THE_LOOP),
         Process("spawner", spawner, may_finish=True, prefix=prefix),
     ]
 
@@ -59,24 +67,32 @@ def parameters(graph: Graph, arguments: Mapping[str, str]) -> dict[str, Values]:
     rate = round(1 / period)
     if abs(rate * period - 1) > 1e-3:
         raise UserError(f"controller_manager needs a whole rate, and 1/{period:g} s is none")
+    if graph.runtime == PLUGIN and graph.robot is None:
+        raise UserError(
+            "the plugin needs your drive: give its URDF as urdf:=FILE. Examples are "
+            "config/phase_grid.urdf.xacro for phases, and config/my_machine.urdf.xacro for dq"
+        )
     robot = graph.robot or Robot.read()
     robot.check(values)
-    _describe(robot)
+    _describe(robot, graph.runtime)
 
     shipped = yaml.safe_load(config_file("dfim_controllers.yaml").read_text("utf-8"))
+    ours, commands = _controller(graph), robot.commanded(values)
     nodes: dict[str, Values] = {
         MANAGER: shipped[f"/**/{MANAGER}"][files.MARKER]
-        | {"update_rate": rate, f"{GPIO}.node_options_args": _gpio_remaps(graph)},
-        GPIO: shipped[f"/**/{GPIO}"][files.MARKER]
+        | {"update_rate": rate, f"{ours}.node_options_args": _remaps(graph)},
+        ours: {"command_interfaces": commands, "state_interfaces": robot.states}
+        if graph.runtime == PLUGIN
+        else shipped[f"/**/{GPIO}"][files.MARKER]
         | {
-            f"command_interfaces.{GROUP}.interfaces": robot.commanded(values),
+            f"command_interfaces.{GROUP}.interfaces": commands,
             f"state_interfaces.{GROUP}.interfaces": robot.states,
         },
         PUBLISHER: {},
     }
     _lay_over(nodes, _users_sections(graph, arguments.get("params_file")))
     nodes[PUBLISHER]["robot_description"] = robot.text
-    for node in (MANAGER, GPIO):
+    for node in (MANAGER, ours):
         if (wanted := nodes[node].get("update_rate", rate)) != rate:
             raise UserError(
                 f"update_rate of {node} is {wanted}, but sample_period = {period:g} s is "
@@ -103,8 +119,14 @@ def _lay_over(nodes: dict[str, Values], sections: list[tuple[str, Values]]) -> N
             nodes.setdefault(GPIO if name == GROUP else name, {}).update(values)
 
 
-def _gpio_remaps(graph: Graph) -> list[str]:
-    """The controller names its topics after itself. Ours are named after the gpio."""
+def _controller(graph: Graph) -> str:
+    return topics.PLUGIN if graph.runtime == PLUGIN else GPIO
+
+
+def _remaps(graph: Graph) -> list[str]:
+    """The gpio controller names its topics after itself. Ours are named after the gpio."""
+    if graph.runtime == PLUGIN:
+        return ["-r", f"{topics.SAMPLES}:={graph.resolve(topics.SAMPLES)}"]
     return [
         word
         for topic in (topics.STATES, topics.COMMANDS)
@@ -112,10 +134,12 @@ def _gpio_remaps(graph: Graph) -> list[str]:
     ]
 
 
-def _describe(robot: Robot) -> None:
+def _describe(robot: Robot, runtime: str) -> None:
     log.info("the drive is %s, from %s", " and ".join(robot.plugins), robot.source)
     if MOCK in robot.plugins:
         log.warning("that is a mock: it has no motor, and its currents stay zero")
+    elif HEARTBEAT not in robot.commands and runtime == PLUGIN:
+        log.warning("it has no heartbeat, so it will keep the last voltage if the manager dies")
     elif HEARTBEAT not in robot.commands:
         log.warning(
             "it has no heartbeat, so it will obey any message on %s, also from `ros2 bag play`, "

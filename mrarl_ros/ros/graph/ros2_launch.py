@@ -32,7 +32,7 @@ from mrarl_ros.errors import UserError
 from mrarl_ros.ros.graph.arguments import ARGUMENTS, DEFAULTS
 
 if TYPE_CHECKING:
-    from mrarl_ros.ros.graph.description import Process
+    from mrarl_ros.ros.graph.program import Process
 
 GRACE = "30"  # s for a node to finish, as the monitor writes its report then
 
@@ -100,17 +100,17 @@ class _Run:
 
     def __init__(self, processes: Sequence[Process]) -> None:
         self._stopping = False
-        self._started = [
-            ExecuteProcess(
-                cmd=[*one.prefix, *one.command],
-                name=one.name,
-                output="screen",
-                additional_env=one.added_variables(),
-                sigterm_timeout=GRACE,
-                on_exit=functools.partial(self._on_exit, one),
-            )
-            for one in processes
-        ]
+        self._started = [self._execute(one) for one in processes]
+
+    def _execute(self, one: Process) -> Any:
+        return ExecuteProcess(
+            cmd=[*one.prefix, *one.command],
+            name=one.name,
+            output="screen",
+            additional_env=one.added_variables(),
+            sigterm_timeout=GRACE,
+            on_exit=functools.partial(self._on_exit, one),
+        )
 
     def actions(self) -> list[Any]:
         return [*self._started, RegisterEventHandler(OnShutdown(on_shutdown=self._on_shutdown))]
@@ -119,6 +119,9 @@ class _Run:
         if context.is_shutdown or self._stopping:
             return []
         fault = one.fault(event.returncode)
+        if successor := one.successor_after(event.returncode):
+            self._started.append(self._execute(successor))
+            return [LogInfo(msg=fault), self._started[-1]]
         if fault and one.essential:  # after Ctrl-C a node may be gone before `launch` has noticed
             fail = OpaqueFunction(function=self._fail, args=[fault])
             return [TimerAction(period=0.3, actions=[fail])]

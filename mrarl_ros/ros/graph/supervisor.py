@@ -10,7 +10,7 @@ import time
 from collections.abc import Sequence
 
 from mrarl_ros.ros.graph import shutdown_order
-from mrarl_ros.ros.graph.description import Process
+from mrarl_ros.ros.graph.program import Process
 
 GRACE = 30.0  # s for the nodes to finish, as the monitor writes its report then
 POLL = 0.02  # s
@@ -62,6 +62,9 @@ def _watch(running: list[tuple[Process, subprocess.Popen[bytes]]], signals: list
                 return status
             if fault := one.fault(child.returncode):
                 log.error(fault)
+                if successor := one.successor_after(child.returncode):
+                    running.append((successor, _start(successor)))
+                    continue
                 status = 2 if child.returncode == 2 else 1
                 if one.essential:
                     return status

@@ -5,13 +5,14 @@ from __future__ import annotations
 import contextlib
 import importlib.util
 import xml.etree.ElementTree as ET
-from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from mrarl_ros.control import registry
-from mrarl_ros.dfim.signals import AXES, CURRENTS, ENABLE, GROUP, HEARTBEAT, SPEED, VOLTAGES
+from mrarl_ros.dfim.phase_signals import BREAKER, BREAKER_CLOSED, FAULT, ROTOR_DUTIES, STATOR_DUTIES
+from mrarl_ros.dfim.rated import has_nameplate
+from mrarl_ros.dfim.signals import AXES, ENABLE, GROUP, HEARTBEAT, SPEED, VOLTAGES
 from mrarl_ros.errors import UserError
+from mrarl_ros.plugin import contracts
 from mrarl_ros.ros.toolchain.ros import missing_from_apt
 from mrarl_ros.settings.files import MISSPELLING_SIMILARITY
 from mrarl_ros.settings.layers import config_file
@@ -49,23 +50,19 @@ class Robot:
     def commanded(self, values: Values) -> list[str]:
         """Return the interfaces that our controller commands. The rest are left to others."""
         optional = [name for name in (ENABLE, HEARTBEAT) if name in self.commands]
-        return [*_fed(values), *optional]
+        if not has_nameplate(values):
+            return [*VOLTAGES[AXES if values["motor.stator"] == "grid" else 0 :], *optional]
+        stator = [BREAKER] if values["motor.stator"] == "grid" else STATOR_DUTIES
+        return [*stator, *ROTOR_DUTIES, *optional]
 
     def check(self, values: Values) -> None:
         """Refuse a drive that the controller with these parameters cannot run."""
-        self._require("state", CURRENTS, "the controller needs all four currents")
-        self._require("command", _fed(values), f"motor.stator is {values['motor.stator']}")
-        if values["motor.stator"] == "grid":
-            self._require("command", [ENABLE], "on the grid, zero volts is no safe state")
-            self._require("state", VOLTAGES, "on the grid, the stator's voltage must be measured")
-        if registry.selected(values).needs_speed:
-            self._require("state", [SPEED], f"controller: {registry.name_of(values)} needs it")
-        if set(VOLTAGES) & set(self.states):
-            self._require("state", VOLTAGES, "echo all four voltages, or none")
-        if HEARTBEAT in (*self.states, *self.commands):
-            for kind in ("state", "command"):
-                self._require(kind, [HEARTBEAT], "the heartbeat goes both ways")
-        for given, optional in ((self.states, [SPEED]), (self.commands, [ENABLE, HEARTBEAT])):
+        try:
+            contracts.check(values, self.states, self.commands)
+        except UserError as error:
+            raise UserError(f"urdf {self.source}: the gpio {GROUP} {error}") from None
+        states = [BREAKER_CLOSED, FAULT] if has_nameplate(values) else [SPEED]
+        for given, optional in ((self.states, states), (self.commands, [ENABLE, HEARTBEAT])):
             for name in optional:
                 if name not in given and (
                     typed := nearest(name, given, MISSPELLING_SIMILARITY + 0.1)
@@ -78,13 +75,11 @@ class Robot:
                 f"interface {ENABLE}. Leave the parameter out: the launch sets it."
             )
 
-    def _require(self, kind: str, names: Iterable[str], reason: str) -> None:
-        given = self.states if kind == "state" else self.commands
-        if missing := [name for name in names if name not in given]:
-            raise UserError(
-                f"urdf {self.source}: the gpio {GROUP} lacks the {kind} interface "
-                f"{', '.join(missing)}; {reason}"
-            )
+
+def shipped_urdf(values: Values) -> str | None:
+    """Return our URDF of a phase drive with this wiring, or None for our default, a dq drive."""
+    name = f"phase_{values['motor.stator']}.urdf.xacro"
+    return str(config_file(name)) if has_nameplate(values) else None
 
 
 def robot_description(urdf: str | None, plugin: str | None) -> str:
@@ -114,7 +109,3 @@ def _names(parts: list[ET.Element], kind: str) -> list[str]:
     """The gpio controller carries only doubles."""
     found = (one for part in parts for one in part.findall(f"{_GPIO}/{kind}_interface"))
     return [one.get("name", "") for one in found if one.get("data_type", "double") == "double"]
-
-
-def _fed(values: Values) -> tuple[str, ...]:
-    return VOLTAGES[AXES:] if values["motor.stator"] == "grid" else VOLTAGES

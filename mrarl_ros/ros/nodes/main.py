@@ -27,6 +27,11 @@ def controller() -> int:
     return _run("mrarl_controller", "controller", "ControllerNode")
 
 
+def companion() -> int:
+    """Run `mrarl_controller` as the companion of the plugin."""
+    return _run("mrarl_controller", "companion", "CompanionNode")
+
+
 def plant() -> int:
     """Run `dfim_plant`."""
     return _run("dfim_plant", "plant", "PlantNode")

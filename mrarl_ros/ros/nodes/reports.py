@@ -7,6 +7,7 @@ import math
 import numpy as np
 from std_msgs.msg import String
 
+from mrarl_ros.dfim.rated import has_nameplate
 from mrarl_ros.dfim.records import ESTIMATE, REPORT_PERIOD
 from mrarl_ros.dfim.signals import CURRENTS, N_STATES
 from mrarl_ros.drive.drive import Drive
@@ -27,7 +28,8 @@ class Reports:
         self._send_axes = node.offer(topics.CONTROLLER_STATE)
         self._send_settings = node.offer(topics.SETTINGS)
         self._send_findings = node.offer(topics.FINDINGS)
-        without = ("machine", "phases") if drive.law.solves_papers_problem else ("phases",)
+        without = ["machine"] * drive.law.solves_papers_problem
+        without += [] if has_nameplate(drive.values) else ["phases"]
         self._estimates = Packer.for_layout(ESTIMATE, without=without)
         self._axes = Packer.for_axes(CURRENTS)
         self._rows = np.full((N_STATES, len(AXIS_FIELDS)), math.nan)
@@ -61,10 +63,10 @@ class Reports:
         if outcome == REPORT_DUE:
             self._estimate()
         if self._watched:
-            columns = self._columns
-            columns["reference"][:], columns["feedback"][:] = drive.setpoint, drive.currents
+            columns, core = self._columns, drive.core
+            columns["reference"][:], columns["feedback"][:] = core.setpoint, core.inputs.x
             columns["error"][:] = columns["reference"] - columns["feedback"]
-            columns["output"][:] = drive.command
+            columns["output"][:] = core.command
             self._send_axes(self._axes.pack(stamp, self._rows.ravel()))
 
     def pause(self) -> None:
@@ -84,10 +86,10 @@ class Reports:
             self._estimate()
         self._listeners = listeners
 
-    def announce(self) -> None:
-        """Publish the settings that hold from the next measurement on."""
+    def announce(self, since: int | None = None) -> None:
+        """Publish the settings that hold from this stamp on; by default, the next measurement."""
         self._running &= self._drive.state == "running"
-        self._announce(since=self._stamp + 1)
+        self._announce(since=self._stamp + 1 if since is None else since)
 
     def findings(self) -> None:
         """Publish the diagnostics, if one has begun or ended."""

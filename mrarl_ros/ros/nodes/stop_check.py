@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from mrarl_ros.dfim.rated import has_nameplate
 from mrarl_ros.dfim.signals import AXES, N_SIGNALS, N_STATES
 from mrarl_ros.ros.nodes.measurements import Measurement
 from mrarl_ros.settings.parameter import Values
@@ -23,12 +24,14 @@ CONFIRM_WITHIN = 0.5  # s for the command to act and the leakage transient to de
 class StopCheck:
     """Compares the measurements that follow a stop with zero current and zero voltage.
 
-    On the grid only the rotor's current counts: the stator stays live, and induces a voltage in the
-    open rotor.
+    With a dq drive on the grid only the rotor's current counts: the stator stays live, and induces
+    a voltage in the open rotor. A phase drive opens the stator's contactor.
     """
 
-    def __init__(self, values: Values) -> None:
-        self._grid: bool = values["motor.stator"] == "grid"
+    def __init__(self, values: Values, controller: str = "dfim_gpio") -> None:
+        """`controller` is the one that holds the drive's interfaces in the manager."""
+        self._controller = controller
+        self._grid: bool = values["motor.stator"] == "grid" and not has_nameplate(values)
         self._command = "pulse blocking is" if values["hardware.enable"] else "zero volts are"
         self._most_current: float = CURRENT_SHARE * values["state_scale"]
         self._most_voltage: float = VOLTAGE_SHARE * values["voltage_limit"]
@@ -91,7 +94,7 @@ class StopCheck:
             reason = f"the drive measures {reading}"
         return (
             f"the stop is NOT confirmed: {self._command} commanded, but {reason}. The machine may "
-            "still be energised: stop it at the drive, and check that dfim_gpio is active"
+            f"still be energised: stop it at the drive, and check that {self._controller} is active"
         )
 
     def _magnitudes(self, measurement: Measurement) -> tuple[float, float | None]:

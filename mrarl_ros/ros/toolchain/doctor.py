@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 
 from mrarl_ros.errors import UserError
+from mrarl_ros.plugin import installation
 from mrarl_ros.ros.toolchain import probe
 from mrarl_ros.ros.toolchain.prerequisites import check_prerequisites
 from mrarl_ros.ros.toolchain.ros import how_to_get, how_to_get_ros
@@ -41,7 +42,7 @@ def main() -> int:
         checks += [Finding(subject, "needs ROS 2") for subject in ("middleware", "control_msgs")]
     else:
         checks += [_middleware(), _control_msgs(), *_missing_messages()]
-    checks.append(_kernels())
+    checks += [_kernels(), _plugin()]
     checks += [_library(name, use) for name, use in OPTIONAL_LIBRARIES.items()]
 
     for check in checks:
@@ -129,6 +130,22 @@ def _kernels() -> Finding:
     if reason:
         return Finding("kernels", "run as NumPy, many times slower", f"That is because {reason}.")
     return Finding("kernels", "compiled")
+
+
+def _plugin() -> Finding:
+    if not (library := installation.installed()):
+        advice = f"A phase drive and runtime:=plugin need it. {installation.why_missing()}."
+        return Finding("plugin", "not installed", advice)
+    try:
+        current = _run_python(
+            "from mrarl_ros.plugin import installation as i, sources as s; "
+            "print(i.built_from() == s.fingerprint())"
+        )
+    except LoadError as error:
+        return Finding("plugin", f"at {library}, but its Python side {error}")
+    if current != "True":
+        return Finding("plugin", f"at {library}, from other sources", "Build it again with colcon.")
+    return Finding("plugin", f"at {library}")
 
 
 def _library(name: str, use: str) -> Finding:
