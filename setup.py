@@ -35,6 +35,7 @@ OPTIONAL = ["mcap", "plotly>=5", "rosbags>=0.11", "ruamel.yaml", "tqdm", "zstand
 # without any that is listed, so it hears only of those that the nodes need. pip brings all.
 BY_COLCON = bool({"install", "develop"} & set(sys.argv[1:]))
 VERIFY = ["dask", "distributed"]
+LOGS = ["asammdf>=8", "h5py", "npTDMS"]  # for MDF, MATLAB 7.3 and TDMS files
 TEST_TOOLS = ["control", "gym-electric-motor", "hypothesis", "pytest>=7", "pytest-timeout", "xacro"]
 NOT_COMPILED = 4  # the exit status of mrarl_ros.codegen where there is no working compiler
 CHECKERS = ["mypy~=2.5.0", "ruff~=0.17.0", "types-PyYAML", "types-tqdm"]
@@ -112,8 +113,9 @@ setup(
     extras_require={
         "ros": [f"{wheel}; {WHERE_WHEELS_EXIST}" for wheel in ROS_WHEELS],
         "verify": VERIFY,
+        "logs": LOGS,
         "test": TEST_TOOLS,
-        "dev": [*TEST_TOOLS, *CHECKERS, "playwright", "pytest-xdist"],
+        "dev": [*TEST_TOOLS, *LOGS, *CHECKERS, "hdf5storage", "playwright", "pytest-xdist"],
     },
     entry_points={
         "console_scripts": [

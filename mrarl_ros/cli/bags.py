@@ -1,4 +1,4 @@
-"""`mrarl replay` and `mrarl report`, for a bag or a CSV log."""
+"""`mrarl replay` and `mrarl report`, for a bag or a log file."""
 
 from __future__ import annotations
 
@@ -13,10 +13,14 @@ from mrarl_ros.cli.common import apply_options, checkpoint_paths, log, progress_
 from mrarl_ros.drive import checkpoint
 from mrarl_ros.errors import UserError
 from mrarl_ros.io.bags import is_bag, require_libraries
+from mrarl_ros.io.channels.reader import ChannelLog, opener
+from mrarl_ros.io.columns.log import ColumnLog
 from mrarl_ros.io.csv.reader import CsvLog
 from mrarl_ros.io.log import DriveLog
 from mrarl_ros.io.messages import topics
+from mrarl_ros.report import identification
 from mrarl_ros.report.delivery import deliver
+from mrarl_ros.report.tables import Summary
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.parameter import Values
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
@@ -31,7 +35,7 @@ def replay(arguments: Namespace) -> int:
         settings = recording.settings()
         apply_options(settings, arguments)
         values = settings[CONTROLLER]
-        if isinstance(recording, CsvLog):
+        if isinstance(recording, ColumnLog):
             recording.pole_pairs = values["motor.pole_pairs"]
         run = Replay(recording, settings)
         log.info(
@@ -63,6 +67,8 @@ def replay(arguments: Namespace) -> int:
                     report_path=arguments.report,
                     notes=notes,
                     summary=summary,
+                    addition=identification.as_text(summary),
+                    sections=lambda: _sections(summary, run),
                 )
     return interruption.exit_status() if run.interrupted else int(not written)
 
@@ -70,6 +76,11 @@ def replay(arguments: Namespace) -> int:
 def report(arguments: Namespace) -> int:
     """Write the report of what a log holds."""
     with _open(arguments) as recording:
+        if recording.has_phases and not recording.sibling(topics.ESTIMATE):
+            raise UserError(
+                f"{recording.path} holds phase signals and no estimates. For its report, use "
+                "`mrarl replay` with --params-file and --report"
+            )
         settings = recording.settings()
         outputs.check({"-o": arguments.output}, settings.files)
         with progress_bar(recording.count, "states") as progress:
@@ -92,13 +103,19 @@ def report(arguments: Namespace) -> int:
 def _open(arguments: Namespace) -> DriveLog:
     path, columns = Path(arguments.bag).expanduser(), vars(arguments).get("column", ())
     if not is_bag(path):
-        return CsvLog(path, columns, arguments.topic)
+        return (ChannelLog if opener(path) else CsvLog)(path, columns, arguments.topic)
     if columns and path.exists():
-        raise UserError(f"--column is for CSV logs, and {path} is a bag")
+        raise UserError(f"--column is for log files, and {path} is a bag")
     require_libraries()
     from mrarl_ros.io.bags.recording import Recording
 
     return Recording(path, arguments.topic)
+
+
+def _sections(summary: Summary, run: Replay) -> list[str]:
+    from mrarl_ros.report import prediction  # which imports matplotlib
+
+    return prediction.sections(summary, run.prediction)
 
 
 def _settings_source(recording: DriveLog, arguments: Namespace) -> str:

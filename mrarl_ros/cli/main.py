@@ -46,7 +46,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "action": "extend",
         "nargs": "+",
         "default": [],
-        "help": "where a CSV log has a signal, such as i1u=Isd*0.001",
+        "help": "where a log file has a signal, such as i_sa=CH1*10",
     },
     "--write-params": {"metavar": "F", "help": "write what was learned as a parameter file"},
     "--log": {"metavar": "F", "help": "write every measurement as a CSV log"},
@@ -113,7 +113,7 @@ def _parser() -> argparse.ArgumentParser:
         *("--duration", *settings, *results, "--plot", "--own-machine"),
     ).add_argument("scenario", help=_SCENARIO_HELP)
     add(
-        *("replay", "bags", "learn the machine from a bag or a CSV log"),
+        *("replay", "bags", "learn the machine from a bag, or a CSV, MAT, TDMS or MDF log"),
         *("--topic", "--column", *settings, *results, "--checkpoint", "--write-params"),
     ).add_argument("bag", metavar="LOG")
     add(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import abc
 import contextlib
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from mrarl_ros.dfim.model import Array
 from mrarl_ros.dfim.records import Layout
-from mrarl_ros.dfim.signals import N_SIGNALS, N_STATES
+from mrarl_ros.dfim.signals import CURRENTS, MEASUREMENTS, N_SIGNALS, N_STATES
 from mrarl_ros.errors import UserError
 from mrarl_ros.io.messages.announcement import Announcement
 from mrarl_ros.mrarl.step import TOLERANCE
@@ -29,10 +29,14 @@ PERIOD_STANDARD_ERRORS, PERIOD_RESOLUTION = 4, 1e-12
 Opened = TypeVar("Opened", bound="DriveLog")
 Progress = Callable[[float], object]
 Row = tuple[int, tuple[float, ...]]  # a stamp in ns, and the columns of a layout
+Rewiring = Mapping[str, tuple[str, float]]  # the signal to read in another's place, and a factor
 
 
 class Block(NamedTuple):
-    """Consecutive measurements: a stamp in ns, and a row of `signals.MEASUREMENTS`, for each."""
+    """Consecutive measurements: a stamp in ns, and a row of the log's `signals`, for each.
+
+    The properties are for a dq log, whose signals are `signals.MEASUREMENTS`.
+    """
 
     stamps: NDArray[np.int64]
     signals: Array
@@ -56,6 +60,14 @@ class Block(NamedTuple):
         """Return some of the measurements."""
         return Block(self.stamps[rows], self.signals[rows])
 
+    def finite(self, columns: int | None = None) -> Block:
+        """Return the measurements in which the first so many signals, or all, are finite."""
+        return self.part(np.asarray(np.isfinite(self.signals[:, :columns]).all(axis=1)))
+
+    def followed_by(self, later: Block) -> Block:
+        """Return these measurements and the later ones."""
+        return Block._make(map(np.concatenate, zip(self, later, strict=True)))
+
 
 class DriveLog(abc.ABC):
     """The measurements of a run. A bag of our nodes also holds their settings and reports.
@@ -63,9 +75,11 @@ class DriveLog(abc.ABC):
     Attributes:
         path: As the user gave it.
         files: Every file that is read.
-        topic: The topic of the measurements, or the name of a CSV file.
+        topic: The topic of the measurements, or the name of the file.
+        signals: The columns of a block: `signals.MEASUREMENTS`, perhaps without the speed, or those
+            of `terminals.PHASE_SIGNALS` that the log has.
         count: The number of measurements, which is an estimate for a long CSV file.
-        origin: The stamp, in ns, of the first measurement with four finite currents.
+        origin: The stamp, in ns, of the first measurement with finite currents.
         echoed: Whether the measurements include the applied voltages.
         announcements: The controller's settings at its start and after each change, in order.
         restores_speed: Whether the recorded controller also restored the speed from its
@@ -76,6 +90,7 @@ class DriveLog(abc.ABC):
     path: Path
     files: list[Path]
     topic: str
+    signals: tuple[str, ...] = MEASUREMENTS
     count: int
     origin: int
     echoed: bool
@@ -88,6 +103,20 @@ class DriveLog(abc.ABC):
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    @property
+    def has_phases(self) -> bool:
+        """Whether the signals are those at the terminals, rather than dq components."""
+        return CURRENTS[0] not in self.signals
+
+    @property
+    def speed_is_in_rpm(self) -> bool:
+        """Whether the log's speed is the shaft's, and is converted with `motor.pole_pairs`."""
+        return False
+
+    def column_options(self, rewiring: Rewiring) -> list[str]:
+        """Return the `--column` options that read the log this other way, if it takes any."""
+        return []
 
     def close(self) -> None:
         """Release any temporary files."""
@@ -124,7 +153,7 @@ class DriveLog(abc.ABC):
         if first := self.first_announcement():
             paths = {"checkpoint.load": "", "checkpoint.save": "", "wait_for": ""}
             settings.suggest(CONTROLLER, first.parameters | paths)
-        elif period := self.period():
+        elif not self.has_phases and (period := self.period()):
             with contextlib.suppress(UserError):  # too fast a log is decimated in a replay
                 settings.suggest(CONTROLLER, {"sample_period": period})
         settings.files += self.files

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -22,8 +22,12 @@ def deliver(
     report_path: str | None,
     notes: Sequence[str] = (),
     summary: dict[str, Any] | None = None,
+    addition: str = "",
+    sections: Callable[[], Sequence[str]] = tuple,
 ) -> int:
     """Write the requested files, print the result, and return the exit status: 1 if diverged.
+
+    `addition` is printed after the result, and `sections` gives more markup for the page.
 
     Raises:
         UserError: Some outputs could not be written. It names them; the others have been written.
@@ -39,10 +43,11 @@ def deliver(
             with batch.attempt():
                 from mrarl_ros.report import page
 
-                page.write(report_path, title, evaluation, settings, notes, summary)
+                page.write(report_path, title, evaluation, settings, notes, summary, sections())
                 written.append(f"Report: {Path(report_path).expanduser().absolute()}")
         with batch.attempt():
             lines = [verdict.as_text(summary | {"course": verdict.course(evaluation)}).rstrip(), ""]
+            lines += [addition, ""] * bool(addition)
             if heating := facts.heating_note(settings):
                 lines += [text.paragraph(heating), ""]
             outputs.show("\n".join([*lines, *written]).rstrip())

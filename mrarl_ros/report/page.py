@@ -25,6 +25,7 @@ def write(
     settings: NodeSettings,
     notes: Sequence[str] = (),
     summary: Summary | None = None,
+    first_sections: Sequence[str] = (),
 ) -> None:
     """Write the setup, the verdict, the diagnostics, the figures, the plots and the settings.
 
@@ -44,6 +45,7 @@ def write(
         markup.diagnostics([(_outcome(level), sentence(text)) for level, text in diagnostics]),
         markup.tiles(figures),
         markup.bullets([note for note in notes if note not in diagnostic_texts], "card notes"),
+        *first_sections,
     ]
     sections = panels.sections(
         evaluation, summary.get("undetermined") or (), facts.heating_note(settings)

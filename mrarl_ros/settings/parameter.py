@@ -75,6 +75,7 @@ class Parameter:
         if isinstance(self.default, bool):
             return _SWITCH[str(given).lower()]
         if isinstance(self.default, str):
+            given = next((c for c in self.choices if c.lower() == str(given).lower()), given)
             if not isinstance(given, str) or given not in (self.choices or (given,)):
                 raise ValueError
             return given

@@ -10,11 +10,12 @@ import yaml
 
 from mrarl_ros.control import registry
 from mrarl_ros.dfim.design import Design
+from mrarl_ros.dfim.rated import NAMEPLATE
 from mrarl_ros.dfim.signals import PARAMETERS, SPEED
 from mrarl_ros.settings import files
 from mrarl_ros.settings.layers import Settings, config_file
 from mrarl_ros.settings.parameter import Values
-from mrarl_ros.settings.tables import CONTROLLER, TABLES
+from mrarl_ros.settings.tables import CONTROLLER, TABLES, complete
 
 LIMITS = ("state_scale", "voltage_limit", "current_limit")  # ratings, which no log reveals
 _INDUCTANCES = ("L1", "L2", "Lm")
@@ -25,8 +26,9 @@ _NEVER_WRITTEN = ("auto", "reference.", "checkpoint.", "hardware.", "wait_for", 
 
 
 def default_limits(settings: Settings, *, recorded: bool) -> list[str]:
-    """Return the limits that neither the user nor the log gave, which are the paper machine's."""
-    return [] if recorded else [n for n in LIMITS if not settings.is_users(CONTROLLER, n)]
+    """Return the limits that neither the user nor the log gave; with a nameplate, the wiring."""
+    needed = ("motor.stator",) if settings.has_nameplate else LIMITS
+    return [] if recorded else [n for n in needed if not settings.is_users(CONTROLLER, n)]
 
 
 def text(settings: Settings, summary: Mapping[str, Any], log: str, *, recorded: bool) -> str:
@@ -53,7 +55,7 @@ def text(settings: Settings, summary: Mapping[str, Any], log: str, *, recorded: 
         values[f"motor.{name}"] = resistance = max(learned[name], 0.0)
         if registry.selected(given).solves_papers_problem:
             values[f"bounds.{name}"] = min(given[f"bounds.{name}"], resistance)
-    if not (recorded or settings.is_users(CONTROLLER, "sample_period")):
+    if not (recorded or settings.has_nameplate or settings.is_users(CONTROLLER, "sample_period")):
         values["sample_period"] = max(given["sample_period"], hardware["sample_period"])
     if not settings.is_users(CONTROLLER, "timeout"):  # a simulation disables the timeout
         values["timeout"] = given["timeout"] or hardware["timeout"]
@@ -64,7 +66,10 @@ def text(settings: Settings, summary: Mapping[str, Any], log: str, *, recorded: 
         f"/**/{CONTROLLER}:",
         f"  {files.MARKER}:",
     ]
-    for name, value in _values_to_write(values, settings).items():
+    chosen = _values_to_write(values, settings)
+    if settings.has_nameplate:
+        chosen = _without_derived(chosen, values)
+    for name, value in chosen.items():
         remark = f"  # {remarks[name]}" if name in remarks else ""
         written = yaml.safe_dump(value, default_flow_style=True, width=math.inf).splitlines()[0]
         lines.append(f"    {name}: {written}{remark}")
@@ -94,3 +99,11 @@ def _values_to_write(values: Values, settings: Settings) -> Values:
     if values["controller"] == "machine":  # a second selector would conflict with a later `--set`
         del written["identifier"]
     return written
+
+
+def _without_derived(chosen: Values, values: Values) -> Values:
+    """Leave out what follows from the nameplate, so that it still follows after a correction."""
+    plate = {name: values[name] for name in NAMEPLATE}
+    derived = complete(CONTROLLER, plate)
+    differing = {n: v for n, v in chosen.items() if v != derived[n] and n != f"motor.{SPEED}"}
+    return plate | {"motor.stator": values["motor.stator"]} | differing

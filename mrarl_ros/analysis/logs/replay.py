@@ -5,26 +5,32 @@ from __future__ import annotations
 import itertools
 import math
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
+from mrarl_ros.analysis.evaluation import Evaluation
+from mrarl_ros.analysis.logs.aligned_log import AlignedLog
+from mrarl_ros.analysis.logs.circuit import equivalent_circuit
 from mrarl_ros.analysis.logs.decimation import Decimator, decimation_factor
-from mrarl_ros.analysis.logs.diagnosis import SignalDiagnosis
 from mrarl_ros.analysis.logs.recorded_status import RecordedStatus
 from mrarl_ros.analysis.logs.review import LogEvaluator
+from mrarl_ros.analysis.logs.survey import Survey
 from mrarl_ros.analysis.logs.timeline import Timeline
+from mrarl_ros.analysis.logs.validation import Prediction, Validation
 from mrarl_ros.control import registry
 from mrarl_ros.control.paper import MAX_RELATIVE_UNCERTAINTY, PaperController
+from mrarl_ros.dfim.design import Design
 from mrarl_ros.dfim.model import Array
-from mrarl_ros.drive import step
+from mrarl_ros.dfim.rated import has_nameplate
+from mrarl_ros.drive import checkpoint, step
 from mrarl_ros.drive.checkpoint import Checkpoint, checked_against_motor
 from mrarl_ros.drive.diagnostics import ERROR, Diagnostic
 from mrarl_ros.drive.drive import Drive
 from mrarl_ros.drive.thresholds import REVALIDATION_TIME
 from mrarl_ros.errors import UserError
-from mrarl_ros.io.csv.reader import CsvLog
+from mrarl_ros.io.columns.log import ColumnLog
 from mrarl_ros.io.log import Block, DriveLog, Progress
 from mrarl_ros.io.messages.announcement import Announcement
 from mrarl_ros.io.messages.pairing import Stamped
@@ -38,6 +44,8 @@ UNDETERMINED = MAX_RELATIVE_UNCERTAINTY
 NO_CURRENT_LIMIT = 1e9  # A, for the log of another controller, whose limit is unknown
 # Repeated stamps for each accepted sample, above which the log is taken to have no usable time.
 MAX_REPEATS_PER_SAMPLE = 3
+MAX_PREDICTION_ERROR = 0.25  # share of the rms current above which a warning is given
+CIRCUIT = ("R1", "R2", "Lm", "leakage")  # a log that determines none of these taught nothing
 
 # Keys of the diagnostics that invalidate the estimate.
 INVALIDATING = ("misfit", "sensors", "speed")
@@ -56,18 +64,27 @@ class Replay:
     Attributes:
         drive: Holds the estimate.
         evaluation: The results, once `run` has returned.
+        prediction: The test of the estimate on the end of the log, once `run` has returned.
         interrupted: Whether `run` was stopped before the end of the log.
     """
 
     def __init__(self, recording: DriveLog, settings: Settings) -> None:
         recording.require_voltages()
-        self._log = log = recording
+        self._recording, self._settings = recording, settings
+        self._survey: Survey | None = None
+        self._aligned: AlignedLog | None = None
+        if recording.has_phases or not recording.announcements:  # else it is our drive's own
+            self._survey = Survey(recording, settings)
+            self._aligned = AlignedLog(recording, self._survey)
+        self._log = log = self._aligned if self._aligned and self._aligned.differs else recording
         self._user_set = {n for n in TABLES[CONTROLLER] if settings.is_users(CONTROLLER, n)}
         self._notes: list[str] = []
         self.interrupted = False
+        self.prediction: Prediction | None = None
         self._decimator: Decimator | None = None
         first = log.first_announcement()
         with settings.blaming(CONTROLLER) as values:
+            self._nominal = Design(values)
             self.drive = Drive(values if first else self._adapt_to_log(values), observing=True)
             if first and first.checkpoint and "checkpoint.load" not in self._user_set:
                 self._restore(first.checkpoint)
@@ -77,7 +94,8 @@ class Replay:
         self._changes = deque(() if self._running else log.announcements)
         period = self._decimator.log_period if self._decimator else design.h
         self._timeline = Timeline(log.origin, period)
-        self._diagnosis, self._status = SignalDiagnosis(design), RecordedStatus(log)
+        self._validation = Validation(design.h, round(log.count * period / design.h))
+        self._status = RecordedStatus(log)
         self._evaluator = LogEvaluator(log, design, "replayed")
         self._last_row: Stamped | None = None
         self._events: dict[str, Diagnostic] = {}
@@ -107,6 +125,9 @@ class Replay:
         if self._last_row:
             self._evaluator.finish(self._last_row)
         self._cause = self._diagnose()
+        if self._aligned and (held_out := self._aligned.held_out) and not self.interrupted:
+            self._hold_out(held_out)
+        self.prediction = self._validation.prediction()
         self.evaluation.add_events(self._history())
         self.evaluation.timing = self.drive.figures()
 
@@ -114,6 +135,9 @@ class Replay:
         """Return the summary. A parameter is None if it is undetermined or the data are invalid."""
         summary, controller = self.evaluation.summary(), self.drive.law
         estimated, undetermined = summary["parameters"], summary["undetermined"]
+        summary |= {"circuit": None, "prediction": None, "alignment": self._alignment()}
+        if self._nominal.motor != self.drive.design.motor:  # not the first guess from the data
+            summary["nameplate"] = Evaluation(self._nominal).summary()["nameplate"]
         if self.fault(hindering=bool(undetermined)):  # more excitation would not help
             unknown = estimated and dict.fromkeys(estimated)
             summary |= dict.fromkeys(("parameters", "uncertainty"), unknown)
@@ -121,9 +145,13 @@ class Replay:
         excitation = None
         if isinstance(controller, PaperController):
             excitation = controller.controller.excitation
+        parameters = estimated and estimated | dict.fromkeys(undetermined)
+        circuit = equivalent_circuit(parameters or {}, self._nominal) if self._learns else None
         return summary | {
-            "parameters": estimated and estimated | dict.fromkeys(undetermined),
+            "parameters": parameters,
             "excitation": excitation,
+            "circuit": circuit,
+            "prediction": circuit and self._prediction_summary(),
         }
 
     def fault(self, *, hindering: bool = False) -> str | None:
@@ -137,17 +165,24 @@ class Replay:
         """Return what was learned. A `UserError` says why it must not be used."""
         if fault := self.fault(hindering=bool(self.drive.undetermined)):
             raise UserError(fault)
-        if not any((self.summary()["parameters"] or {}).values()):
+        learned = self.summary()["parameters"] or {}
+        if not (self._learns and any(learned.get(name) for name in CIRCUIT)):
             raise UserError("nothing was learned")
-        return self.drive.checkpoint()
+        saved = self.drive.checkpoint()  # it must load with the user's parameters
+        body = {key: value for key, value in saved.items() if key not in ("motor", "sha256")}
+        return checkpoint.create(self._nominal.motor, body)
 
     def notes(self) -> list[str]:
         """Return what the user should know about the log and the replay, beside the diagnostics."""
         notes = [*self._log.warnings, *self._timeline.notes(), *self._notes]
         if not self._log.echoed:
             notes.append("the log has no applied voltages, so the recorded commands were used")
-        controller = self.drive.law
-        if not (controller.solves_papers_problem or controller.learns_inductances):
+        if (test := self.summary()["prediction"]) and test["error"] > MAX_PREDICTION_ERROR:
+            notes.append(
+                "the estimate predicts the currents at the end of the log poorly, with an error of "
+                f"{100 * test['error']:.0f} %: look at the plot in the report before you use it"
+            )
+        if not self._learns:
             notes.append(
                 f"`controller: {registry.name_of(self.drive.values)}` learns nothing, so the "
                 "parameters shown are those it was given. To learn the machine from this log, use "
@@ -155,15 +190,38 @@ class Replay:
             )
         return notes
 
+    @property
+    def _learns(self) -> bool:
+        return self.drive.law.solves_papers_problem or self.drive.law.learns_inductances
+
+    def _alignment(self) -> dict[str, Any] | None:
+        return self._aligned.summary() if self._aligned is self._log else None
+
+    def _hold_out(self, rows: Block) -> None:
+        """Test the final estimate on rows that the drive is not given."""
+        model = self.drive.law.kernel.answer
+        rows = self._decimator.decimate(rows, model.L, model.Z) if self._decimator else rows
+        self._validation.replace(self.drive, rows)
+
+    def _prediction_summary(self) -> dict[str, Any] | None:
+        if not self.prediction:
+            return None
+        start, end = ((int(self.prediction.stamps[k]) - self._log.origin) / 1e9 for k in (0, -1))
+        held_out = start > self._timeline.time_of(self.drive.stamp)
+        return {"from": start, "to": end, "error": self.prediction.error, "held_out": held_out}
+
     def _adapt_to_log(self, values: Values) -> Values:
         """Return the parameters for a log with no settings: its own rate, and no current limit."""
+        if self._aligned:
+            values = values | self._aligned.parameters(values)
         if "current_limit" not in self._user_set:
             values = values | {"current_limit": NO_CURRENT_LIMIT}
         if (period := self._log.period()) is None:
             return values
         parameter = TABLES[CONTROLLER]["sample_period"]
         is_user_set = "sample_period" in self._user_set
-        wanted = values["sample_period"] if is_user_set else parameter.default
+        has_rate = is_user_set or has_nameplate(values)
+        wanted = values["sample_period"] if has_rate else parameter.default
         if (factor := decimation_factor(period, wanted, self._log.count)) > 1:
             self._decimator = Decimator(factor, period)
         h = min(factor * period, parameter.most or period)
@@ -189,7 +247,6 @@ class Replay:
             return
         drive, status = self.drive, self._status
         if self._running:
-            self._diagnosis.add(block)
             rows = [status.merge_into(*row) for row in self._step_drive(block)]
             # The drive's clock stands still during pauses, and the log's time does not.
             lag = self._timeline.time_of(drive.stamp) - drive.time
@@ -209,8 +266,11 @@ class Replay:
         drive, timeout = self.drive, self.drive.values["timeout"] * bool(self._log.announcements)
         before = drive.stamp if drive.stamp >= 0 else block.stamps[0]
         timed_out = np.diff(block.stamps, prepend=before) > 1e9 * (timeout or math.inf)
-        for start, end in itertools.pairwise([0, *np.flatnonzero(timed_out), len(timed_out)]):
-            if start < end and timed_out[start]:
+        pieces = range(0, len(timed_out), self._validation.piece_size)
+        edges = sorted({*pieces, *np.flatnonzero(timed_out).tolist(), len(timed_out)})
+        for start, end in itertools.pairwise(edges):
+            self._validation.add(drive, block.part(slice(start, end)))
+            if timed_out[start]:
                 step.restart(drive.core)
                 drive.law.kernel.restart(drive.command)
             stamps, estimates = drive.feed(*block.part(slice(start, end)))
@@ -237,18 +297,15 @@ class Replay:
         if counts.repeated_stamps > MAX_REPEATS_PER_SAMPLE * counts.samples:
             total = counts.repeated_stamps + counts.samples
             text = f"the stamps do not advance: {counts.repeated_stamps} of {total} measurements "
-            remedy = self._remedy(["time=row*PERIOD"]) or ". The drive must fill in header.stamp"
+            remedy = ". The drive must fill in header.stamp"
+            if isinstance(self._recording, ColumnLog):
+                remedy = ". Try --column 'time=row*PERIOD'"
             return Diagnostic(0.0, ERROR, "repeated", f"{text}repeat the previous stamp{remedy}")
         suspected = [self._events[key].time for key in INVALIDATING if key in self._events]
-        if cause := self._diagnosis.cause(suspected=bool(suspected)):
-            text = f"the data do not fit this machine: {cause.text}{self._remedy(cause.columns)}"
-            return Diagnostic(min(suspected, default=0.0), ERROR, "misfit", text)
+        survey = self._survey or (Survey(self._recording, self._settings) if suspected else None)
+        if survey and survey.mismatch:
+            return Diagnostic(min(suspected, default=0.0), ERROR, "misfit", survey.mismatch)
         return None
-
-    def _remedy(self, columns: Sequence[str]) -> str:
-        """Return the sentence that suggests these `--column` options, if the log is CSV."""
-        quoted = " ".join(f"'{column}'" for column in columns)
-        return f". Try --column {quoted}" if quoted and isinstance(self._log, CsvLog) else ""
 
     def _history(self) -> list[Diagnostic]:
         """Return the recorded diagnostics, and those of the replay that have other keys."""

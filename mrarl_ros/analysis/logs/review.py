@@ -83,7 +83,10 @@ def review(
         evaluator.add(batch)
 
     for block in recording.blocks(values["delay_steps"], progress):
-        evaluation.add_measurements(*timeline.add(block))
+        if recording.has_phases:  # the estimates hold their extremes, in the controller's frame
+            timeline.add(block)
+        else:
+            evaluation.add_measurements(*timeline.add(block))
         evaluate_until(block.stamps.max())
     evaluate_until(math.inf)
     if last:

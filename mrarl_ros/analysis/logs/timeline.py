@@ -16,7 +16,7 @@ class Timeline:
 
     def __init__(self, origin: int, period: float) -> None:
         self._stamp, self._elapsed, self._period = origin, 0, period
-        self._gaps = 0
+        self._gaps, self._has_begun = 0, False
         self._longest: list[tuple[float, float]] = []  # length and start, in s
 
     def time_of(self, stamp: int) -> float:
@@ -29,9 +29,10 @@ class Timeline:
         stamps = block.stamps[valid]
         steps = np.diff(stamps, prepend=self._stamp).clip(0)
         elapsed = self._elapsed + steps.cumsum()
-        if len(stamps):
-            self._stamp, self._elapsed = int(stamps[-1]), int(elapsed[-1])
         gaps = steps > GAP_PERIODS * self._period * 1e9
+        if len(stamps):
+            gaps[0] &= self._has_begun  # rows that were left out at the start are no gap
+            self._stamp, self._elapsed, self._has_begun = int(stamps[-1]), int(elapsed[-1]), True
         self._gaps += int(gaps.sum())
         found = zip(steps[gaps] / 1e9, (elapsed - steps)[gaps] / 1e9, strict=True)
         self._longest = sorted([*self._longest, *found], reverse=True)[:MAX_LISTED_GAPS]

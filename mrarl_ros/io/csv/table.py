@@ -6,18 +6,23 @@ import csv
 import itertools
 import re
 from collections import Counter, deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from mrarl_ros import inputs
 from mrarl_ros.errors import UserError
-from mrarl_ros.io.csv import cells, columns
+from mrarl_ros.io.columns import selection, units
+from mrarl_ros.io.columns.choices import ROW, Choice
+from mrarl_ros.io.columns.selection import Choices
+from mrarl_ros.io.columns.units import TIME
+from mrarl_ros.io.csv import cells, scope
 from mrarl_ros.io.csv.text import TextFile
 
 SEPARATORS = "\t;|, "
 MAX_PREAMBLE_LINES = 500  # lines among which the header is sought
 _MAX_PREAMBLE_CHARACTERS = 2 * inputs.MAX_LINE  # the search also ends after this many
 _MAX_NUMERIC_LINES = 20  # and after this many lines of numbers, as the data have then begun
+_MAX_SETTINGS_LINES = 40  # that a scope may put between the channels' names and the data
 _RECENT_ROWS = 100  # that show how many decimals a complete last cell has
 _HEADER_COMMENT = re.compile(r"^\s*(#|%|//)\s*")  # as NumPy's savetxt writes it
 
@@ -38,33 +43,41 @@ class Table:
     Attributes:
         columns: The column of each signal.
         line: The number of the header's line.
+        time_step: Seconds for each row or each count of the time column, from a scope's settings.
     """
 
     def __init__(
         self,
         text: TextFile,
-        choices: Mapping[str, columns.Choice],
+        choices: Choices,
         topic: str | None,
         warn: Callable[[str], None],
     ) -> None:
         self._text, self._warn = text, warn
         self._header = header = _find_header(text.lines(), choices)
         self.line = max(1, header.line)
+        lines = itertools.islice(text.lines(), header.line)
+        settings = [_cells(line, header.separator) for line in lines]
+        self._start, self._last_line = header.line, ""
+        below = self._settings_below_header()
+        self.time_step: float | None = None
+        choices = self._with_scope_time(choices, settings + below, below)
         try:
-            self.columns = columns.find(header.names, choices, topic)
+            self.columns = selection.find(header.names, choices, topic)
         except UserError as error:
             raise UserError(f"line {self.line}: {error}") from None
         self._places = [column.position for column in self.columns.values() if column.position >= 0]
-        self._start, self._last_line = header.line, ""
+        if unit_row := scope.unit_row(settings + below):
+            self._take_units(unit_row)
 
         widths, first = Counter[int](), (0, [""])
         for line, row in itertools.islice(self._split(), MAX_PREAMBLE_LINES):
-            if self._has_values(row):
+            if self._has_values(row) and line > self._start:
                 first = first if widths else (line, row)
                 widths[len(row)] += 1
             elif not widths:
-                self._start = line
-                self._take_units(row)
+                self._start = max(line, self._start)
+                self._take_units([] if unit_row or self._has_values(row) else row)
         if not widths:
             raise UserError(f"has no rows of numbers below its header, which is line {self.line}")
         common = max(widths, key=lambda width: (widths[width], width))
@@ -92,6 +105,34 @@ class Table:
                 yield line, row
             else:
                 raise self._width_error(line, row)
+
+    def _settings_below_header(self) -> list[list[str]]:
+        """Skip and return the lines that begin with a label, unless the rows of data do so too."""
+        rows = [row for row in itertools.islice(self._split(), MAX_PREAMBLE_LINES) if any(row[1])]
+        labelled = list(itertools.takewhile(lambda row: cells.is_word(row[1][0]), rows))
+        if len(labelled) == len(rows) or len(labelled) > _MAX_SETTINGS_LINES:
+            return []
+        self._start = labelled[-1][0] if labelled else self._start
+        return [row for _, row in labelled]
+
+    def _with_scope_time(
+        self, choices: Choices, settings: scope.Lines, below: scope.Lines
+    ) -> Choices:
+        """Return the choices with the time of a scope, whose header may have no name for it."""
+        names, chosen = self._header.names, choices.get(TIME, Choice())
+        if chosen.name:
+            return choices
+        period, column = scope.sample_period(settings), ""
+        first = next((row for line, row in self._split() if line > self._start and any(row)), [""])
+        if scope.counts_rows(names):
+            self.time_step = period
+        elif not any(map(selection.is_time, names)):
+            is_named_below = any(selection.is_time(row[0]) for row in below)
+            if (is_named_below or scope.names_channels(names)) and cells.is_value(first[0]):
+                column = names[0] or "1"
+            elif period:
+                column, self.time_step = ROW, period
+        return {**choices, TIME: chosen._replace(name=column)}
 
     def _split(self) -> Iterator[TextRow]:
         def lines() -> Iterator[str]:
@@ -131,12 +172,10 @@ class Table:
         self._warn(f"line {line} holds text and no numbers, and is left out")
         return True
 
-    def _take_units(self, row: list[str]) -> None:
+    def _take_units(self, row: Sequence[str]) -> None:
         for signal, column in self.columns.items():
             if not column.unit and 0 <= column.position < len(row):
-                self.columns[signal] = column._replace(
-                    unit=columns.plain_unit(row[column.position])
-                )
+                self.columns[signal] = column._replace(unit=units.plain_unit(row[column.position]))
 
     def _is_cut(self, last: list[str], latest: Iterable[str]) -> bool:
         """Return whether the last row is truncated: it has too few cells or final decimals."""
@@ -164,8 +203,8 @@ def _decimals(cell: str) -> int:
     return len(re.sub(r"^[-+]?\d*", "", cell.strip()))
 
 
-def _find_header(lines: Iterator[str], choices: Mapping[str, columns.Choice]) -> _Header:
-    best, best_score = None, (0, 0, 0)
+def _find_header(lines: Iterator[str], choices: Choices) -> _Header:
+    best, best_score = None, (False, 0, 0, 0)
     numeric_lines = characters = 0
     for number, line in enumerate(itertools.islice(lines, MAX_PREAMBLE_LINES), start=1):
         splits = {separator: _cells(line, separator) for separator in SEPARATORS}
@@ -174,22 +213,30 @@ def _find_header(lines: Iterator[str], choices: Mapping[str, columns.Choice]) ->
             names = splits[separator]
             if numeric:
                 names = [str(place) for place in range(1, len(names) + 1)]
-            signals = columns.count_signals(names, choices)
-            score = (signals, separator != " ", len(names) - bool(numeric))
+            signals = selection.count_signals(names, choices)
+            score = (
+                scope.names_channels(names),
+                signals,
+                separator != " ",
+                len(names) - bool(numeric),
+            )
             if len(names) > 1 and score > best_score:
                 best, best_score = _Header(number - bool(numeric), separator, names), score
         numeric_lines += bool(numeric)
         characters += len(line)
         if numeric_lines > _MAX_NUMERIC_LINES or characters > _MAX_PREAMBLE_CHARACTERS:
             break
-    if best is None or not (best_score[0] or numeric_lines):
+    if best is None or not (best_score[1] or numeric_lines):
         raise UserError("is not a ROS 2 bag, and not a CSV table either: it has no rows of numbers")
     return best
 
 
 def _all_values(row: list[str]) -> bool:
+    """Return whether a line is numbers. `x-axis,1,2,3` is a header with numbered channels."""
     filled = [cell for cell in row if cell]
-    return sum(map(cells.is_value, filled)) > len(filled) / 2
+    is_header = selection.is_time(row[0]) and all(cell.isdecimal() for cell in filled[1:])
+    is_header = is_header or scope.names_channels(row)
+    return not is_header and sum(map(cells.is_value, filled)) > len(filled) / 2
 
 
 def _cells(line: str, separator: str) -> list[str]:

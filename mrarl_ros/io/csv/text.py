@@ -24,7 +24,8 @@ _BYTE_ORDER_MARKS = {  # UTF-32's begins like UTF-16's, so it comes first
 _OTHER_FORMATS = {
     b"PK\x03\x04": "a workbook or a zip archive: save it as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "an Excel workbook: save it as CSV",
-    b"MATLAB ": "a MAT file: save it as CSV, with writetable",
+    b"MATLAB ": "a gzipped MAT file: unpack it",
+    b"\x89HDF": "an HDF5 file that MATLAB did not write: export it as CSV",
     b"#ROSBAG": "a ROS 1 bag: convert it with rosbags-convert, or export it as CSV",
 }
 
