@@ -38,6 +38,7 @@ from mrarl_ros.control.interface import (
     MeasuredMachine,
 )
 from mrarl_ros.dfim.design import MIN_FRAME_SPEED, Values, rated_flux
+from mrarl_ros.dfim.rated import Nameplate, has_nameplate
 from mrarl_ros.dfim.saturation import solve_saturation_curve
 from mrarl_ros.dfim.signals import AXES, LEARNED, N_INPUTS, N_STATES
 from mrarl_ros.dfim.space_vectors import join, per_stator_limit, split
@@ -113,6 +114,7 @@ class PiKernel(Struct):
     filter: float
     observer: bool
 
+    told: bool  # it has the simulator's machine
     started: bool
     speed: float
     Lm: float  # at the flux of the reference
@@ -199,7 +201,7 @@ class PiKernel(Struct):
     @kernel
     def take_over(self, machine: MeasuredMachine, acting: Vector) -> None:
         """Take the measured dead times, and the measured inductances unless others were given."""
-        if not machine.inductances_given:
+        if not (machine.inductances_given or self.told):
             self.Lm_unsaturated = self.Lm = machine.Lm
             self.stator.leakage = self.rotor.leakage = machine.leakage / 2
         self.stator.dead_time = machine.stator_dead_time
@@ -407,6 +409,7 @@ class PiController(CurrentController):
             omega_0=omega_0,
             pole_pairs=machine["motor.pole_pairs"],
             rotor_gain=1.0,
+            told=bool(plant),
             grid=grid,
             h=values["sample_period"],
             voltage_limit=values["voltage_limit"],
@@ -419,6 +422,9 @@ class PiController(CurrentController):
         self.retune(values)
         if plant:
             self._take_imperfections(plant)
+            if has_nameplate(values):  # the drive refers the rotor by the nameplate's ratio
+                ratio = plant["motor.turns_ratio"] / Nameplate.from_settings(values).turns_ratio
+                self.kernel.rotor_gain *= ratio
         _write_model(self.kernel)
 
     def retune(self, values: Values) -> None:

@@ -25,7 +25,9 @@ from mrarl_ros.numerics.linalg import block, shifted, solve_vector, squared
 POLE = 0.5  # of the reference model. A faster one overshoots when a command is held for too long.
 STIFFNESS = 0.5  # in the cost, 1 A weighs as much as this many leakage/h volts; more gains little
 UNCERTAINTY_DETUNING = 4.0  # times the leakage's relative deviation, by which that is reduced
-MIN_STEP_SHARE = 0.02  # at the voltage limit, the reference model's step is halved down to this
+# At the voltage limit, the reference model's step is reduced by a factor, again and again, down to
+# a least share. Halving leaves room for a late command. A phase drive has none, and takes less off.
+STEP_REDUCTION, FINE_STEP_REDUCTION, MIN_STEP_SHARE = 0.5, 0.9, 0.02
 VOLTAGE_RESOLUTION = 1e-6  # share of the voltage; commands that differ by less cannot be told apart
 LATE_FILTER_GAIN = 0.01  # per sample, of the probability that a command is late
 
@@ -39,6 +41,7 @@ class CurrentLoop(Struct):
     input_selection: Matrix  # picks the voltages that are commanded: on the grid, the rotor's
     reference: Vector  # A, the state r of the reference model
     e: Vector  # A, the predicted currents less r
+    step_reduction: float
 
     pending: Predictor
     previous_command: Vector  # V: what acted over the last interval, if its command was late
@@ -52,6 +55,7 @@ class CurrentLoop(Struct):
         self.critic = Critic(Q=Q, R=R, A=Q, P=Q, K=selection, Gamma=selection.T, Phi_m=Q)
         self.solver = Solver(N_STATES, len(selection))
         self.reference = self.e = np.zeros(N_STATES)
+        self.step_reduction = STEP_REDUCTION
         self.pending = Predictor(N_STATES, N_INPUTS, delay_steps, 0.0)
         self.previous_command, self.late = np.zeros(N_INPUTS), np.zeros(2)
 
@@ -132,6 +136,6 @@ def control(
 
     share, limit = 1.0, max(rating.voltage_limit, against_limit(rating, u))
     while share > MIN_STEP_SHARE and against_limit(rating, u + share * transition) > limit:
-        share /= 2
+        share *= loop.step_reduction
     loop.reference = r + share * step
     return to_all_axes @ (u + share * transition)

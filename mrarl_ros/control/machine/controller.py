@@ -15,9 +15,10 @@ from mrarl_ros.control.machine.command import CurrentLoop, input_weight, retune
 from mrarl_ros.control.machine.commissioning import CommissioningSignal
 from mrarl_ros.control.machine.estimate import Readout
 from mrarl_ros.control.machine.estimator import Estimator
-from mrarl_ros.control.machine.leakage_test import LeakageTest
+from mrarl_ros.control.machine.leakage_test import FREQUENCY, LeakageTest
 from mrarl_ros.control.machine.prior import Prior
 from mrarl_ros.control.machine.rating import Rating
+from mrarl_ros.control.machine.resistance_test import ResistanceTest
 from mrarl_ros.control.machine.setpoint import Setpoint
 from mrarl_ros.control.machine.step import MachineKernel
 from mrarl_ros.dfim.design import Values, weight_matrix
@@ -63,7 +64,8 @@ class MachineController(CurrentController):
             estimator=estimator,
             model=estimator.model,
             commissioning=CommissioningSignal(rating, prior.theta[m.LEAKAGE]),
-            leakage_test=LeakageTest(),
+            leakage_test=LeakageTest(frequency=FREQUENCY * rating.omega),
+            resistance_test=ResistanceTest(),
             setpoint=Setpoint(prior.theta[m.LM]),
             current_loop=CurrentLoop(values["delay_steps"], grid=rating.grid),
             dither=Dither(N_STATES, N_INPUTS, 0.0),

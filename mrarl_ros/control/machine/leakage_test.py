@@ -38,6 +38,7 @@ class LeakageTest(Struct):
 
     time: float  # s that it has run
     level: float  # of its amplitude, from 0 to 1
+    frequency: float  # rad/s: Ω
     required: float  # s for which it still runs, however certain the leakage is
 
 
@@ -59,5 +60,5 @@ def leakage_test_current(
     if test.level == 0.0:
         return np.zeros(N_STATES)
     test.time += rating.h
-    amplitude *= test.level * math.sin(FREQUENCY * rating.omega * test.time)
+    amplitude *= test.level * math.sin(test.frequency * test.time)
     return at_constant_flux(model, flux * (amplitude / max(abs(flux), LEAST_FLUX * rating.flux)))

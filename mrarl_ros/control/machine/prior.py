@@ -13,6 +13,8 @@ from mrarl_ros.dfim.design import Values
 
 LEAST_RESISTANCE = 0.002  # per unit, for a nameplate that gives none
 USUAL_DEAD_TIME = 0.02  # share of the rated voltage
+RESISTANCE_SPREAD = 0.025  # per unit, among machines of one size
+MEASURED_ANGLE_ERROR = 0.002  # rad, of the encoder's offset between two inverters
 MEASURED_DEAD_TIME_ERROR = 0.25  # share of a measured dead time, which includes errors of R
 
 
@@ -77,12 +79,17 @@ def centre_on_measurement(prior: Prior, rating: Rating, machine: MeasuredMachine
     L1 = machine.Lm + machine.leakage * (1 + prior.theta[m.SPLIT]) / 2
     L2 = machine.Lm + machine.leakage * (1 - prior.theta[m.SPLIT]) / 2
     set_prior(prior, rating, prior.theta[m.R1], prior.theta[m.R2], L1, L2, machine.Lm)
+    for k in (m.R1, m.R2):
+        deviation = max(prior.deviation[k], RESISTANCE_SPREAD * rating.volts / rating.current)
+        prior.deviation[k], prior.high[k] = deviation, prior.theta[k] + 5 * deviation
     for k, dead in ((m.DEAD1, machine.stator_dead_time), (m.DEAD2, machine.rotor_dead_time)):
         deviation = max(prior.deviation[k], MEASURED_DEAD_TIME_ERROR * dead)
         _enter(prior, k, dead, deviation, 1.0, 0.01, 0.0, 6.0)
         prior.low[k] = 0.0
     fix(prior, m.FRAME, prior.theta[m.FRAME])
     fix(prior, m.VOLTAGE_ANGLE1, 0.0)
+    if not rating.grid:
+        prior.deviation[m.ANGLE] = MEASURED_ANGLE_ERROR
 
 
 @kernel

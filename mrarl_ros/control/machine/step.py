@@ -16,9 +16,10 @@ from mrarl_ros.control.interface import (
     Interval,
     MeasuredMachine,
 )
-from mrarl_ros.control.machine import first_guess
+from mrarl_ros.control.machine import first_guess, resistance_test
 from mrarl_ros.control.machine import model as m
 from mrarl_ros.control.machine.command import (
+    FINE_STEP_REDUCTION,
     CurrentLoop,
     control,
     input_weight,
@@ -59,6 +60,7 @@ from mrarl_ros.control.machine.observer import (
     assume_steady_state,
     disturbance_estimate,
 )
+from mrarl_ros.control.machine.resistance_test import ResistanceTest
 from mrarl_ros.control.machine.setpoint import Setpoint, filter_grid_voltage, update_setpoint
 from mrarl_ros.control.machine.speed_estimator import (
     has_valid_encoder,
@@ -95,6 +97,7 @@ class MachineKernel(Struct):
     model: m.Model  # the estimator's
     commissioning: CommissioningSignal
     leakage_test: LeakageTest
+    resistance_test: ResistanceTest
     setpoint: Setpoint
     current_loop: CurrentLoop
     dither: Dither
@@ -112,6 +115,8 @@ class MachineKernel(Struct):
         first, setpoint = self.samples == 0, self.setpoint
         _update_speed(self.estimator, sample, first, self.measured)
         _estimate(self, sample)
+        if self.resistance_test.window > 0.0 and resistance_test.add(self.resistance_test, sample):
+            resistance_test.finish(self.resistance_test, self.model, self.estimator.identifier)
         change = update_model(self.estimator, sample, self.answer.u, first)
         setpoint.disturbance = setpoint.disturbance + change
         update_gain(self.current_loop, self.model, self.estimator.identifier)
@@ -172,6 +177,10 @@ class MachineKernel(Struct):
         retune(loop, self.model, loop.critic.Q.copy(), R, loop.automatic_R)
         self.model.rating.offset, self.setpoint.stator_share = machine.offset_deviation, 0.0
         self.leakage_test.time, self.leakage_test.required = 0.0, REQUIRED_TEST_TIME
+        if self.model.rating.grid:
+            resistance_test.begin(self.resistance_test, self.model, REQUIRED_TEST_TIME)
+            self.leakage_test.frequency = self.resistance_test.frequency
+        loop.step_reduction = FINE_STEP_REDUCTION
         self.measured, outputs.ready, outputs.misfit = True, True, False
         outputs.L, outputs.Z = self.model.L, self.model.Z
         self.restart(acting)
@@ -184,7 +193,7 @@ class MachineKernel(Struct):
         holding = m.steady_state_voltage(model, loop.reference) - observer.w
         u1, u2 = split(model.to_commanded_voltages @ holding)
         command_queue.fill(loop.pending.sent, join(0j if model.rating.grid else u1, u2))
-        self.blocked_intervals = len(loop.pending.sent)
+        self.blocked_intervals, self.resistance_test.window = len(loop.pending.sent), 0.0
 
     @kernel
     def losses(self) -> tuple[float, float, float]:

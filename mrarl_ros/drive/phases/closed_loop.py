@@ -145,10 +145,12 @@ def _write_setpoint(p: PhaseCore, controller: PhaseControllerKernel) -> None:
 
 @kernel
 def _add_for_distortion(p: PhaseCore, controller: PhaseControllerKernel) -> None:
-    r, L, x, angle = p.core.reference, controller.answer.L, p.core.inputs.x, p.frame.stator_angle
-    asked, torque = p.core.inputs.torque - r.added_torque, torque_of(L, p.bases.pole_pairs, x)
+    r, inputs, angle, i1 = p.core.reference, p.core.inputs, p.frame.stator_angle, p.frame.i1
+    emf = split(inputs.applied)[0] - controller.losses()[0] * i1
+    elapsed, asked = p.core.clock.elapsed + p.core.withheld_time, inputs.torque - r.added_torque
+    torque = grid_distortion.estimate_torque(p.distortion, p.bases, emf, i1, p.frame.speed, elapsed)
     r.added_torque = grid_distortion.cancelling_torque(p.distortion, p.bases, angle, asked, torque)
-    flux_d, flux_q = stator_flux(L, x)
+    flux_d, flux_q = stator_flux(controller.answer.L, inputs.x)
     r.added_reactive_power = grid_distortion.damping_reactive_power(
         p.distortion, p.bases, angle, complex(flux_d, flux_q)
     )

@@ -10,6 +10,7 @@ current in its direction speeds that up. Only the reactive part is used, which g
 from __future__ import annotations
 
 import cmath
+import math
 
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Struct
@@ -20,6 +21,7 @@ POLE = 0.5  # the current loop is taken as its delay, and a first-order lag with
 RESONANT_GAIN, LEAK = 40.0, 0.3  # 1/s
 MEAN_BANDWIDTH = 60.0  # rad/s, of the mean error that is kept out of the integrators
 MAX_ERROR = 0.04  # pu of torque. A larger error is a step's or a dip's, and counts as only this.
+FLUX_LEAK = 10.0  # 1/s, with which the flux's integrator forgets its start and any offset
 MAX_RIPPLE = 0.15  # pu of torque that one integrator may add
 
 FLUX_BANDWIDTH = 0.3  # pu of speed, of the filters that separate forced and natural flux
@@ -50,6 +52,7 @@ class GridDistortion(Struct):
     expected: float  # N m: the setpoint after the current loop's lag
     delayed: float  # the same, a period later
     mean_error: float
+    flux: complex  # Wb, of the stator, from its voltage
 
     forced_flux: complex  # Wb, in the dq frame
     natural_flux: complex  # Wb, in the stator's frame
@@ -65,7 +68,25 @@ def restart(distortion: GridDistortion, flux: complex) -> None:
     """Start from a machine with this stator flux, and no torque."""
     distortion.second.ripple = distortion.sixth.ripple = distortion.natural_flux = 0j
     distortion.expected = distortion.delayed = distortion.mean_error = distortion.damping = 0.0
-    distortion.forced_flux = flux
+    distortion.flux = distortion.forced_flux = flux
+
+
+@kernel
+def estimate_torque(
+    distortion: GridDistortion,
+    bases: Bases,
+    emf: complex,
+    i1: complex,
+    speed: float,
+    elapsed: float,
+) -> float:
+    """Integrate the stator's voltage less R1 i1 over an interval, and return the torque.
+
+    The flux of the currents would not do, as saturation makes Lm ripple too.
+    """
+    steady, decay = emf / (1j * speed), cmath.rect(math.exp(-FLUX_LEAK * elapsed), -speed * elapsed)
+    distortion.flux = steady + decay * (distortion.flux - steady)
+    return 1.5 * bases.pole_pairs * (distortion.flux.conjugate() * i1).imag
 
 
 @kernel
