@@ -51,7 +51,7 @@ class ImageReader:
             self._locate(root, start, words.view(np.int64))
 
     def _locate(self, struct: Struct, start: int, words: NDArray[np.int64]) -> None:
-        slots = []
+        slots: list[int] = []
         for name, field in struct.fields.items():
             part = start + field.slot + int(words[start + field.slot]) // SLOT
             if field.nested:
@@ -60,7 +60,7 @@ class ImageReader:
                 entries = getattr(struct, name).reshape(-1).view(np.int64)
                 self._arrays.append((entries, slice(part, part + len(entries))))
             else:
-                slots.append(field.slot)
+                slots += range(field.slot, field.slot + 1 + (field.kind is complex))
         own = np.array(slots, dtype=np.intp)
         self._numbers.append((struct._slots, own, start + own))
 

@@ -1,6 +1,7 @@
 """One cycle of the controller manager: when a sample is due, and the companion node's requests.
 
-The C++ in `cpp/` calls only `update` and `handle`.
+The C++ in `cpp/` calls only `update` and `handle`. Those two are not marked as kernels, because not
+every controller suits every contract: `sources` translates them for each pair that does.
 """
 
 from __future__ import annotations
@@ -27,17 +28,12 @@ from mrarl_ros.drive.protection import STATES
 ) = range(9)
 OFF = STATES.index("off")  # from this state on, the pulses stay blocked
 
-# The drive stops if this share of the time passes without samples, as a mean over that many s.
-# A manager with real-time priority loses under 2 %, and one without it on a busy host over 30 %.
-MAX_LOST_SHARE, LOST_TIME_CONSTANT = 0.1, 1.0
-# s that one gap may add to that mean, so that a single long stall ends in a flying restart.
-LONGEST_COUNTED_GAP = 0.01
 # s by which the drive's clock may gain on the manager's in one cycle. More means that it was set.
 MAX_CLOCK_GAIN = 1.0
 
 
 class ContractKernel(Protocol):
-    """A drive as `update` needs it. `contracts` has one for dq signals and one for phases."""
+    """A drive as `update` needs it. `dq` and `phases` each have one."""
 
     def sample(self, controller: ControllerKernel, stamp: int, signals: Vector) -> None:
         """Run one control period."""
@@ -51,9 +47,6 @@ class ContractKernel(Protocol):
     def stop(self) -> None:
         """Begin a ramp-down."""
 
-    def stop_for_timing(self) -> None:
-        """Begin a ramp-down that ends in a trip."""
-
     def block(self) -> None:
         """Block the pulses."""
 
@@ -63,7 +56,7 @@ class ContractKernel(Protocol):
     def reset(self, controller: ControllerKernel) -> None:
         """Clear any trip, and start again."""
 
-    def restart_report(self, controller: ControllerKernel) -> None:
+    def restart_report(self) -> None:
         """Begin the interval of the next report."""
 
     def outputs(self, commands: Vector) -> tuple[int, bool]:
@@ -80,7 +73,6 @@ class Cycle(Struct):
     manager_time: int  # ns, at the last sample; -1 before the first
     drive_time: float  # s, at the last sample
     missed: int  # periods since the last sample that have been run without a measurement
-    lost_share: float
     signals: Vector  # of the last sample
 
     active: bool  # from START until a stop has ended
@@ -90,7 +82,6 @@ class Cycle(Struct):
     references_refused: bool  # the last that a chained controller gave
 
 
-@kernel
 def update(
     cycle: Cycle,
     drive: ContractKernel,
@@ -109,8 +100,6 @@ def update(
         cycle.references_refused = not drive.set_references(references)
     if cycle.active and cycle.sampled:
         drive.sample(controller, cycle.stamp, signals[:-1])
-        if _rate_has_failed(cycle, cycle.stamp - before):
-            drive.stop_for_timing()
     elif cycle.active and now - cycle.manager_time > (cycle.missed + 2) * cycle.period:
         cycle.missed += 1
         drive.run_without_measurement()
@@ -118,7 +107,6 @@ def update(
     _write_outputs(cycle, drive, commands)
 
 
-@kernel
 def handle(
     cycle: Cycle,
     drive: ContractKernel,
@@ -133,7 +121,7 @@ def handle(
     if request == START:
         accepted = not cycle.stopping
         if not cycle.active:
-            cycle.active, cycle.lost_share = True, 0.0
+            cycle.active = True
             if not tripped:
                 drive.reset(controller)
     elif request == STOP:
@@ -143,14 +131,13 @@ def handle(
         cycle.active = cycle.stopping = False
         drive.block()
     elif request == RESET_TRIP and tripped:
-        cycle.lost_share = 0.0
         drive.reset(controller)
         if cycle.stopping or not cycle.active:
             drive.block()
     elif request == SET_REFERENCES:
         accepted = drive.set_references(references)
     elif request == REPORTED:
-        drive.restart_report(controller)
+        drive.restart_report()
     elif request == INTERNAL_FAULT:
         drive.trip_for_internal_fault()
     _write_outputs(cycle, drive, commands)
@@ -176,15 +163,6 @@ def _advance_clock(cycle: Cycle, now: int, drive_time: float) -> bool:
     cycle.due = (stamp if stamp > cycle.due + half else cycle.due) + cycle.period
     cycle.stamp, cycle.manager_time, cycle.drive_time, cycle.missed = stamp, now, drive_time, 0
     return True
-
-
-@kernel
-def _rate_has_failed(cycle: Cycle, elapsed: int) -> bool:
-    """Add an interval in ns to the share of lost time, and tell whether that is too large."""
-    h = cycle.period / 1e9
-    lost = min(h * max(0, round(elapsed / cycle.period) - 1), LONGEST_COUNTED_GAP)
-    cycle.lost_share += (lost - (lost + h) * cycle.lost_share) / LOST_TIME_CONSTANT
-    return cycle.lost_share > MAX_LOST_SHARE
 
 
 @kernel

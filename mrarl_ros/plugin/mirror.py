@@ -19,14 +19,17 @@ import numpy as np
 from mrarl_ros.codegen.struct import SLOT, Struct
 from mrarl_ros.control import registry
 from mrarl_ros.dfim.design import Values
+from mrarl_ros.dfim.rated import has_nameplate
 from mrarl_ros.dfim.signals import HEARTBEAT, VOLTAGES
 from mrarl_ros.drive.drive import Drive
+from mrarl_ros.drive.phases.drive import PhaseDrive
 from mrarl_ros.errors import UserError
 from mrarl_ros.export.image import ImageReader, Words, checksum, image
 from mrarl_ros.plugin import contracts, sources
 from mrarl_ros.plugin.contracts import CONTRACTS, TIME
 from mrarl_ros.plugin.cycle import Cycle
 from mrarl_ros.plugin.dq import DqContract
+from mrarl_ros.plugin.phases import PhaseContract
 from mrarl_ros.plugin.sources import IMAGE_HEADER
 from mrarl_ros.settings.tables import CONTROLLER, TABLES
 
@@ -86,14 +89,14 @@ def check(values: Values, plugin: SnapshotHeader) -> None:
         )
 
 
-def drive_for(values: Values) -> Drive:
+def drive_for(values: Values) -> Drive | PhaseDrive:
     """Return a new drive of the kind that these parameters describe, with its pulses blocked."""
     if not values["hardware.enable"]:
         raise UserError(
             "the plugin needs a drive that has the command interface enable, so hardware.enable "
             "must be true"
         )
-    drive = Drive(values)
+    drive = PhaseDrive(values) if has_nameplate(values) else Drive(values)
     drive.block()
     return drive
 
@@ -105,18 +108,22 @@ class Mirror:
         identity: A checksum of the parameters that cannot change while the drive runs.
     """
 
-    def __init__(self, drive: Drive, states: Collection[str]) -> None:
+    def __init__(self, drive: Drive | PhaseDrive, states: Collection[str]) -> None:
         """Take a new drive, for hardware that has these state interfaces."""
         self.drive, values = drive, drive.values
-        self.contract = contracts.DQ
-        adapter = DqContract(drive.core, echoed=set(VOLTAGES) <= set(states))
+        self._adapter: DqContract | PhaseContract
+        if isinstance(drive, PhaseDrive):
+            self.contract, self._adapter = contracts.PHASES, PhaseContract(phases=drive.phases)
+        else:
+            echoed = set(VOLTAGES) <= set(states)
+            self.contract, self._adapter = contracts.DQ, DqContract(drive.core, echoed=echoed)
         self.cycle = Cycle(
             period=round(1e9 * values["sample_period"]),
             has_time=TIME in states,
             signals=np.full(len(self.contract.signals), math.nan),
         )
         assert isinstance(drive.law.kernel, Struct)
-        self._roots = (self.cycle, adapter, drive.law.kernel)
+        self._roots = (self.cycle, self._adapter, drive.law.kernel)
         self._reader = ImageReader(self._roots)
         fixed = json.dumps(_parameters(values, live=False), sort_keys=True)
         self.identity = int(hashlib.sha256(fixed.encode()).hexdigest()[:16], 16)
@@ -149,7 +156,7 @@ class Mirror:
 
     def measured(self) -> tuple[tuple[float, ...], bool]:
         """Return the last sample as `signals.MEASUREMENTS`, and whether it has the voltages."""
-        return tuple(self.cycle.signals[:-1].tolist()), self._roots[1].echoed
+        return self._adapter.as_measurement(self.cycle.signals[:-1])
 
     # The payloads of requests
 

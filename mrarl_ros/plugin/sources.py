@@ -11,7 +11,6 @@ from pathlib import Path
 from types import FunctionType
 
 from mrarl_ros.codegen import extension, values
-from mrarl_ros.codegen.jit import source_of
 from mrarl_ros.codegen.library import PACKAGE
 from mrarl_ros.codegen.program import NOTICE, Program
 from mrarl_ros.codegen.values import VECTOR
@@ -40,9 +39,10 @@ REQUEST_HEADER = ("number", "kind", "target")
 _KERNEL_FOLDERS = ("codegen", "numerics", "mrarl", "dfim", "control", "drive", "plugin")
 _MADE_FROM = (
     *(f"{folder}/**/*.py" for folder in _KERNEL_FOLDERS),
-    *("export/interface.py", "codegen/c/runtime.[ch]", "plugin/cpp/*.[ch]*"),
+    *("export/*interface.py", "codegen/c/runtime.[ch]", "plugin/cpp/*.[ch]*"),
 )
 _REQUESTS = ("LOAD", "PATCH", "START", "STOP", "BLOCK", "SET_REFERENCES", "REPORTED")
+_UPDATE, _HANDLE = (typing.cast(FunctionType, entry) for entry in (cycle.update, cycle.handle))
 
 
 @functools.cache
@@ -58,9 +58,11 @@ def translate(controllers: Sequence[str] = CONTROLLERS) -> dict[str, str]:
     for name in controllers:
         kernel = typing.get_type_hints(registry.selected({"controller": name}))["kernel"]
         for index, contract in enumerate(CONTRACTS):
+            if contract is PHASES and not hasattr(kernel, "take_over"):
+                continue  # it is no `PhaseControllerKernel`
             roots = (cycle.Cycle, contract.kernel, kernel, int)
-            update = program.function(_source(cycle.update), (*roots, VECTOR, VECTOR, VECTOR))
-            handle = program.function(_source(cycle.handle), (*roots, VECTOR, VECTOR))
+            update = program.function(_UPDATE, (*roots, VECTOR, VECTOR, VECTOR))
+            handle = program.function(_HANDLE, (*roots, VECTOR, VECTOR))
             rows.append(f"X({index}, {CONTROLLERS.index(name)}, {update.name}, {handle.name})")
     runtime = [extension.HAND_WRITTEN / name for name in ("runtime.h", "runtime.c")]
     files = {p.name: p.read_text("utf-8") for p in (*sorted(HAND_WRITTEN.iterdir()), *runtime)}
@@ -74,12 +76,6 @@ def translate(controllers: Sequence[str] = CONTROLLERS) -> dict[str, str]:
         + "\n",
         "constants.h": NOTICE + _constants(),
     }
-
-
-def _source(kernel: object) -> FunctionType:
-    source = source_of(kernel)
-    assert source is not None
-    return source
 
 
 def _constants() -> str:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from mrarl_ros.drive.checkpoint import Checkpoint
 from mrarl_ros.drive.diagnostics import ERROR, Diagnostic
 from mrarl_ros.drive.drive import Drive
+from mrarl_ros.drive.phases.drive import PhaseDrive
 from mrarl_ros.errors import UserError
 
 HOLD_BACK_TIME = 5.0  # s of fault-free control between a capture and its writing
@@ -21,7 +22,7 @@ class Autosave:
     drive's, which stands still while no measurements come.
     """
 
-    def __init__(self, drive: Drive) -> None:
+    def __init__(self, drive: Drive | PhaseDrive) -> None:
         self._drive = drive
         self._held: Checkpoint | None = None
         self._captured_at = drive.time

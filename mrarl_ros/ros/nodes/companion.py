@@ -30,6 +30,7 @@ from mrarl_ros.settings.parameter import Values
 
 LONGEST_RAMP_DOWN = 2.0  # s beyond twice `stop_time`, for settling and for the contactor
 MAX_BACKLOG = 6  # of requests; beyond it, only the newest setpoint of a stream is kept
+SENSOR_FAULTS = {"sensors", "current_sensors", "current_sum"}  # keys of diagnostics
 
 NO_PRIORITY = (
     "the manager's loop has no real-time priority, so any busy program will make it skip periods. "
@@ -80,7 +81,7 @@ class CompanionNode(DriveNode):
             self._reports.sample(stamp, REPORT_DUE if header.report_due else GOOD)
         if drive.core.enable or drive.state in ("off", "tripped"):
             self._stop_check.commanded(now, switching=drive.state not in ("off", "tripped"))
-        if drive.tripped and not was_tripped and "sensors" in drive.findings:
+        if drive.tripped and not was_tripped and not SENSOR_FAULTS.isdisjoint(drive.findings):
             self._stop_check.distrust_sensors()
         self._stop_check.measured(Measurement(stamp, *self._mirror.measured(), None), now)
         self._send_references()

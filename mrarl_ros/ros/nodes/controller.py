@@ -27,6 +27,8 @@ from mrarl_ros.settings.tables import PLANT, PLAYER
 class ControllerNode(DriveNode):
     """While it is active, a `Link` answers the newest measurement with a command."""
 
+    drive: Drive
+
     def __init__(self, values: Values, inputs: Sequence[Path]) -> None:
         if has_nameplate(values):
             raise UserError(

@@ -19,6 +19,7 @@ from std_srvs.srv import Trigger
 from mrarl_ros import process
 from mrarl_ros.drive.diagnostics import ERROR, WARN, Diagnostic
 from mrarl_ros.drive.drive import Drive
+from mrarl_ros.drive.phases.drive import PhaseDrive
 from mrarl_ros.errors import UserError
 from mrarl_ros.io.messages import topics
 from mrarl_ros.ros.nodes import setpoints
@@ -43,7 +44,7 @@ class DriveNode(Base, LifecycleNode):
     and keeps what was learned.
     """
 
-    def __init__(self, drive: Drive, values: Values, inputs: Sequence[Path]) -> None:
+    def __init__(self, drive: Drive | PhaseDrive, values: Values, inputs: Sequence[Path]) -> None:
         self._saver = Saver(inputs)
         self._saver.check(values["checkpoint.save"])
         self.drive = drive
@@ -107,7 +108,7 @@ class DriveNode(Base, LifecycleNode):
     def _lifecycle(self) -> str:
         return str(self._state_machine.current_state[1])
 
-    def _begin(self, drive: Drive) -> None:
+    def _begin(self, drive: Drive | PhaseDrive) -> None:
         """Start to report on a newly configured drive."""
         self.drive, self._starting, self._autosave = drive, False, Autosave(drive)
         self._reports.begin(drive)

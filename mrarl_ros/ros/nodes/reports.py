@@ -11,6 +11,7 @@ from mrarl_ros.dfim.rated import has_nameplate
 from mrarl_ros.dfim.records import ESTIMATE, REPORT_PERIOD
 from mrarl_ros.dfim.signals import CURRENTS, N_STATES
 from mrarl_ros.drive.drive import Drive
+from mrarl_ros.drive.phases.drive import PhaseDrive
 from mrarl_ros.drive.step import INVALID, REPORT_DUE
 from mrarl_ros.io.messages import topics
 from mrarl_ros.io.messages.announcement import Announcement
@@ -22,7 +23,7 @@ from mrarl_ros.ros.nodes.base import Base
 class Reports:
     """Publishes on the controller's own topics."""
 
-    def __init__(self, node: Base, drive: Drive) -> None:
+    def __init__(self, node: Base, drive: Drive | PhaseDrive) -> None:
         self._outlets, self._drive = node.outlets, drive
         self._send_estimate = node.offer(topics.ESTIMATE, depth=500)
         self._send_axes = node.offer(topics.CONTROLLER_STATE)
@@ -42,7 +43,7 @@ class Reports:
         self._listeners = 0  # to the estimate
         self._watched = False  # someone listens to the axes
 
-    def begin(self, drive: Drive) -> None:
+    def begin(self, drive: Drive | PhaseDrive) -> None:
         """Start to report on a newly configured drive."""
         self._drive, self._stamp, self._estimated, self._paused = drive, -1, -1, -1
         self.announce()
