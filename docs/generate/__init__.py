@@ -14,6 +14,8 @@ _PARTS = {
     "python api": api.python_api,
     "c header": api.c_header,
     "verdict limits": reports.verdict_limits,
+    "phase stages": faults.phase_stages,
+    "phase faults": faults.phase_faults,
     "dq states": faults.dq_states,
     "dq faults": faults.dq_faults,
     "dq diagnostics": faults.dq_diagnostics,

@@ -10,10 +10,11 @@ import numpy as np
 
 from mrarl_ros.analysis.evaluation import SETTLING_TIME, Evaluation, known
 from mrarl_ros.analysis.history import Tally
-from mrarl_ros.analysis.pi_tuning import best_pi
+from mrarl_ros.analysis.pi_tuning import best_pi, reference_pi, with_pi
 from mrarl_ros.control import registry
 from mrarl_ros.control.pi import PiController
 from mrarl_ros.dfim.model import Array
+from mrarl_ros.dfim.rated import has_nameplate
 from mrarl_ros.dfim.records import ESTIMATE, TRUTH
 from mrarl_ros.dfim.signals import N_INPUTS, N_STATES
 from mrarl_ros.drive.drive import Drive
@@ -22,7 +23,7 @@ from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.parameter import Values
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
 from mrarl_ros.sim.plant import Plant
-from mrarl_ros.sim.run import history
+from mrarl_ros.sim.run import Run, history
 from mrarl_ros.sim.simulation import Referee, Rows, simulate
 
 # A relative excess cost of at least this counts as unstable. It is the top of `Tally`'s range.
@@ -74,10 +75,12 @@ FIXED_NO_DITHER = Contender("Fixed, no dither", dithered=False)
 TRUE_MODEL_NO_DITHER = Contender("Told, no dither", told_truth=True, dithered=False)
 CONTENDERS = (MR_ARL, GRADIENT, INDIRECT, FIXED, TRUE_MODEL, FIXED_NO_DITHER, TRUE_MODEL_NO_DITHER)
 
-PI, FILTERED_PI, ROTOR_PI = (
+PI, FILTERED_PI, ROTOR_PI, PHASE_PI = (
     Contender(name, identifier="none", told_truth=True, dithered=False, law="pi")
-    for name in ("PI with flux observer", "PI with low-pass", "Rotor PI")
+    for name in ("PI with flux observer", "PI with low-pass", "Rotor PI", "Reference PI")
 )
+# A phase drive's PI with the default tuning, and the machine that the start has measured.
+COMMISSIONED_PI = Contender("Self-commissioned PI", identifier="none", law="pi")
 CONFIGURED_PI = "PI as configured"  # the label of `controller: pi`, beside those reference PIs
 
 
@@ -110,6 +113,8 @@ def contenders(controller: Values, plant: Values) -> list[Contender]:
     identifier, name = controller["identifier"], registry.name_of(controller)
     title = CONFIGURED_PI if name == "pi" else selected.title
     compared = [Contender(title, learning=True, actor=True, identifier=identifier, law=name)]
+    if has_nameplate(controller):
+        return [*compared, *[COMMISSIONED_PI] * (name != "pi"), PHASE_PI]
     if selected.solves_papers_problem:
         compared = [c for c in CONTENDERS if c.dithered or controller["dither.amplitude"] > 0]
     grid = controller["motor.stator"] == "grid"
@@ -144,7 +149,7 @@ def run_contenders(
     progress = progress or (lambda _: None)
     for k, contender in enumerate(compared):
         run = _ComparisonRun(contender, settings)
-        for rows in simulate(run.drive, run.plant, run.referee):
+        for rows in run.rows:
             run.add(rows)
             progress(weight * (k * duration + min(float(rows.times[-1]), duration)))
         yield run.result()
@@ -197,15 +202,21 @@ class _ComparisonRun:
         if contender.is_reference_pi:
             tuned = best_pi(settings, observer=contender is not FILTERED_PI).drive.law
             assert isinstance(tuned, PiController)
-            controller = PiController(values, settings[PLANT], tuned.tuning)
+            settings, controller = reference_pi(settings, tuned.tuning)
+        elif contender == COMMISSIONED_PI:
+            settings = Settings.of(with_pi(values), settings[PLANT])
         elif contender.law == "paper":
             values |= {
                 name: getattr(contender, name) for name in ("learning", "actor", "identifier")
             }
             if not contender.dithered:
                 values["dither.amplitude"] = 0.0
-        self.drive, self.plant = Drive(values, controller), Plant(settings[PLANT])
+            settings = Settings.of(values, settings[PLANT])
+        run = Run(settings, controller)
+        self.drive, self.plant, self.rows = run.drive, run.plant, iter(run)
         self.referee = Referee(tell_truth=contender.told_truth, count_cost=True)
+        if isinstance(run.drive, Drive) and isinstance(run.plant, Plant):
+            self.rows = simulate(run.drive, run.plant, self.referee)
         self._contender, self._evaluation = contender, Evaluation(self.drive.design)
         self._excess = Tally()
 

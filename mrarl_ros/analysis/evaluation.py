@@ -11,12 +11,13 @@ import numpy as np
 from mrarl_ros.analysis.event_log import EventLog
 from mrarl_ros.analysis.history import BINS, FINE_BINS, Tally, Traces
 from mrarl_ros.analysis.load_evaluation import LoadEvaluation
-from mrarl_ros.analysis.terminals import add_terminal_traces
+from mrarl_ros.analysis.terminals import TerminalEvaluation
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Matrix
 from mrarl_ros.control import registry
 from mrarl_ros.dfim.design import Design
 from mrarl_ros.dfim.model import Array
+from mrarl_ros.dfim.rated import has_nameplate
 from mrarl_ros.dfim.records import ERRORS, ESTIMATE, TRUTH, Layout, put
 from mrarl_ros.dfim.signals import LEARNED, N_INPUTS, N_STATES, PARAMETERS
 from mrarl_ros.numerics.sampling import optimal_gain
@@ -54,6 +55,7 @@ class Evaluation:
         self.timing: Mapping[str, object] = {}
         self.traces = Traces()
         self._load, self._events = LoadEvaluation(self.traces), EventLog()
+        self._terminals = TerminalEvaluation(self.traces)
         self._gain_error, self._fixed_gain_error = Tally(), Tally()
         self._phases: PhaseFigures | None = None  # of a simulation at the terminals
         self._last: dict[str, Any] = {}
@@ -85,7 +87,7 @@ class Evaluation:
         self._fixed_gain_error.add(ERRORS.column(settled, "errors", "fixed_gain_error"))
         self._events.add(times, estimates)
         self._load.add(rows, self.design, applied=self.setpoints_applied)
-        add_terminal_traces(self.traces, rows, self.design)
+        self._terminals.add(rows, self.design)
         if rows.samples is not None and rows.samples.terminals is not None:
             self._phases = self._phases or PhaseFigures()
             self._phases.add(rows.samples)
@@ -109,6 +111,8 @@ class Evaluation:
         self._stopped = bool(stopped[-1])
         for k in np.flatnonzero(~stopped)[-1:]:
             self._before_stop = {"time": known(times[k]), "true_parameters": self._truth(truths, k)}
+            if has_nameplate(self.design.values):  # its estimates follow the flux through a stop
+                self._before_stop |= self._estimates(estimates[k])
         self._last = self._describe_last_row(times[-1], estimates[-1], truths, errors[-1])
         return errors
 
@@ -151,6 +155,7 @@ class Evaluation:
             "worst_gain_error": self._gain_error.worst,
             "median_fixed_gain_error": self._fixed_gain_error.median,
             **self._load.summary(),
+            **self._terminals.summary(),
             **self._events.summary(),
             **({"phases": self._phases.summary()} if self._phases else {}),
             "before_stop": self._before_stop if self._stopped else None,
@@ -187,6 +192,12 @@ class Evaluation:
         found = dict(zip(self._names, map(known, values), strict=False))
         return found if known(values[: len(PARAMETERS)]) else None
 
+    def _estimates(self, row: Array) -> dict[str, Any]:
+        return {
+            "parameters": self._by_name(_parameter_columns(ESTIMATE, row)),
+            "uncertainty": self._by_name(ESTIMATE.group(row, "uncertainty")),
+        }
+
     def _truth(self, truths: Array | None, row: int) -> dict[str, float | None] | None:
         return None if truths is None else self._by_name(_parameter_columns(TRUTH, truths[row]))
 
@@ -204,8 +215,7 @@ class Evaluation:
             "x": known(measured if truths is None else TRUTH.group(row, "currents")),
             "A_hat": known(ESTIMATE.group(estimate, "A_hat").reshape(N_STATES, -1)),
             "gain": known(ESTIMATE.group(estimate, "gain").reshape(N_INPUTS, -1)),
-            "parameters": self._by_name(_parameter_columns(ESTIMATE, estimate)),
-            "uncertainty": self._by_name(ESTIMATE.group(estimate, "uncertainty")),
+            **self._estimates(estimate),
             "undetermined": [name for name in self._names if undetermined[name]],
             "true_parameters": self._truth(truths, -1),
             **{e: known(ERRORS.column(errors, "errors", e)) for e in ERRORS.groups["errors"]},

@@ -5,8 +5,11 @@ from __future__ import annotations
 import math
 
 from mrarl_ros.control.pi import PiController, Tuning
+from mrarl_ros.dfim.rated import Nameplate
 from mrarl_ros.settings.layers import Settings
-from mrarl_ros.settings.tables import CONTROLLER, PLANT
+from mrarl_ros.settings.parameter import Values
+from mrarl_ros.settings.tables import CONTROLLER, PLANT, defaults
+from mrarl_ros.sim.phases.benches import true_machine
 from mrarl_ros.sim.run import Outcome, run
 
 # Each tuning was the best of a wider search, for some rate from 250 Hz to 1 kHz or for one of
@@ -28,6 +31,8 @@ LOW_PASS_TUNINGS = tuple(
     )
 )
 GRID_TUNINGS = (Tuning(0.9), Tuning(0.7), Tuning(0.5), Tuning(0.3, 0.03))
+# For a phase drive: the default, a faster one, and one that amplifies the sensors' noise less.
+PHASE_TUNINGS = (Tuning(0.7, 0.1, 0.02), Tuning(0.9, 0.2, 0.02), Tuning(0.4, 0.05, 0.005))
 # A tuning is excluded if its peak current exceeds the lowest by more than this factor, since an
 # engineer would not trade that much current for torque accuracy.
 MAX_PEAK_RATIO = 1.1
@@ -35,9 +40,30 @@ MAX_PEAK_RATIO = 1.1
 
 def tunings(settings: Settings, *, observer: bool = True) -> tuple[Tuning, ...]:
     """Return the candidate tunings. On the grid there is no magnetising current to filter."""
+    if settings.has_nameplate:
+        return PHASE_TUNINGS
     if settings[PLANT]["motor.stator"] == "grid":
         return GRID_TUNINGS
     return OBSERVER_TUNINGS if observer else LOW_PASS_TUNINGS
+
+
+def with_pi(controller: Values) -> Values:
+    """Return a controller's complete parameters, changed to `controller: pi`."""
+    return controller | {"controller": "pi", "identifier": defaults(CONTROLLER)["identifier"]}
+
+
+def reference_pi(settings: Settings, tuning: Tuning) -> tuple[Settings, PiController]:
+    """Return the arguments of `Run` for a PI that is given the true machine and sensor gain.
+
+    That of a phase drive is given the inductances at rated flux. Its dead time and its encoder's
+    offset are measured at the start, as for any controller.
+    """
+    controller, plant = settings[CONTROLLER], settings[PLANT]
+    if not settings.has_nameplate:
+        return settings, PiController(controller, plant, tuning)
+    plate = Nameplate.from_settings(controller)
+    controller = with_pi(controller) | true_machine(plant, plate)
+    return Settings.of(controller, plant), PiController(controller, tuning=tuning)
 
 
 def best_pi(settings: Settings, *, observer: bool = True, keep: bool = False) -> Outcome:
@@ -46,9 +72,8 @@ def best_pi(settings: Settings, *, observer: bool = True, keep: bool = False) ->
     Tunings that fail or have an excessive peak current are excluded. The chosen one is the run's
     `drive.law.tuning`. Without the flux `observer`, the magnetising current is low-pass filtered.
     """
-    controller, plant = settings[CONTROLLER], settings[PLANT]
     outcomes = [
-        run(settings, PiController(controller, plant, tuning), keep=keep)
+        run(*reference_pi(settings, tuning), keep=keep)
         for tuning in tunings(settings, observer=observer)
     ]
     completed = [outcome for outcome in outcomes if not outcome.failed] or outcomes
@@ -61,5 +86,5 @@ def _peak(outcome: Outcome) -> float:
 
 
 def _error(outcome: Outcome) -> tuple[float, float]:
-    error = outcome.score.torque_error
+    error = outcome.score.phases.summary()["torque_error"] or outcome.score.torque_error
     return math.inf if error is None else error, _peak(outcome)

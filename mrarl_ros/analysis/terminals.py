@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import functools
+import math
+from typing import Any
 
 import numpy as np
 
@@ -11,16 +13,46 @@ from mrarl_ros.dfim.design import Design
 from mrarl_ros.dfim.model import Array
 from mrarl_ros.dfim.phase_signals import POWER_MODE, SPEED_MODE
 from mrarl_ros.dfim.records import ESTIMATE
-from mrarl_ros.dfim.signals import AXES, N_INPUTS, N_MEASUREMENTS, N_STATES
+from mrarl_ros.dfim.signals import AXES, N_INPUTS, N_STATES
+from mrarl_ros.drive.phases.sequence import RUNNING
 from mrarl_ros.sim.simulation import Rows
 
+SPEED_SETTLING_TIME = 1.5  # s for which a speed setpoint must be held, for its error to count
 
-def add_terminal_traces(traces: Traces, rows: Rows, design: Design) -> None:
-    """Add the traces `voltage_magnitudes` and `voltage_limits`, with a column for each winding.
 
-    On the grid it adds `active_power`. A phase drive adds `active_setpoint`, `shaft_speed`,
-    `speed_setpoint`, `dc_voltage` and `turns_ratio`.
+class TerminalEvaluation:
+    """Records the traces, and finds how far the speed stays from its setpoint.
+
+    The traces `voltage_magnitudes` and `voltage_limits` have a column for each winding. On the grid
+    there is `active_power`. A phase drive adds `active_setpoint`, `shaft_speed`, `speed_setpoint`
+    and `dc_voltage`.
     """
+
+    def __init__(self, traces: Traces) -> None:
+        self._traces = traces
+        self._setpoint, self._since = math.nan, 0.0  # the speed setpoint, and when it was set
+        self._error = self._worst_error = math.nan  # rad/s: of that one, and of the earlier ones
+
+    def add(self, rows: Rows, design: Design) -> None:
+        """Add report rows."""
+        _add_traces(self._traces, rows, design)
+        setpoints = _setpoint(rows.estimates, SPEED_MODE)
+        if np.isfinite(setpoints).any():
+            speeds = ESTIMATE.column(rows.estimates, "phases", "speed")
+            for time, speed, setpoint in zip(rows.times, speeds, setpoints, strict=True):
+                if setpoint != self._setpoint:
+                    self._worst_error = float(np.fmax(self._worst_error, self._error))
+                    self._setpoint, self._since = setpoint, time
+                if time - self._since >= SPEED_SETTLING_TIME:
+                    self._error = abs(speed - setpoint)
+
+    def summary(self) -> dict[str, Any]:
+        """Return the largest error in rad/s with which a speed setpoint ended, if there was one."""
+        error = float(np.fmax(self._worst_error, self._error))
+        return {"speed_error": error} if math.isfinite(error) else {}
+
+
+def _add_traces(traces: Traces, rows: Rows, design: Design) -> None:
     times, estimates = rows.times, rows.estimates
     phases = functools.partial(ESTIMATE.column, estimates, "phases")
     limits = np.column_stack([phases("stator_voltage_limit"), phases("rotor_voltage_limit")])
@@ -36,13 +68,17 @@ def add_terminal_traces(traces: Traces, rows: Rows, design: Design) -> None:
     if design.grid:
         traces.add("active_power", *_active_power(rows), bins=FINE_BINS)
     if np.isfinite(phases("stage")).any():
-        running = ESTIMATE.column(estimates, "drive", "state") == 0
-        for name, mode in (("active_setpoint", POWER_MODE), ("speed_setpoint", SPEED_MODE)):
-            in_mode = running & (phases("mode") == mode)
-            traces.add(name, times, np.where(in_mode, phases("mode_setpoint"), np.nan))
-        traces.add("shaft_speed", times, phases("speed"))
+        traces.add("active_setpoint", times, _setpoint(estimates, POWER_MODE))
+        traces.add("speed_setpoint", times, _setpoint(estimates, SPEED_MODE))
+        traces.add("shaft_speed", times, np.where(times > 0, phases("speed"), np.nan))
         traces.add("dc_voltage", times, phases("u_dc"))
-        traces.add("turns_ratio", times, phases("turns_ratio"))
+
+
+def _setpoint(estimates: Array, mode: int) -> Array:
+    """Return a phase drive's setpoint while it runs in this mode, and otherwise NaN."""
+    phases = functools.partial(ESTIMATE.column, estimates, "phases")
+    in_mode = (phases("stage") == RUNNING) & (phases("mode") == mode)
+    return np.where(in_mode, phases("mode_setpoint"), np.nan)
 
 
 def _magnitudes(voltages: Array) -> Array:
@@ -51,11 +87,13 @@ def _magnitudes(voltages: Array) -> Array:
 
 def _active_power(rows: Rows) -> tuple[Array, Array]:
     """Return times, and the power in W that the stator draws: at every sample, if possible."""
+    if rows.samples is not None and rows.samples.terminals is not None:
+        return rows.samples.times, rows.samples.terminal("active_power")
     reported = ESTIMATE.column(rows.estimates, "phases", "active_power")
     if np.isfinite(reported).any():
         return rows.times, reported
     times, signals = rows.times, ESTIMATE.group(rows.estimates, "signals")
     readings = None if rows.samples is None else rows.samples.readings
-    if rows.samples is not None and readings is not None and readings.shape[1] == N_MEASUREMENTS:
+    if rows.samples is not None and readings is not None:
         times, signals = rows.samples.times, readings
     return times, 1.5 * np.sum(signals[:, :AXES] * signals[:, N_STATES : N_STATES + AXES], axis=1)

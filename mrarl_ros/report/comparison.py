@@ -54,6 +54,7 @@ def as_json(results: Sequence[Result]) -> dict[str, Any]:
             result.contender._asdict()
             | {"cost": result.cost, "excess_cost": None if unstable else result.excess_cost}
             | {"unstable_gain": unstable, **{key: summary[key] for key in _FROM_SUMMARY}}
+            | {key: summary[key] for key in ("torque_spike", "phases") if key in summary}
         )
     return {"results": rows, "findings": ranking.findings(results)}
 
@@ -150,6 +151,10 @@ def _load_panels(results: Sequence[Result]) -> list[Panel]:
     torque = of_pair("torque") + panels.setpoint(traces.get("torque_setpoint"))
     reactive = of_pair("reactive_power", scale=1e-3) + panels.reactive_setpoint(tested.evaluation)
     shown = [Panel("Torque", "N m", torque, wide=True)]
+    if speed_setpoint := panels.setpoint(traces.get("speed_setpoint")):
+        shown.append(
+            Panel("Shaft speed", "rad/s", of_pair("shaft_speed") + speed_setpoint, wide=True)
+        )
     shown.append(Panel("Active power", "kW", of_pair("active_power", scale=1e-3), wide=True))
     shown.append(Panel("Reactive power", "kvar", reactive, wide=True))
     for k, winding in enumerate(WINDINGS):

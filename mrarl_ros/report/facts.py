@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from mrarl_ros.control import registry
+from mrarl_ros.dfim.rated import Nameplate, has_nameplate
+from mrarl_ros.report.imperfections import imperfections
 from mrarl_ros.report.quantities import rpm_per_rad_s
-from mrarl_ros.report.text import number, percent
+from mrarl_ros.report.text import number
 from mrarl_ros.settings.tables import CONTROLLER, PLANT, TABLES
 
 NodeSettings = Mapping[str, Mapping[str, Any]]
@@ -19,45 +21,11 @@ _IDENTIFIERS = {
     "gradient": ", with its gradient identifier",
 }
 _CONTINUOUS = "MR-ARL, in continuous time"
-_VALUES = "Currents and voltages are peak phase values. The rotor's are referred to the stator."
 _SOURCES = {  # with a simulated plant, and with none
     "simulated": ("Simulated", "Simulated"),
     "live": ("Simulated, in live nodes", "Measured, live"),
     "recorded": ("A recording of a simulation", "Measured, from a recording"),
     "replayed": ("A recording of a simulation, replayed", "Measured, and identified offline"),
-}
-# Prefixes of the plant's parameters that define machine and test. All others are non-ideal effects.
-_SETUP = (
-    "sample_period", "delay_steps", "motor.", "drift.", "initial_state", "seed", "watchdog",
-    "duration", "mode", "speed", "wait_for", "profile.", "hardware.", "voltage_limit", "stop_at",
-    "grid.magnetised", "grid.dip", "inverter.dead_band",
-)  # fmt: skip
-# Parameters that only shape a fault, each with the test of whether that fault is set.
-_SHAPES_A_FAULT: dict[str, Callable[[Mapping[str, Any]], object]] = {
-    "faults.sensor_axes": lambda plant: plant["faults.sensor"] != "none",
-    "faults.sensor_clip": lambda plant: plant["faults.sensor"] == "clipped",
-    "faults.sensor_noise": lambda plant: plant["faults.sensor"] == "noise",
-    "faults.sensor_spike": lambda plant: plant["faults.sensor"] == "spike",
-    "faults.stall_time": lambda plant: plant["faults.stall_length"],
-    "faults.stall_blocks": lambda plant: plant["faults.stall_length"],
-}
-# Descriptions of the common non-ideal effects. Any other is shown as its parameter and value.
-_IMPERFECTIONS: dict[str, Callable[[Any], str]] = {
-    "motor.saturation": lambda share: f"{percent(share)} saturation",
-    "inverter.dead_time": lambda volts: f"{number(volts, 'V')} of dead time",
-    "noise_std": lambda amps: f"{number(amps, 'A')} of current noise",
-    "sensors.offset": lambda amps: f"current offsets up to {number(max(map(abs, amps)), 'A')}",
-    "sensors.rotor_angle": lambda angle: f"rotor angle off by {number(math.degrees(angle))}°",
-    "sensors.rotor_gain": lambda gain: f"rotor current gain off by {percent(gain - 1)}",
-    "sensors.speed_noise": lambda speed: f"{number(speed, 'rad/s')} of speed noise",
-    "sensors.speed": lambda _: "no measured speed",
-    "sensors.echo": lambda _: "no feedback of the applied voltages",
-    "faults.late_commands": lambda share: f"{percent(share)} of commands late",
-    "faults.dropped_states": lambda share: f"{percent(share)} of measurements lost",
-    "faults.reversed_rotor": lambda _: "two rotor leads swapped",
-    "timing": lambda source: (
-        "a real controller_manager's timing" if source == "measured" else f"timing from {source}"
-    ),
 }
 
 
@@ -68,12 +36,12 @@ def describe(
     controller, plant = settings.get(CONTROLLER) or {}, settings.get(PLANT) or {}
     found = {"Data": _SOURCES[source][not plant]}
     if controller.keys() >= TABLES[CONTROLLER].keys():
-        found["Machine"] = _machine(controller)
-        found["Values"] = _VALUES
+        found["Machine"] = (_nameplate if has_nameplate(controller) else _machine)(controller)
+        found["Values"] = _values(controller)
         found["Controller"] = _CONTINUOUS if continuous else _controller(controller)
     if plant.keys() >= TABLES[PLANT].keys():
         found["Operation"] = _operation(plant)
-        found["Imperfections"] = _imperfections(plant)
+        found["Imperfections"] = imperfections(plant)
     return [(label, description) for label, description in found.items() if description]
 
 
@@ -104,6 +72,25 @@ def _machine(values: Mapping[str, Any]) -> str:
     return ", ".join(parts + ["as printed in the paper"] * (values["motor.model"] == "printed"))
 
 
+def _nameplate(values: Mapping[str, Any]) -> str:
+    plate = Nameplate.from_settings(values)
+    wiring = "Stator on the grid" if values["motor.stator"] == "grid" else "Two inverters"
+    return (
+        f"{wiring}. Nameplate: {plate.voltage:.5g} V, {plate.current:.5g} A, "
+        f"{plate.frequency:.4g} Hz, {plate.pole_pairs} pole pairs, rotor "
+        f"{plate.rotor_voltage:.5g} V. That is a rated {number(plate.base_current, 'A')} peak, "
+        f"{number(plate.base_torque, 'N m')} and {number(plate.base_power / 1e3, 'kVA')}."
+    )
+
+
+def _values(values: Mapping[str, Any]) -> str:
+    text = "Currents and voltages are peak phase values. The rotor's are referred to the stator"
+    if not has_nameplate(values):
+        return f"{text}."
+    ratio = number(Nameplate.from_settings(values).turns_ratio)
+    return f"{text}: for its own amperes multiply by {ratio}, and for its own volts divide."
+
+
 def _controller(values: Mapping[str, Any]) -> str:
     delay, selected = values["delay_steps"], registry.selected(values)
     title = selected.title
@@ -122,6 +109,16 @@ def _controller(values: Mapping[str, Any]) -> str:
 
 
 def _operation(plant: Mapping[str, Any]) -> str:
+    if not plant["hardware.phases"]:
+        return _speeds(plant)
+    link = f"The DC link has {number(plant['converter.dc_voltage'], 'V')}."
+    if not (inertia := plant["mechanics.inertia"]):
+        return f"{_speeds(plant)}. {link}"
+    load = number(max(map(abs, plant["load.torque"])), "N m")
+    return f"A free shaft of {number(inertia, 'kg m²')}, with a load of up to {load}. {link}"
+
+
+def _speeds(plant: Mapping[str, Any]) -> str:
     speeds, change = plant["profile.omega_r"], plant["drift.speed_change"]
     if len(speeds) < 2:
         speeds = [plant["motor.omega_r"]]
@@ -132,28 +129,3 @@ def _operation(plant: Mapping[str, Any]) -> str:
     )
     heats = f", and heats by {number(plant['drift.heating'], 'K')}" * bool(plant["drift.heating"])
     return f"The machine turns at {electrical} rad/s electrical ({shaft} rpm){heats}"
-
-
-def _imperfections(plant: Mapping[str, Any]) -> str:
-    found = [
-        _IMPERFECTIONS[name](plant[name])
-        if name in _IMPERFECTIONS
-        else f"{name} = {format_setting(plant[name], 3)} {parameter.unit}".rstrip()
-        for name, parameter in TABLES[PLANT].items()
-        if (name in _IMPERFECTIONS or not name.startswith(_SETUP))
-        and format_setting(plant[name]) != format_setting(parameter.default)
-        and (name not in _SHAPES_A_FAULT or _SHAPES_A_FAULT[name](plant))
-    ]
-    if plant["grid.dip"] and plant["motor.stator"] == "grid":
-        length, time = number(1e3 * plant["grid.dip_length"], "ms"), plant["grid.dip_time"]
-        found.append(f"a grid dip of {percent(plant['grid.dip'])} for {length} at {time:g} s")
-    return ", ".join(found) or "None: the plant is ideal"
-
-
-def format_setting(value: Any, digits: int = 10) -> str:
-    """Return a setting as it is written in a parameter file."""
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(format_setting(entry, digits) for entry in value)}]"
-    if isinstance(value, bool):
-        return str(value).lower()
-    return f"{value:.{digits}g}" if isinstance(value, float) else str(value) or '""'

@@ -49,7 +49,7 @@ def curves(panel: Panel, end: float) -> str:
         | {"name": escape(curve.label, quote=False)}
         for curve in (decimated(whole, MAX_POINTS // len(panel.curves)) for whole in panel.curves)
     ]
-    plot = {name: getattr(panel, name) for name in ("unit", "log", "axis", "marks")} | {
+    plot = {name: getattr(panel, name) for name in ("unit", "log", "axis", "marks", "wide")} | {
         "twin": panel.twin and panel.twin._asdict(),
         "linked": panel.axis == TIME,
         "whole": panel.extent(end),

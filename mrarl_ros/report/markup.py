@@ -10,9 +10,12 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from mrarl_ros.dfim.rated import NAMEPLATE, has_nameplate
 from mrarl_ros.report import drawing, interactive
 from mrarl_ros.report.curves import Curve, Panel
-from mrarl_ros.report.facts import NodeSettings, format_setting
+from mrarl_ros.report.facts import NodeSettings
+from mrarl_ros.report.text import format_setting
+from mrarl_ros.settings.from_nameplate import derived
 from mrarl_ros.settings.parameter import Parameter
 from mrarl_ros.settings.tables import TABLES
 
@@ -117,7 +120,8 @@ def plot_grid(name: str, panels: Sequence[Panel], end: float) -> str:
             wide = panel.wide or (k == len(panels) - 1 > 0 and halves % 2 == 1)  # the odd one
             width, height = (9.0, 2.1) if wide else (4.3, 2.3)
             figure = Figure(figsize=(width, height))
-            left, right, bottom = 0.6 / width, (0.6 if panel.twin else 0.15) / width, 0.42 / height
+            margin = 0.6 if panel.twin or panel.wide else 0.15  # wide panels' time axes line up
+            left, right, bottom = 0.6 / width, margin / width, 0.42 / height
             drawing.draw(
                 figure.add_axes((left, bottom, 1 - left - right, 0.96 - bottom)), panel, end
             )
@@ -161,11 +165,14 @@ def _legend_entry(curve: Curve) -> str:
 
 def _node(node: str, values: Mapping[str, Any]) -> str:
     rows: dict[bool, list[str]] = {True: [], False: []}
+    implied = derived({name: values[name] for name in NAMEPLATE}) if has_nameplate(values) else {}
     for name, value in values.items():
         parameter = TABLES.get(node, {}).get(name)
-        default = format_setting(parameter.default) if parameter else None
+        default = format_setting(implied.get(name, parameter.default)) if parameter else ""
         at_default = format_setting(value) == default
-        rows[at_default].append(_setting(name, value, parameter, at_default))
+        if values.get("hardware.phases") and not at_default:
+            default = ""  # this plant follows from the nameplate, not from the paper's machine
+        rows[at_default].append(_setting(name, value, parameter, default))
     parts = [element("h3", node), group("table", rows[False], "settings")]
     if rows[True]:
         folded = element("summary", f"{len(rows[True])} at their default")
@@ -173,10 +180,10 @@ def _node(node: str, values: Mapping[str, Any]) -> str:
     return group("div", parts, "card node")
 
 
-def _setting(name: str, value: Any, parameter: Parameter | None, at_default: bool) -> str:
+def _setting(name: str, value: Any, parameter: Parameter | None, default: str) -> str:
     if parameter is None:
         return group("tr", [element("td", name), element("td", format_setting(value))])
     given = f"{format_setting(value)} {parameter.unit}".rstrip()
-    default = element("small", f"default {format_setting(parameter.default)}")
-    cell = escape(given) if at_default else element("mark", given) + default
+    remark = element("small", f"default {default}") if default else ""
+    cell = escape(given) if format_setting(value) == default else element("mark", given) + remark
     return f'<tr title="{escape(parameter.description)}">{element("td", name)}<td>{cell}</td></tr>'

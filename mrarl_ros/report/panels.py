@@ -8,15 +8,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from mrarl_ros.analysis.evaluation import BAND_DEVIATIONS, Evaluation
+from mrarl_ros.analysis.evaluation import Evaluation
 from mrarl_ros.analysis.history import TIME_TOLERANCE, Trace
 from mrarl_ros.analysis.load_evaluation import WINDINGS
+from mrarl_ros.dfim.rated import Nameplate, has_nameplate
 from mrarl_ros.dfim.records import ERRORS
-from mrarl_ros.dfim.signals import AXES, CURRENTS, LEARNED, N_STATES, PARAMETERS, SPEED, VOLTAGES
-from mrarl_ros.report.colours import BLUE, GREEN, GREY, INK, ORANGE, PALETTE, PURPLE, RED
+from mrarl_ros.dfim.signals import AXES, CURRENTS, LEARNED, N_STATES, SPEED, VOLTAGES
+from mrarl_ros.report.colours import BLUE, GREEN, INK, ORANGE, PALETTE, PURPLE, RED
 from mrarl_ros.report.curves import Curve, Panel, SecondaryAxis, curves, horizontal_line
-from mrarl_ros.report.quantities import QUANTITIES, rpm_per_rad_s
-from mrarl_ros.report.text import seconds
+from mrarl_ros.report.estimate_panels import estimate_panels, rpm_axis
+from mrarl_ros.report.quantities import rpm_per_rad_s
+from mrarl_ros.report.text import listing, number, seconds
 from mrarl_ros.sim.tracking import TRANSIENT, StepResponse
 
 LOAD_SECTION = "Torque and currents"
@@ -25,14 +27,6 @@ ESTIMATES_SECTION = "Parameter estimates"
 TIMING_SECTION = "Timing and events"
 WINDING_CURRENTS = "Current of each winding"
 AFTER_STEP = "time after the step (ms)"
-_CAPTIONS = {
-    "Lm": "At the present flux, so it falls as the iron saturates.",
-    "leakage": "L1 + L2 − 2 Lm, which sets the currents' rate of change.",
-    **dict.fromkeys(
-        ("dead_time1", "dead_time2"),
-        "The inverter's voltage error as a space vector: 4/π times that of one phase.",
-    ),
-}
 _REFERRED = "Referred to the stator."
 MAX_MARKERS = 40  # a step response with fewer samples has a marker at each
 
@@ -47,7 +41,7 @@ def sections(
     """
     summary = evaluation.summary()
     learning = [gain_error(evaluation), *_other_errors(evaluation)]
-    estimates = _parameters(evaluation, undetermined, heating)
+    estimates = estimate_panels(evaluation, undetermined, heating)
     torque = [torque_panel(evaluation), power_panel(evaluation)]
     currents = _currents(evaluation)
     voltages = [*_voltages(evaluation), _voltage_magnitudes(evaluation)]
@@ -56,14 +50,18 @@ def sections(
         estimates, learning = [*estimates, *learning], []
     if evaluation.reports_whole_machine:
         motor.pop()  # the true speed is already beside the one in use
+        motor = [panel for panel in motor if any(np.ptp(c.low) != 0 for c in panel.curves)]
     if summary["loaded"]:
-        leading = [*torque, *currents, _windings(evaluation)]
+        speed = shaft_speed_panel(evaluation)
+        controlled = any(curve.dashed for curve in speed.curves)
+        leading = [speed, *torque] if controlled else [*torque, speed]
+        leading += [*currents, _windings(evaluation)]
         everything = {
             LOAD_SECTION: [replace(panel, wide=True) for panel in leading],
             STEPS_SECTION: [_steps(evaluation)],
             ESTIMATES_SECTION: estimates,
             "Learning": learning,
-            "The machine": [*motor, *voltages],
+            "The machine": [*motor, *voltages, _dc_link(evaluation)],
         }
     else:
         everything = {
@@ -100,7 +98,7 @@ def drift(evaluation: Evaluation) -> list[Panel]:
     speed = curves(traces.get("truth"), LEARNED.index(SPEED), "", GREEN)
     return [
         Panel("Temperature", "°C", curves(traces.get("temperature"), 0, "", RED)),
-        Panel("Electrical speed", "rad/s", speed, twin=_rpm_axis(evaluation)),
+        Panel("Electrical speed", "rad/s", speed, twin=rpm_axis(evaluation)),
     ]
 
 
@@ -141,6 +139,18 @@ def _steps(evaluation: Evaluation) -> Panel:
     longest = sorted(found, key=lambda curve: -len(curve.times))
     found += horizontal_line(longest, 100, "setpoint", INK)
     return Panel("Step response", "% of the step", found, axis=AFTER_STEP)
+
+
+def shaft_speed_panel(evaluation: Evaluation) -> Panel:
+    """Return a phase drive's mechanical speed, against its setpoint if it has one."""
+    traces = evaluation.traces
+    found = curves(traces.get("shaft_speed"), 0, "measured", GREEN)
+    found += setpoint(traces.get("speed_setpoint"))
+    return Panel("Shaft speed", "rad/s", found, twin=SecondaryAxis("rpm", rpm_per_rad_s(1)))
+
+
+def _dc_link(evaluation: Evaluation) -> Panel:
+    return Panel("DC link", "V", curves(evaluation.traces.get("dc_voltage"), 0, "", ORANGE))
 
 
 def power_panel(evaluation: Evaluation) -> Panel:
@@ -194,45 +204,20 @@ def _voltage_magnitudes(evaluation: Evaluation) -> Panel:
 def _windings(evaluation: Evaluation) -> Panel:
     trace, values = evaluation.traces.get("windings"), evaluation.design.values
     found = curves(trace, 0, WINDINGS[0], GREEN) + curves(trace, 1, WINDINGS[1], PURPLE)
-    limit, peak = values["current_limit"], max((np.nanmax(c.high) for c in found), default=0)
-    limit_line = horizontal_line(found, limit, "current_limit", RED) if peak > limit / 2 else []
-    caption = (
-        "The magnitude of each current vector. The rotor's is referred. The drive trips at "
-        f"current_limit = {limit:.4g} A."
-    )
-    return Panel(WINDING_CURRENTS, "A", found + limit_line, caption)
-
-
-def _parameters(evaluation: Evaluation, undetermined: Collection[str], heating: str) -> list[Panel]:
-    traces, nameplate, panels = evaluation.traces, evaluation.summary()["nameplate"], []
-    for name, (title, unit, scale, signed) in QUANTITIES.items():
-        if name in ("L1", "L2") or not (evaluation.reports_whole_machine or name in PARAMETERS):
-            continue  # L1 and L2 follow from Lm and the leakage, which are plotted
-        column, is_undetermined = LEARNED.index(name), name in undetermined
-        label, colour = ("undetermined", GREY) if is_undetermined else ("estimated", BLUE)
-        estimate = curves(traces.get("estimates"), column, label, colour, scale=scale)
-        band = curves(
-            traces.get("bands"), column, f"±{BAND_DEVIATIONS}σ", colour, scale=scale, faint=True
-        )
-        found = [
-            b if signed else replace(b, low=np.maximum(b.low, 0.0))
-            for b in band
-            if not np.array_equal(b.low, estimate[0].low, equal_nan=True)
-        ]
-        found += estimate + curves(
-            traces.get("truth"), column, "true", INK, scale=scale, dashed=True
-        )
-        if name in nameplate and name != SPEED:
-            found += horizontal_line(estimate, scale * nameplate[name], "nameplate", ORANGE)
-        captions = [
-            "The excitation was too low to identify it: this is no estimate." * is_undetermined,
-            heating * (name in ("R1", "R2")),
-            _CAPTIONS.get(name, ""),
-        ]
-        twin = _rpm_axis(evaluation) if name == SPEED else None
-        if estimate and not (name == "dead_time1" and evaluation.design.grid):
-            panels.append(Panel(title, unit, found, " ".join(filter(None, captions)), twin=twin))
-    return panels
+    stator = rotor = values["current_limit"]
+    if has_nameplate(values):
+        turns_ratio = Nameplate.from_settings(values).turns_ratio
+        stator = values["converter.stator_current_limit"] or stator
+        rotor = values["converter.rotor_current_limit"] / turns_ratio or rotor
+    levels = {"trip level": stator}
+    if rotor != stator:
+        levels = {"stator's trip level": stator, "rotor's trip level": rotor}
+    peak, lines = max((np.nanmax(c.high) for c in found), default=0), []
+    for (label, level), colour in zip(levels.items(), (RED, PURPLE), strict=False):
+        lines += horizontal_line(found, level, label, colour) if peak > level / 2 else []
+    trips = listing([f"the {label} is {number(level, 'A')}" for label, level in levels.items()])
+    caption = f"The magnitude of each current vector. The rotor's is referred, and {trips}."
+    return Panel(WINDING_CURRENTS, "A", found + lines, caption)
 
 
 def _other_errors(evaluation: Evaluation) -> list[Panel]:
@@ -274,7 +259,3 @@ def _error(
 def _nonzero(found: list[Curve]) -> list[Curve]:
     """Return the curves that are not zero throughout."""
     return [curve for curve in found if np.nan_to_num([curve.low, curve.high]).any()]
-
-
-def _rpm_axis(evaluation: Evaluation) -> SecondaryAxis:
-    return SecondaryAxis("rpm", rpm_per_rad_s(evaluation.design.motor.pole_pairs))

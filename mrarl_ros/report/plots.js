@@ -133,7 +133,7 @@
     const axis = { gridcolor: GRID, linecolor: "#c3cbd6", zeroline: false, exponentformat: "e" };
     const layout = {
       width, height: plot.div.clientHeight, showlegend: false,
-      margin: { l: narrow ? 44 : 52, r: plot.twin ? 48 : 10, t: 4, b: 38 },
+      margin: { l: narrow ? 44 : 52, r: plot.twin || plot.wide ? 48 : 10, t: 4, b: 38 },
       font: { family: getComputedStyle(plot.div).fontFamily, size: 12, color: GREY },
       hovermode: "x unified", dragmode: "zoom",
       hoverlabel: { bgcolor: "rgba(255,255,255,0.92)", font: { color: INK, size: 12 } },

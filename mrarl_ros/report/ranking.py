@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from mrarl_ros.analysis import comparison
 from mrarl_ros.analysis.comparison import CONFIGURED_PI, Result
 from mrarl_ros.analysis.evaluation import SETTLING_TIME
+from mrarl_ros.report.phase_figures import figure
 from mrarl_ros.report.text import listing, number, percent, seconds
 from mrarl_ros.report.verdict import Outcome, judge
 
@@ -27,6 +28,10 @@ TORQUE_LEGEND = (
     "Torque error is the rms error of the true torque from the first load on, without the 50 ms "
     "after each step; step error is that over those 50 ms. Peak current is the larger of the "
     "stator's and the rotor's."
+)
+PHASE_LEGEND = (
+    "The two errors leave out the grid's distortion and its dip. Ripple is the torque's, rms, on "
+    "the distorted grid."
 )
 
 
@@ -55,11 +60,18 @@ def under_load(results: Sequence[Result]) -> bool:
 def legend(results: Sequence[Result]) -> str:
     """Return the explanation of the table's columns and of the PIs in it."""
     parts = [TORQUE_LEGEND * under_load(results), GAIN_LEGEND * ("cost" in _columns(results))]
-    if names := [result.contender.name for result in _reference_pis(results)]:
-        role = "is the reference: it is" if len(names) == 1 else "are the references: each is"
+    parts.append(PHASE_LEGEND * ("ripple" in _columns(results)))
+    rate = number(1 / results[0].evaluation.design.h, "Hz", 4)
+    parts.append(f"All run at {rate}.")
+    if any(result.contender == comparison.COMMISSIONED_PI for result in results):
         parts.append(
-            f"{listing(names)} {role} given the true machine and the best of several tunings, and "
-            "is ranked nevertheless."
+            "All have the same start-up, speed loop and resonant terms. The self-commissioned PI "
+            "has the default tuning, and the machine that the start measures."
+        )
+    if names := [result.contender.name for result in _reference_pis(results)]:
+        verb = "is" if len(names) == 1 else "are"
+        parts.append(
+            f"{listing(names)} {verb} given the true machine, and the best of several tunings."
         )
     if results[0].contender.name == CONFIGURED_PI:
         parts.append(f"{CONFIGURED_PI} has the machine data and the tuning of your parameters.")
@@ -93,9 +105,11 @@ def verdict(results: Sequence[Result]) -> tuple[Outcome, str] | None:
     }
     if "torque error" not in ratios:
         return None
-    factors = listing([f"{number(ratio)} times the {name}" for name, ratio in ratios.items()])
+    factors = listing([f"{_ratio(ratio)} times the {name}" for name, ratio in ratios.items()])
     which = "better reference" if len(_reference_pis(results)) > 1 else "reference"
-    sentence = f"{tested.contender.name} has {factors} of the {which}, {reference.contender.name}."
+    name = reference.contender.name
+    which = "reference PI" if reference.contender == comparison.PHASE_PI else f"{which}, {name}"
+    sentence = f"{tested.contender.name} has {factors} of the {which}."
     outcome, own_verdict = judge(tested.evaluation.summary())
     if outcome != "good":
         return "poor", f"{sentence} {own_verdict}"
@@ -119,7 +133,11 @@ def peak_current(result: Result) -> float | None:
 
 def summary_metric(name: str) -> Metric:
     """Return the metric that reads this entry of the summary. It is None for a failed run."""
-    return lambda result: None if failure(result) else result.evaluation.summary()[name]
+    return lambda result: None if failure(result) else figure(result.evaluation.summary(), name)
+
+
+def _ratio(ratio: float) -> str:
+    return f"{ratio:.2f}" if 0.1 <= ratio < 10 else number(ratio)
 
 
 def _reference_pis(results: Sequence[Result]) -> list[Result]:
@@ -130,11 +148,12 @@ _METRICS: dict[str, Metric] = {
     "torque error": summary_metric("torque_error"),
     "step error": summary_metric("step_error"),
     "peak current": peak_current,
+    "ripple": summary_metric("torque_ripple"),
     "cost": lambda result: result.cost,
     "excess cost": lambda result: result.excess_cost,
     "gain error": summary_metric("median_gain_error"),
 }
-_UNITS = {"torque error": "N m", "step error": "N m", "peak current": "A"}
+_UNITS = {"torque error": "N m", "step error": "N m", "ripple": "N m", "peak current": "A"}
 
 
 def _format(name: str, value: float | None) -> str:
@@ -155,7 +174,9 @@ def _columns(results: Sequence[Result]) -> list[str]:
         [] if results[0].evaluation.reports_whole_machine else ["cost", "excess cost", "gain error"]
     )
     if under_load(results) or not of_gain:
-        return ["torque error", "step error", "peak current", *of_gain]
+        ripple = ["ripple"] * any(_METRICS["ripple"](result) is not None for result in results)
+        steps = ["step error"] * (not results[0].evaluation.summary().get("speed_error"))
+        return ["torque error", *steps, *ripple, "peak current", *of_gain]
     return [*of_gain, "peak current"]
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from mrarl_ros.analysis.evaluation import SETTLING_TIME
 from mrarl_ros.analysis.event_log import ERROR, WARNING
 from mrarl_ros.dfim.signals import SPEED
+from mrarl_ros.report import phase_figures
 from mrarl_ros.report.quantities import QUANTITIES, rpm_per_rad_s
 from mrarl_ros.report.text import UNKNOWN, number, percent, seconds, with_deviation
 
@@ -24,10 +25,13 @@ _COUNTER_LABELS = {  # for the keys of `Drive.figures` that are not self-explana
     "unechoed": "measurements without the applied voltage",
     "saturated": "commands limited by voltage_limit",
     "faults": "numerical faults",
+    "invalid_states": "invalid measurements",
+    "doubted_states": "suspect measurements",
+    "bad_echoes": "rejected applied voltages",
     "delay_steps_seen": "measured delay, in samples",
 }
 _WINDING_LABELS = {"stator": "stator", "rotor": "referred rotor"}
-_SHOWN_ELSEWHERE = ("expected_rate", "estimate_on_bound", "learning", "tripped")
+_SHOWN_ELSEWHERE = ("expected_rate", "estimate_on_bound", "learning", "tripped", "stage")
 
 
 def performance(summary: Summary) -> list[tuple[str, str]]:
@@ -44,23 +48,22 @@ def performance(summary: Summary) -> list[tuple[str, str]]:
     }
     gain = [(label, percent(summary[k])) for k, label in shares.items() if _has(summary, k)]
     duration = (f"{DURATION}, {summary['samples']} samples", seconds(summary.get("time")))
-    if _has(summary, "torque_error"):
-        return [*_torque(summary), *_peak(summary), *_reactive(summary), *gain[:1], duration]
-    return [*gain, *_peak(summary), *_reactive(summary), duration]
+    others = [*_peak(summary), *_reactive(summary), *phase_figures.rows(summary)]
+    if phase_figures.figure(summary, "torque_error") is not None:
+        return [*_torque(summary), *others, *gain[:1], duration]
+    return [*gain, *others, duration]
 
 
 def parameters(summary: Summary) -> Table:
     """Return the parameter estimates beside the nameplate values and any true values.
 
-    Identification ends when control does, so after a stop or a trip the true values are those of
-    the last instant under control.
+    After a stop or a trip, the values are those of the last instant under control.
     """
     names, stop = parameter_names(summary), summary.get("before_stop")
-    nameplate, truths = (
-        summary.get("nameplate") or {},
-        (stop or summary).get("true_parameters") or {},
-    )
-    table = [["When control ended" if stop else "At the end", "Nameplate", "Estimated", "True"]]
+    summary = {**summary, **(stop or {})}
+    nameplate, truths = summary.get("nameplate") or {}, summary.get("true_parameters") or {}
+    when = "When control ended" if stop else "At the end"
+    table = [[when, first_guess_label(summary).capitalize(), "Estimated", "True"]]
     for name in names:
         display, truth = QUANTITIES[name].format, truths.get(name)
         digits = _digits(truth, (summary.get("uncertainty") or {}).get(name))
@@ -90,6 +93,8 @@ def events(summary: Summary) -> list[tuple[float, int, str]]:
     """Return the time, level and text of each diagnostic event and each change of state."""
     found = [(e["time"], e["level"], e["text"]) for e in summary.get("events") or ()]
     changes = summary.get("state_changes") or ()
+    if stages := summary.get("stages"):
+        changes = [{"time": stage["time"], "state": stage["stage"]} for stage in stages]
     found += [(change["time"], 0, f"the drive is {change['state']}") for change in changes]
     return sorted(found, key=lambda event: event[0])
 
@@ -100,6 +105,8 @@ def timing(summary: Summary, figures: Mapping[str, object]) -> tuple[Table, list
     `figures` are those of `Drive.figures`.
     """
     counts = {name: summary[name] for name in ("late_commands", "gaps") if _has(summary, name)}
+    if summary.get("stages"):  # a phase drive cannot see late commands
+        counts.pop("late_commands", None)
     samples, rows, absent = summary["samples"], [], []
     for name, count in ({"samples": samples} | counts | dict(figures) | counts).items():
         label = _COUNTER_LABELS.get(name, name.replace("_", " "))
@@ -134,6 +141,11 @@ def torque_base(summary: Summary) -> tuple[float | None, str]:
     if rated := (summary.get("rated") or {}).get("torque"):
         return rated, "the rated torque"
     return summary.get("largest_torque"), "the largest setpoint"
+
+
+def first_guess_label(summary: Summary) -> str:
+    """Return what to call the `motor.*` values. A phase drive's are not on its nameplate."""
+    return "first guess" if summary.get("stages") else "nameplate"
 
 
 def parameter_names(summary: Summary) -> list[str]:
@@ -195,11 +207,12 @@ def without_empty_columns(table: Sequence[Sequence[str]]) -> Table:
 
 
 def _torque(summary: Summary) -> list[tuple[str, str]]:
-    error, largest = summary["torque_error"], summary.get("largest_torque")
+    error = phase_figures.figure(summary, "torque_error") or 0.0
+    largest = summary.get("largest_torque")
     share = f" ({percent(error / largest)} of {number(largest, 'N m')})" if largest else ""
     rows = [("Settled torque error, rms", number(error, "N m") + share)]
-    if _has(summary, "step_error"):
-        rows.append(("Step error, rms over 50 ms", number(summary["step_error"], "N m")))
+    if (step_error := phase_figures.figure(summary, "step_error")) is not None:
+        rows.append(("Step error, rms over 50 ms", number(step_error, "N m")))
     if (spike := summary.get("torque_spike")) is not None:
         when = f" (at {seconds(round(summary['torque_spike_at'], 2))})"
         rows.append(("Largest torque spike", number(spike, "N m") + when))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Sequence
+from typing import Any
 
 UNKNOWN = "-"
 WIDTH = 80  # columns of a terminal
@@ -60,3 +61,12 @@ def columns(rows: Sequence[Sequence[str]]) -> str:
     first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
     lines = ([row[0].ljust(first), *map(str.rjust, row[1:], others)] for row in rows)
     return "\n".join(f"  {'  '.join(cells)}".rstrip() for cells in lines)
+
+
+def format_setting(value: Any, digits: int = 10) -> str:
+    """Return a setting as it is written in a parameter file."""
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(format_setting(entry, digits) for entry in value)}]"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.{digits}g}" if isinstance(value, float) else str(value) or '""'

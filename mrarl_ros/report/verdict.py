@@ -12,7 +12,7 @@ from mrarl_ros.analysis.evaluation import SETTLING_TIME, Evaluation, known
 from mrarl_ros.analysis.event_log import ERROR
 from mrarl_ros.dfim.records import ERRORS
 from mrarl_ros.dfim.signals import LEARNED, SPEED
-from mrarl_ros.report import tables
+from mrarl_ros.report import phase_figures, tables
 from mrarl_ros.report.quantities import QUANTITIES
 from mrarl_ros.report.tables import Summary
 from mrarl_ros.report.text import (
@@ -38,10 +38,15 @@ MAX_TORQUE_SCALE_ERROR = 0.05
 MAX_TORQUE_ERROR = 0.1
 # Mean error of the reactive power, as a share of the rated apparent power.
 MAX_REACTIVE_POWER_ERROR = 0.03
+# Error with which a speed setpoint ends, as a share of the synchronous speed.
+MAX_SPEED_ERROR = 0.01
+# Overshoot of the speed, as a share of its step.
+MAX_SPEED_OVERSHOOT = 0.1
 # Peak current in pu of the rated current: the usual short-time overload of a converter.
 MAX_PEAK_CURRENT = 1.5
 # Torque beyond its recent setpoints at any one sample, as a share of the rated torque.
 MAX_TORQUE_SPIKE = 0.25
+NOTABLE_TORQUE_SPIKE = 0.1  # above this, even a good verdict names it
 
 HISTORY_INSTANTS = 5  # columns of the time history, as many as fit a terminal
 MAX_LISTED_STEPS = 8  # torque steps that are listed in a terminal
@@ -149,18 +154,32 @@ def _failure(summary: Summary) -> str:
 
 def _assess_control(summary: Summary) -> tuple[Outcome, str]:
     """Assess setpoint tracking, if that is good the gain too, and the peaks of the whole run."""
-    parts = list(filter(None, (_assess_torque(summary), _assess_reactive_power(summary))))
+    assessed = (_assess_speed, _assess_torque, _assess_reactive_power)
+    parts = list(filter(None, (assess(summary) for assess in assessed)))
     if summary.get("gain_error") is not None and all(kind == "good" for kind, _ in parts):
         parts.append(_assess_gain(summary))
     if not parts:
         return "unknown", _identification_result(summary)
-    parts += [("poor", s) for s in (_excessive_spike(summary), _excessive_peak(summary)) if s]
+    parts += filter(None, [_assess_spike(summary)])
+    parts += [("poor", peak)] if (peak := _excessive_peak(summary)) else []
     good = all(kind == "good" for kind, _ in parts)
     return "good" if good else "poor", " ".join(message for _, message in parts)
 
 
+def _assess_speed(summary: Summary) -> tuple[Outcome, str] | None:
+    if (error := summary.get("speed_error")) is None:
+        return None
+    synchronous_speed = summary["rated"]["power"] / summary["rated"]["torque"]
+    overshoot = phase_figures.figure(summary, "speed_overshoot") or 0.0
+    if error > MAX_SPEED_ERROR * synchronous_speed:
+        return "poor", f"Speed missed its setpoint by {number(error, 'rad/s')}."
+    if overshoot > MAX_SPEED_OVERSHOOT:
+        return "poor", f"Speed overshot its setpoint by {percent(overshoot)} of a step."
+    return "good", f"Speed settled within {number(error, 'rad/s', 2)} of each setpoint."
+
+
 def _assess_torque(summary: Summary) -> tuple[Outcome, str] | None:
-    error, largest = summary.get("torque_error"), summary.get("largest_torque")
+    error, largest = phase_figures.figure(summary, "torque_error"), summary.get("largest_torque")
     if error is None or not largest:
         return None
     subject = "Torque" if summary.get("torque_is_true") else "Torque, as the drive estimates it,"
@@ -190,13 +209,13 @@ def _assess_reactive_power(summary: Summary) -> tuple[Outcome, str] | None:
     return "poor", f"Reactive power missed its setpoint by {miss}."
 
 
-def _excessive_spike(summary: Summary) -> str:
-    """Return a sentence on a torque far from its setpoint, or else an empty string."""
+def _assess_spike(summary: Summary) -> tuple[Outcome, str] | None:
     spike, (base, name) = summary.get("torque_spike"), tables.torque_base(summary)
-    if not (spike and base and spike > MAX_TORQUE_SPIKE * base):
-        return ""
+    if not (spike and base and spike > NOTABLE_TORQUE_SPIKE * base):
+        return None
     size = f"{number(spike, 'N m')}, {percent(round(spike / base, 2))} of {name}"
-    return f"At {seconds(round(summary['torque_spike_at'], 2))} the torque was off by {size}."
+    text = f"At {seconds(round(summary['torque_spike_at'], 2))} the torque was off by {size}."
+    return "poor" if spike > MAX_TORQUE_SPIKE * base else "good", text
 
 
 def _excessive_peak(summary: Summary) -> str:
