@@ -89,5 +89,5 @@ def test_the_users_pi_is_distinguished_from_the_reference_pis(scenario):
     text = " ".join(report.as_text(results).split())
     assert text.startswith("PI as configured has ")
     assert f"peak current of the better reference, {best.contender.name}." in text
-    assert f"{names[1]} and {names[2]} are the references: each is given the true machine" in text
+    assert f"{names[1]} and {names[2]} are given the true machine" in text
     assert "PI as configured has the machine data and the tuning of your parameters." in text
