@@ -34,6 +34,7 @@ from mrarl_ros.dfim.space_vectors import clip, split
 # whole number of cycles in the window, and two or more keep the sensors' offsets out of the result.
 MIN_CYCLES = 2
 MIN_CURRENT = 0.03  # share of the rated current that the test and the magnetising current need
+MAX_GAP = 0.005  # s between two samples; a longer one ends the test with no result
 DEVIATION = 0.002  # per unit, of the result
 
 _I1_D, _I1_Q, _I2_D, _I2_Q, _V_D, _V_Q, _SIZE = range(7)
@@ -68,6 +69,9 @@ def begin(test: ResistanceTest, model: m.Model, window: float) -> None:
 def add(test: ResistanceTest, sample: ControllerInputs) -> bool:
     """Take a sample whose grid voltage lies on the real axis. Tell whether the test is complete."""
     test.time += sample.elapsed
+    if sample.elapsed > MAX_GAP:
+        test.window = 0.0
+        return False
     (i1, i2), v1, signals = split(sample.x), split(sample.applied)[0], np.empty(_SIZE)
     for d, vector in ((_I1_D, i1), (_I2_D, i2), (_V_D, v1)):
         signals[d], signals[d + 1] = -vector.imag, vector.real

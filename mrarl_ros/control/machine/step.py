@@ -193,7 +193,7 @@ class MachineKernel(Struct):
         holding = m.steady_state_voltage(model, loop.reference) - observer.w
         u1, u2 = split(model.to_commanded_voltages @ holding)
         command_queue.fill(loop.pending.sent, join(0j if model.rating.grid else u1, u2))
-        self.blocked_intervals, self.resistance_test.window = len(loop.pending.sent), 0.0
+        self.blocked_intervals = len(loop.pending.sent)
 
     @kernel
     def losses(self) -> tuple[float, float, float]:

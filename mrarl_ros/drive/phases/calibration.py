@@ -8,7 +8,7 @@ from mrarl_ros.drive.phases.core import PhaseCore, note
 
 SETTLING_TIME = 0.02  # s in which the diodes end the currents of a machine that was just running
 AVERAGING_TIME = 0.08  # s
-TAKE_OVER_TIME = 0.01  # s. A stator that is live so soon was connected by someone else.
+TAKE_OVER_TIME = 0.01  # s. A stator that is on the grid so soon was connected by someone else.
 DC_DRIFT = 0.05  # share by which the DC link may move meanwhile; more means that it is charging
 
 
@@ -16,27 +16,37 @@ DC_DRIFT = 0.05  # share by which the DC link may move meanwhile; more means tha
 def calibrate(p: PhaseCore, blocked: bool) -> None:
     """Run one period. `blocked` says that the converter or the DC link allows no pulses."""
     s, start, t = p.sequence, p.start, p.terminals
-    live = p.bases.grid and abs(p.frame.v1) > thresholds.LIVE_VOLTAGE * p.bases.voltage
-    if live and not s.has_closed and s.time < TAKE_OVER_TIME:
-        sequence.set_breaker(s, True)
-    elif not live:
-        sequence.set_breaker(s, False)
+    connected = p.bases.grid and grid_checks.is_on_grid(p) and not t.contact_open
+    if not connected or (not s.has_closed and s.time < TAKE_OVER_TIME):
+        sequence.set_breaker(s, connected)
 
+    live = abs(p.frame.v1) > thresholds.LIVE_VOLTAGE * p.bases.voltage and not s.breaker
     charging = abs(t.dc_voltage - start.calibration_dc) > DC_DRIFT * t.dc_voltage
-    if s.samples <= 1 or blocked or charging or live != s.breaker:
+    if s.samples == 1 or blocked or charging or live:
         start.calibration_time, start.calibration_dc = 0.0, t.dc_voltage
     start.calibration_time += p.bases.h
     averaged = start.calibration_time - SETTLING_TIME
     if averaged > 0.0:
-        _average_offsets(p, p.bases.h / (min(averaged, AVERAGING_TIME) + p.bases.h))
+        weight = AVERAGING_TIME if start.calibrated else min(averaged, AVERAGING_TIME)
+        _average_offsets(p, p.bases.h / (weight + p.bases.h))
 
     fault, detail = _obstacle(p)
+    if live and not connected:
+        fault, detail = faults.STATOR_LIVE, abs(p.frame.v1) / p.bases.voltage
     if fault != faults.NO_FAULT:
         if s.time > thresholds.WAITING_TIME:
             note(p, fault, detail)
-    elif averaged > AVERAGING_TIME:
+    elif averaged > (0.0 if start.calibrated and not s.breaker else AVERAGING_TIME):
         p.limits.start_dc_voltage = max(p.limits.start_dc_voltage, t.dc_voltage)
-        sequence.handle(s, sequence.CONNECTED if s.breaker else sequence.DONE)
+        start.calibrated = not s.breaker
+        sequence.handle(s, _next_event(p))
+
+
+@kernel
+def _next_event(p: PhaseCore) -> int:
+    if p.sequence.breaker:
+        return sequence.CONNECTED
+    return sequence.TESTED if p.start.wiring_checked else sequence.DONE
 
 
 @kernel

@@ -51,10 +51,10 @@ def currents_add_up(p: PhaseCore) -> bool:
 
 
 @kernel
-def must_block(p: PhaseCore) -> bool:
+def must_block(p: PhaseCore, stalled: bool) -> bool:
     """Tell whether the converter or the DC link allows no pulses in this period.
 
-    A `fault` of one sample is how a drive tells of a block by its watchdog, and is no diagnostic.
+    A `fault` of one sample is how a drive tells of a block by its watchdog, which is over by now.
     """
     t, limits, monitors = p.terminals, p.limits, p.monitors
     uncharged = thresholds.UNCHARGED_DC * p.bases.voltage / p.bases.turns_ratio
@@ -67,7 +67,7 @@ def must_block(p: PhaseCore) -> bool:
             note(p, faults.DC_LOW, t.dc_voltage)
         if monitors.fault_samples > 1:
             note(p, faults.CONVERTER, 0.0)
-    return monitors.dc_low or t.converter_fault
+    return monitors.dc_low or monitors.fault_samples > int(stalled)
 
 
 @kernel

@@ -76,7 +76,6 @@ def _take_over(p: PhaseCore, controller: PhaseControllerKernel) -> None:
     machine.offset_deviation = CALIBRATED_OFFSET if calibrated else UNKNOWN_OFFSET
     core.command = join(p.stator.voltage, p.rotor.voltage)
     controller.take_over(machine, core.command)
-    core.scale.Lm, core.scale.leakage = machine.Lm, machine.leakage
     sensor_errors.set_machine(
         core.current_sensors.errors, p.bases.speed, machine.Lm, machine.leakage, p.bases.h
     )

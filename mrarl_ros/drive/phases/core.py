@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Matrix, Struct, Vector
 from mrarl_ros.control.interface import Converter, MeasuredMachine
 from mrarl_ros.dfim.design import Design, Values
-from mrarl_ros.dfim.phase_signals import AT_ENABLE, N_PHASE_COMMANDS, SETPOINT_MODES
+from mrarl_ros.dfim.phase_signals import AT_ENABLE, N_PHASE_COMMANDS, N_PHASES, SETPOINT_MODES
 from mrarl_ros.dfim.signals import N_STATES
 from mrarl_ros.drive import sensor_thresholds
 from mrarl_ros.drive.core import Core
@@ -64,11 +66,16 @@ class Monitors(Struct):
     """The timers and filters of the checks. A timer is the s for which its condition has held."""
 
     missed: int  # periods since the last valid measurement
+    blocked_time: float  # s for which the pulses have been blocked
+    since_block: float  # s
     rate_error: float  # the mean interval over the period, less 1
     bad_sums: int  # samples in a row
     fault_samples: int  # in a row, with the converter's `fault`
     dc_low: bool
     grid_time: float
+    grid_fault: int  # what that timer runs for
+    grid_detail: float
+    overvoltage_time: float
     slip_time: float
     contactor_time: float
     contact_time: float
@@ -77,10 +84,15 @@ class Monitors(Struct):
 
     stator_error: float  # A: the mean distance of each winding's current from its setpoint
     rotor_error: float
-    positive_current: complex  # A: the stator's two sequences
-    negative_current: complex
+    zero_time: Vector  # s for which each of the stator's phases has carried no current
+    zero_charge: Vector  # A s that the other two have carried meanwhile
     induced: complex  # V: what the measured rotor current would induce in the stator
     shown: complex  # V: what the stator's voltage and current show to be induced
+
+    def __init__(self) -> None:
+        """Start with no condition."""
+        self.zero_time = self.zero_charge = np.zeros(N_PHASES)
+        self.since_block = math.inf
 
 
 class PhaseCore(Struct):
@@ -131,6 +143,7 @@ class PhaseCore(Struct):
         core.reference.max_current = MAX_CURRENT_SHARE * limits.stator_current
         core.reference.rotor_current_ratio = rotor_limit / limits.stator_current
         core.reference.max_flux_step = bases.flux * bases.h / FLUX_RISE_TIME
+        core.scale.since_check = -math.inf  # no nameplate inductance is there to check against
         core.current_sensors.blanking = bases.delay_steps + sensor_thresholds.GRID_BLANKING
 
 

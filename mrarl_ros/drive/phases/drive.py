@@ -48,7 +48,6 @@ _MESSAGES = {
     "misfit": "the data do not fit the machine that was measured at the start: check the current "
     "sensors, the encoder and u_dc",
     "speed": "the data contradict the encoder's speed: check its coupling",
-    "scale": "the learned inductances are far from those that were measured at the start",
 }
 
 

@@ -41,16 +41,17 @@ def update(encoder: Encoder, bases: Bases, reading: float, elapsed: float, check
     """
     encoder.error = error = wrap(reading - encoder.tracked)
     encoder.samples += 1
+    tolerance = thresholds.MAX_ANGLE_JUMP + JITTER * abs(encoder.speed) * bases.h
+    tolerance += thresholds.MAX_ACCELERATION * elapsed * elapsed / 2
+    settled = encoder.samples * bases.h > SETTLING_TIME and not encoder.lost
+    if checked and settled and abs(error) > tolerance:
+        encoder.rejected += 1
+        return
     if encoder.samples <= 2 or elapsed > bases.watchdog or encoder.lost:
         if encoder.samples == 2 and not encoder.lost:
             encoder.speed = error / elapsed
         encoder.angle = encoder.tracked = reading
-        encoder.error, encoder.rejected, encoder.lost = 0.0, 0, False
-        return
-
-    tolerance = thresholds.MAX_ANGLE_JUMP + JITTER * abs(encoder.speed) * bases.h
-    if checked and encoder.samples * bases.h > SETTLING_TIME and abs(error) > tolerance:
-        encoder.rejected += 1
+        encoder.error, encoder.rejected = 0.0, 0
         return
     gain = BANDWIDTH * bases.h
     encoder.angle, encoder.rejected = reading, 0

@@ -62,7 +62,7 @@ FAULTS = (
         "The same for the rotor's test current.", _IN_TEST, TRIPS, f"{_ORDER} Check the brushes."),
     Fault("phase_order",
         "stator and rotor have opposite phase orders: two leads of one winding are swapped at the "
-        "machine, or two sensors of the other",
+        "machine, or two sensors of the other. Or else nameplate.pole_pairs is wrong",
         "What one winding induces in the other turns the wrong way.", _IN_TEST, TRIPS,
         "Swap two of the rotor's leads at the machine, unless the sensors are at fault."),
     Fault("stator_voltage",
@@ -110,13 +110,24 @@ FAULTS = (
     Fault("lost_phase",
         "a winding does not carry the current that is asked of it: a phase is lost",
         f"A current stays {t.MAX_TRACKING_ERROR:g} pu plus {t.MAX_TRACKING_SHARE:.0%} off its "
-        "setpoint, or the stator's is single-phase.", f"About {_ms(t.TRACKING_TIME)}", TRIPS,
+        "setpoint, or a stator phase on the grid carries none.",
+        f"About {_ms(t.TRACKING_TIME)}, or {t.OPEN_PHASE_CYCLES:g} cycles", TRIPS,
         "The fuses, the contactor's poles and the brushes."),
     Fault("current_flowing",
         "{detail:.2f} times the rated current is measured with the pulses off: a sensor has a "
         "large offset, or the rotor's voltage exceeds the DC link",
         f"A current exceeds {t.MAX_OFFSET:g} pu while it is calibrated.", _ms(t.WAITING_TIME),
         WAITS, "The sensors' zero, and the shaft's speed."),
+    Fault("stator_live",
+        "the stator shows {detail:.2f} times the rated voltage with the pulses off, and it is not "
+        "the grid's: the sensors of u_s and u_g do not read alike, or another source feeds it",
+        f"It exceeds {t.LIVE_VOLTAGE:g} pu before a start, and differs from the grid's.",
+        _ms(t.WAITING_TIME), WAITS, "The order, sign and scale of both sets of voltage sensors."),
+    Fault("islanding",
+        "the stator's voltage rose to {detail:.2f} times the rated one: the grid, or a phase of "
+        "it, is lost",
+        f"It exceeds {t.MAX_STATOR_VOLTAGE:g} pu on a closed contactor.", _ms(t.OVERVOLTAGE_TIME),
+        TRIPS, "The supply's breaker and fuses."),
     Fault("grid_voltage",
         "the grid's voltage is {detail:.2f} times the rated one: there is no grid, or u_g has the "
         "wrong scale",
@@ -157,7 +168,7 @@ FAULTS = (
         "The contactor's coil and poles, and the sensors of `u_s` and `u_g`."),
     Fault("contactor_welded",
         "the stator is live though the contactor is commanded open: it is welded or bypassed",
-        f"The stator's voltage exceeds {t.LIVE_VOLTAGE:g} pu with the pulses off.",
+        "The stator has the grid's voltage, or the auxiliary contact stays closed.",
         _ms(t.CONTACTOR_TIME), TRIPS, "Isolate the machine upstream. Its rotor is live too."),
     Fault("slip",
         "too much slip for the DC link: the rotor's voltage is {detail:.2f} times what the link "
@@ -204,10 +215,10 @@ FAULTS = (
 (
     STATOR_OVER_CURRENT, ROTOR_OVER_CURRENT, START_CURRENT, STATOR_WIRING, ROTOR_WIRING,
     PHASE_ORDER, STATOR_VOLTAGE, TURNS_RATIO, ENCODER_DEAD, ENCODER_REVERSED, POLE_PAIRS, ENCODER,
-    OVERSPEED, CURRENT_SUM, CURRENT_SENSORS, LOST_PHASE, CURRENT_FLOWING, GRID_VOLTAGE,
-    PHASE_SEQUENCE, GRID_PHASE, GRID_FREQUENCY, SYNCHRONISING, ALIGNING, CONTACTOR_OPEN,
-    CONTACTOR_DROPPED, CONTACTOR_WELDED, SLIP, DC_LOW, DC_HIGH, CONVERTER, MISSING_SIGNAL, SILENCE,
-    FLYING_RESTART, TIMING, MODEL, NUMERICAL,
+    OVERSPEED, CURRENT_SUM, CURRENT_SENSORS, LOST_PHASE, CURRENT_FLOWING, STATOR_LIVE, ISLANDING,
+    GRID_VOLTAGE, PHASE_SEQUENCE, GRID_PHASE, GRID_FREQUENCY, SYNCHRONISING, ALIGNING,
+    CONTACTOR_OPEN, CONTACTOR_DROPPED, CONTACTOR_WELDED, SLIP, DC_LOW, DC_HIGH, CONVERTER,
+    MISSING_SIGNAL, SILENCE, FLYING_RESTART, TIMING, MODEL, NUMERICAL,
 ) = range(len(FAULTS))
 # fmt: on
 NO_FAULT = -1

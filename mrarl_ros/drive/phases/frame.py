@@ -14,7 +14,7 @@ from mrarl_ros.dfim.space_vectors import clip
 from mrarl_ros.drive.phases.bases import Bases
 from mrarl_ros.drive.phases.terminals import Terminals
 
-INDUCED_SHARE = 0.75  # of an inverter's voltage that the rated flux may induce; the rest is lost
+INDUCED_SHARE = 0.65  # of an inverter's voltage that the rated flux may induce; the rest is lost
 SPEED_FILTER = 0.02  # s, which keeps the noise of the DC link and the encoder out of the frame
 
 

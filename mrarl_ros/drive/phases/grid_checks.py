@@ -6,6 +6,7 @@ import cmath
 import math
 
 from mrarl_ros.codegen.jit import kernel
+from mrarl_ros.dfim.phase_signals import inverse_clarke
 from mrarl_ros.drive.phases import faults, modulator, sequence, thresholds
 from mrarl_ros.drive.phases.core import PhaseCore, trip
 
@@ -24,19 +25,29 @@ def start_obstacle(p: PhaseCore, with_slip: bool) -> tuple[int, float]:
 
 
 @kernel
+def is_on_grid(p: PhaseCore) -> bool:
+    """Tell whether the stator is live, and has the grid's voltage."""
+    live = abs(p.frame.v1) > thresholds.LIVE_VOLTAGE * p.bases.voltage
+    return (
+        live and abs(p.frame.v1 - p.frame.vg) < thresholds.MAX_CONTACTOR_VOLTAGE * p.bases.voltage
+    )
+
+
+@kernel
 def check(p: PhaseCore) -> None:
     """Run the checks that apply in this stage."""
     s, monitors = p.sequence, p.monitors
     if s.stage in sequence.CLOSED_LOOP:
-        _check_connected(p)
         _check_closed_contactor(p)
+        _check_connected(p)
+        _check_stator_phases(p)
     else:
-        monitors.grid_time = monitors.slip_time = 0.0
+        monitors.grid_time = monitors.slip_time = monitors.overvoltage_time = 0.0
         monitors.contactor_time = monitors.contact_time = 0.0
 
     ours = s.has_closed or s.stage == sequence.CALIBRATING
-    live = abs(p.frame.v1) > thresholds.LIVE_VOLTAGE * p.bases.voltage or p.terminals.contact_closed
-    unexpected = ours and live and not (s.breaker or sequence.is_switching(s))
+    connected = is_on_grid(p) or p.terminals.contact_closed
+    unexpected = ours and connected and not (s.breaker or sequence.is_switching(s))
     monitors.live_time = _timer(p, monitors.live_time, unexpected)
     if unexpected and monitors.live_time > thresholds.CONTACTOR_TIME:
         monitors.live_time = thresholds.CONTACTOR_TIME
@@ -71,8 +82,15 @@ def _check_connected(p: PhaseCore) -> None:
     monitors, slip = p.monitors, _slip_voltage(p)
     fault, detail = _grid_fault(p, thresholds.MIN_GRID_VOLTAGE, thresholds.MAX_GRID_VOLTAGE)
     monitors.grid_time = _timer(p, monitors.grid_time, fault != faults.NO_FAULT)
+    if fault != faults.NO_FAULT:
+        monitors.grid_fault, monitors.grid_detail = fault, detail
     if monitors.grid_time > thresholds.GRID_FAULT_TIME:
-        trip(p, fault, detail)
+        trip(p, monitors.grid_fault, monitors.grid_detail)
+    voltage = min(abs(p.frame.v1), abs(p.frame.vg)) / p.bases.voltage
+    high = voltage > thresholds.MAX_STATOR_VOLTAGE
+    monitors.overvoltage_time = _timer(p, monitors.overvoltage_time, high)
+    if high and monitors.overvoltage_time > thresholds.OVERVOLTAGE_TIME:
+        trip(p, faults.ISLANDING, voltage)
     monitors.slip_time = _timer(p, monitors.slip_time, slip > thresholds.MAX_SLIP_VOLTAGE)
     if monitors.slip_time > thresholds.SLIP_TIME:
         trip(p, faults.SLIP, slip)
@@ -93,6 +111,22 @@ def _check_closed_contactor(p: PhaseCore) -> None:
     opened = monitors.contact_time > thresholds.BOUNCE_TIME
     if opened or monitors.contactor_time > thresholds.CONTACTOR_FAULT_TIME:
         trip(p, faults.CONTACTOR_DROPPED, 0.0)
+
+
+@kernel
+def _check_stator_phases(p: PhaseCore) -> None:
+    """The machine keeps up the voltage of a phase that is lost, so only its current shows that."""
+    monitors, bases, current = p.monitors, p.bases, p.terminals.stator_current.value
+    k = 0
+    for phase in inverse_clarke(current):
+        idle = abs(phase) < thresholds.OPEN_PHASE_CURRENT * bases.current
+        time = monitors.zero_time[k] + bases.h if idle else 0.0
+        charge = monitors.zero_charge[k] + bases.h * abs(current) if idle else 0.0
+        if time > thresholds.OPEN_PHASE_CYCLES * bases.cycle:
+            if charge > thresholds.OTHER_PHASES_CURRENT * bases.current * time:
+                trip(p, faults.LOST_PHASE, 0.0)
+            time = charge = 0.0
+        monitors.zero_time[k], monitors.zero_charge[k], k = time, charge, k + 1
 
 
 @kernel

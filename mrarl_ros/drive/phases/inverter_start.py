@@ -12,17 +12,12 @@ import math
 
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.dfim.space_vectors import split, unit
-from mrarl_ros.drive.phases import faults, modulator, sequence, winding_test
+from mrarl_ros.drive.phases import faults, modulator, regulator, sequence, winding_test
 from mrarl_ros.drive.phases.core import PhaseCore, trip
-from mrarl_ros.drive.phases.grid_start import (
-    DEAD_TIME_SHARE,
-    LOOP_GAIN,
-    MAX_TRANSFORMER_ERROR,
-    VOLTAGE_SHARE,
-)
 
 TESTS = 4
 TEST_FREQUENCY = 3.0  # pu, in the shorted winding. The higher it is, the less torque it makes.
+MAX_ANGLE_DRIFT = 0.05  # rad between the offsets that the first and the last two tests give
 TEST_FLUX = 0.1  # pu, the most across the leakage
 
 # Lm is measured at this flux in pu, which rises, settles and is averaged over these rated cycles.
@@ -34,18 +29,16 @@ MIN_LM, MAX_LM = 0.5, 40.0  # pu
 def run(p: PhaseCore, elapsed: float) -> None:
     """Run one period of the present stage."""
     if p.sequence.stage == sequence.TESTING:
-        test_wiring(p, elapsed)
+        _test_wiring(p, elapsed)
     elif p.sequence.stage == sequence.MEASURING:
-        measure_mutual(p)
+        _measure_mutual(p)
 
 
 @kernel
-def test_wiring(p: PhaseCore, elapsed: float) -> None:
+def _test_wiring(p: PhaseCore, elapsed: float) -> None:
     """Run one period of the four tests."""
-    start, test, bases, frame, t = p.start, p.start.test, p.bases, p.frame, p.terminals
-    if p.sequence.samples <= 1:
-        start.tests_done, start.sum_i2 = 0, 0j
-        p.machine.leakage = p.machine.stator_dead_time = 0.0
+    test, bases, frame, t = p.start.test, p.bases, p.frame, p.terminals
+    if p.sequence.samples == 1:
         _begin_test(p)
     i1, i2 = t.stator_current.value, t.rotor_current.value * (1 / bases.turns_ratio)
     enough = winding_test.has_current(bases, i1) or winding_test.has_current(bases, i2)
@@ -59,15 +52,15 @@ def test_wiring(p: PhaseCore, elapsed: float) -> None:
 
 
 @kernel
-def measure_mutual(p: PhaseCore) -> None:
+def _measure_mutual(p: PhaseCore) -> None:
     """Give both windings the voltage of one flux, behind a resistance that damps them."""
     start, bases, frame, s = p.start, p.bases, p.frame, p.sequence
-    if s.samples <= 1:
+    if s.samples == 1:
         start.sum_voltage = start.sum_i1 = 0j
     cycles, flux = s.time / bases.cycle, FLUX * bases.flux
     slope = flux / (RISE_CYCLES * bases.cycle) * (cycles < RISE_CYCLES)
     flux *= min(cycles / RISE_CYCLES, 1.0)
-    ohms = LOOP_GAIN * p.machine.leakage / (2 * bases.h * max(bases.delay_steps, 1))
+    ohms = regulator.bandwidth(p) * p.machine.leakage / 2
     p.stator.voltage = complex(slope, frame.speed * flux) - ohms * frame.i1
     p.rotor.voltage = complex(slope, frame.slip * flux) - ohms * frame.i2
 
@@ -95,10 +88,10 @@ def _begin_test(p: PhaseCore) -> None:
     feeds_rotor = done >= TESTS // 2
     frequency = (1 - 2 * (done % 2)) * TEST_FREQUENCY * bases.speed
     frequency += -p.encoder.speed if feeds_rotor else p.encoder.speed
-    dead_time = DEAD_TIME_SHARE * dc_voltage * (1 + bases.turns_ratio)
+    dead_time = winding_test.DEAD_TIME_SHARE * dc_voltage * (1 + bases.turns_ratio)
     wanted = TEST_FLUX * bases.flux * abs(frequency) + dead_time
     limit = modulator.voltage_limit(p.rotor if feeds_rotor else p.stator, dc_voltage)
-    winding_test.begin(p.start.test, feeds_rotor, frequency, min(wanted, VOLTAGE_SHARE * limit))
+    winding_test.begin(p.start.test, feeds_rotor, frequency, wanted, limit)
 
 
 @kernel
@@ -109,10 +102,16 @@ def _evaluate_test(p: PhaseCore) -> None:
         trip(p, fault, detail)
         return
     ratio = -test.response / test.current  # e^(±j offset), with the sign + if the rotor is fed
-    if abs(math.log(abs(ratio))) > MAX_TRANSFORMER_ERROR:
+    if abs(math.log(abs(ratio))) > winding_test.MAX_RATIO_ERROR:
         trip(p, faults.TURNS_RATIO, abs(ratio) if test.feeds_rotor else 1 / abs(ratio))
         return
-    start.sum_i2 += unit(ratio) if test.feeds_rotor else unit(ratio).conjugate()
+    if start.tests_done == 0:
+        start.offset_by_stator = start.offset_by_rotor = 0j
+        machine.leakage = machine.stator_dead_time = 0.0
+    if test.feeds_rotor:
+        start.offset_by_rotor += unit(ratio)
+    else:
+        start.offset_by_stator += unit(ratio).conjugate()
     machine.leakage += winding_test.impedance(test).imag / test.frequency / TESTS
     both = winding_test.dead_time(test, bases.R1 + bases.R2)  # the inverters are taken as alike
     machine.stator_dead_time += both / (1 + bases.turns_ratio) / TESTS
@@ -122,5 +121,8 @@ def _evaluate_test(p: PhaseCore) -> None:
         return
     machine.rotor_dead_time = machine.stator_dead_time * bases.turns_ratio
     p.stator.dead_time, p.rotor.dead_time = machine.stator_dead_time, machine.rotor_dead_time
-    p.frame.encoder_offset = cmath.phase(start.sum_i2)
+    by_stator, by_rotor = unit(start.offset_by_stator), unit(start.offset_by_rotor)
+    p.frame.encoder_offset, start.wiring_checked = cmath.phase(by_stator + by_rotor), True
+    if abs(by_stator - by_rotor) > MAX_ANGLE_DRIFT:
+        trip(p, faults.ENCODER, 0.0)
     sequence.handle(p.sequence, sequence.DONE)

@@ -25,7 +25,7 @@ def restart(p: PhaseCore) -> None:
     monitors = p.monitors
     sensors.restart(p.core.current_sensors)
     monitors.stator_error = monitors.rotor_error = 0.0
-    monitors.positive_current = monitors.negative_current = monitors.induced = monitors.shown = 0j
+    monitors.induced = monitors.shown = 0j
 
 
 @kernel
@@ -34,7 +34,7 @@ def check_measurement(p: PhaseCore, controller: PhaseControllerKernel) -> bool:
     core, model = p.core, controller.answer
     needed = controller.needed(core.current_sensors.interval)
     verdict = sensors.check(core.current_sensors, core.inputs, model, needed, core.clock.elapsed)
-    if finite(core.inputs.applied) and core.clock.elapsed > 0.0:
+    if verdict == sensors.PLAUSIBLE and finite(core.inputs.applied) and core.clock.elapsed > 0.0:
         _track_alignment(p, model, needed)
     magnetised = p.sequence.stage != sequence.DEMAGNETISING
     if magnetised and abs(_misalignment(p)) > thresholds.MAX_MISALIGNMENT:
@@ -85,6 +85,8 @@ def _likely_cause(p: PhaseCore, symptom: int) -> int:
     """Return the fault that the other signals point to, since several have this symptom."""
     if p.monitors.contactor_time > 0.0:
         return faults.CONTACTOR_DROPPED
+    if p.monitors.overvoltage_time > 0.0:
+        return faults.ISLANDING
     if p.monitors.slip_time > 0.0:
         return faults.SLIP
     angle = max(abs(p.encoder.error), abs(_misalignment(p)))
@@ -93,7 +95,7 @@ def _likely_cause(p: PhaseCore, symptom: int) -> int:
 
 @kernel
 def _has_lost_phase(p: PhaseCore, model: ControllerOutputs) -> bool:
-    """A dip drives currents that no controller can prevent, so it widens both tolerances."""
+    """A dip drives currents that no controller can prevent, so it widens the tolerance."""
     monitors, frame, rated = p.monitors, p.frame, p.bases.current
     (target1, target2), gain = split(model.target), p.bases.h / thresholds.TRACKING_TIME
     by_dip = p.core.current_sensors.dip_current
@@ -102,12 +104,4 @@ def _has_lost_phase(p: PhaseCore, model: ControllerOutputs) -> bool:
     monitors.stator_error += gain * (error1 - monitors.stator_error)
     monitors.rotor_error += gain * (error2 - monitors.rotor_error)
     error = max(monitors.rotor_error, -math.inf if p.bases.grid else monitors.stator_error)
-    if error > thresholds.MAX_TRACKING_ERROR * rated + by_dip:
-        return True
-    if not p.bases.grid:
-        return False
-    backwards = frame.i1 * cmath.rect(1.0, 2 * frame.stator_angle)
-    monitors.positive_current += gain * (frame.i1 - monitors.positive_current)
-    monitors.negative_current += gain * (backwards - monitors.negative_current)
-    tolerance = thresholds.MAX_NEGATIVE_SHARE * abs(monitors.positive_current) + by_dip
-    return abs(monitors.negative_current) > thresholds.MAX_NEGATIVE_CURRENT * rated + tolerance
+    return error > thresholds.MAX_TRACKING_ERROR * rated + by_dip

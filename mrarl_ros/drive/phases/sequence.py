@@ -1,7 +1,8 @@
 """The state machine of a phase drive: from pulses off to running, and back.
 
 `TRANSITIONS` says how the stage changes. In the stages of `CLOSED_LOOP` the controller runs, and a
-block of the pulses only pauses it. In the other stages of a start, a block begins the start anew.
+block of the pulses only pauses it. In the other stages of a start, a long block leads back to
+`CALIBRATING`, and so does a short one that spoils a measurement. What was measured before is kept.
 """
 
 from __future__ import annotations
@@ -35,14 +36,18 @@ STAGES = (
 EVENTS = (
     "done",         # the stage has done its work
     "connected",    # the same, for a calibration that found the stator on the grid
-    "interrupted",  # the pulses were blocked: by a stall, the converter or the DC link
+    "tested",       # the same, for one after which the wiring needs no second test
+    "stalled",      # the pulses were blocked for a moment
+    "interrupted",  # they were blocked for longer: by a stall, the converter or the DC link
     "start_again",  # the start cannot go on, or a long stall has opened the contactor
     "stop",         # the user stops the drive, or a fault does that leaves time for it
     "block",        # the user switches off at once
     "trip",
     "reset",
 )
-DONE, CONNECTED, INTERRUPTED, START_AGAIN, STOP, BLOCK, TRIP, RESET = range(len(EVENTS))
+(
+    DONE, CONNECTED, TESTED, STALLED, INTERRUPTED, START_AGAIN, STOP, BLOCK, TRIP, RESET,
+) = range(len(EVENTS))
 
 STAY = -1
 STARTING = (TESTING, SYNCHRONISING, CONNECTING, ALIGNING, MEASURING)
@@ -51,6 +56,7 @@ TRANSITIONS = (
     # In stage      on event     on the grid    with two inverters
     (CALIBRATING,   DONE,        TESTING,       TESTING),
     (CALIBRATING,   CONNECTED,   ALIGNING,      STAY),
+    (CALIBRATING,   TESTED,      SYNCHRONISING, MEASURING),
     (TESTING,       DONE,        SYNCHRONISING, MEASURING),
     (SYNCHRONISING, DONE,        CONNECTING,    STAY),
     (CONNECTING,    DONE,        MEASURING,     STAY),
@@ -70,8 +76,11 @@ TRANSITIONS = (
     (IDENTIFYING,   STOP,        UNLOADING,     UNLOADING),
     (RUNNING,       STOP,        UNLOADING,     UNLOADING),
 
+    (TESTING,       STALLED,     CALIBRATING,   CALIBRATING),
+    (MEASURING,     STALLED,     STAY,          CALIBRATING),
     *((stage,       INTERRUPTED, CALIBRATING,   CALIBRATING) for stage in STARTING),
-    *((stage,       START_AGAIN, CALIBRATING,   CALIBRATING) for stage in range(UNLOADING)),
+    *((stage,       START_AGAIN, CALIBRATING,   CALIBRATING) for stage in STARTING),
+    *((stage,       START_AGAIN, CALIBRATING,   CALIBRATING) for stage in (IDENTIFYING, RUNNING)),
     *((stage,       INTERRUPTED, OFF,           OFF) for stage in STOPPING),
     *((stage,       START_AGAIN, OFF,           OFF) for stage in STOPPING),
     *((stage,       BLOCK,       OFF,           OFF) for stage in range(OFF)),
@@ -91,7 +100,7 @@ class Sequence(Struct):
     next_stage: Matrix  # the column of `TRANSITIONS` for this wiring, by stage and event
     stage: int
     time: float  # s in this stage
-    samples: int  # in this stage, with the present one
+    samples: int  # that this stage has run for, with the present one
     breaker: bool
     breaker_time: float  # s since that command last changed
     has_closed: bool  # it has ever been True
@@ -107,10 +116,12 @@ class Sequence(Struct):
 def handle(sequence: Sequence, event: int) -> bool:
     """Make the transition for an event, and tell whether there was one."""
     stage = int(sequence.next_stage[sequence.stage, event])
+    if event == START_AGAIN:
+        set_breaker(sequence, False)
     if stage == STAY:
         return False
     out_of_step = sequence.stage == CONNECTING and event == INTERRUPTED
-    if stage in (DISCONNECTING, OFF, TRIPPED) or event == START_AGAIN or out_of_step:
+    if stage in (DISCONNECTING, OFF, TRIPPED) or out_of_step:
         set_breaker(sequence, False)
     elif stage == CONNECTING:
         set_breaker(sequence, True)
@@ -129,7 +140,6 @@ def set_breaker(sequence: Sequence, closed: bool) -> None:
 @kernel
 def advance(sequence: Sequence, elapsed: float) -> None:
     """Let time pass."""
-    sequence.samples += 1
     sequence.time += elapsed
     sequence.breaker_time += elapsed
 

@@ -10,7 +10,10 @@ class StartState(Struct):
     """Space vectors are in the dq frame, with the rotor referred."""
 
     test: WindingTest
-    tests_done: int
+    calibrated: bool  # since the last reset, so that a start that begins anew need not average
+    tests_done: int  # with two inverters; these two sum the encoder's offset over a pair of tests
+    offset_by_stator: complex
+    offset_by_rotor: complex
     wiring_checked: bool  # so a slip that is too large is real, and no fault of the encoder
     calibration_time: float  # s for which the offsets have been averaged
     calibration_dc: float  # V, when that began
@@ -19,6 +22,7 @@ class StartState(Struct):
     L2: float  # H
     target: complex  # A
     integral: complex  # V
+    has_current: bool  # a connected stator has shown one
 
     # Low-pass filtered signals
     mean_i1: complex
@@ -34,7 +38,6 @@ class StartState(Struct):
     sum_voltage: complex
     sum_i1: complex
     sum_i2: complex
-    sum_squares: float
     was_closed: bool  # the window before showed a closed contactor
 
     def __init__(self) -> None:

@@ -6,6 +6,8 @@ The plugin, the simulation and `PhaseDrive` all go through these kernels. The ou
 
 from __future__ import annotations
 
+import math
+
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Vector
 from mrarl_ros.control.interface import PhaseControllerKernel
@@ -24,6 +26,7 @@ from mrarl_ros.drive.phases import (
     inverter_start,
     measurement,
     modulator,
+    regulator,
     sequence,
     setpoint,
     thresholds,
@@ -76,7 +79,7 @@ def run_without_measurement(p: PhaseCore) -> None:
         p.stator.voltage, p.rotor.voltage = split(p.core.protection.ramp.fallback.voltage)
         p.unknown_intervals = p.bases.delay_steps + 1
     else:
-        _interrupt(p, silence)
+        _interrupt(p, silence, silence)
     if checks.is_stall(p, silence) and p.sequence.stage not in (sequence.OFF, sequence.TRIPPED):
         note(p, faults.SILENCE, 0.0)
     _write_outputs(p, bridged, silence)
@@ -87,25 +90,30 @@ def _check(p: PhaseCore, elapsed: float, stamp_jumped: bool) -> bool:
     """Run the checks that need no model, and tell whether the pulses must be blocked."""
     if elapsed > 0.0:
         checks.check_rate(p, elapsed)
-    if checks.is_stall(p, elapsed) or stamp_jumped:
-        if p.core.enable and not stamp_jumped:
-            note(p, faults.FLYING_RESTART, 1e3 * elapsed)
-        _interrupt(p, elapsed)
+    stalled = checks.is_stall(p, elapsed)
+    if stalled and p.core.enable:
+        note(p, faults.FLYING_RESTART, 1e3 * elapsed)
+    blocked = checks.must_block(p, stalled)
+    if stamp_jumped:
+        _interrupt(p, math.inf, 0.0)
+    elif stalled or blocked:
+        _interrupt(p, p.monitors.blocked_time + elapsed, elapsed)
+    else:
+        p.monitors.blocked_time, p.monitors.since_block = 0.0, p.monitors.since_block + elapsed
     checks.check_limits(p)
     if p.bases.grid:
         grid_checks.check(p)
-    blocked = checks.must_block(p)
-    if blocked:
-        _interrupt(p, 0.0)
     return blocked
 
 
 @kernel
-def _interrupt(p: PhaseCore, silence: float) -> None:
+def _interrupt(p: PhaseCore, blocked_time: float, silence: float) -> None:
     """Note that the pulses are blocked. After a long silence, the contactor may be open too."""
-    opened = p.bases.grid and silence > thresholds.CONTACTOR_TIMEOUT - thresholds.CONTACTOR_MARGIN
-    sequence.handle(p.sequence, sequence.START_AGAIN if opened else sequence.INTERRUPTED)
-    p.blocked = True
+    event = sequence.INTERRUPTED if blocked_time > thresholds.SHORT_BLOCK else sequence.STALLED
+    if p.bases.grid and silence > thresholds.CONTACTOR_TIMEOUT - thresholds.CONTACTOR_MARGIN:
+        event = sequence.START_AGAIN
+    sequence.handle(p.sequence, event)
+    p.blocked, p.monitors.blocked_time, p.monitors.since_block = True, blocked_time, 0.0
 
 
 @kernel
@@ -113,17 +121,18 @@ def _run_stage(
     p: PhaseCore, controller: PhaseControllerKernel, elapsed: float, blocked: bool
 ) -> None:
     """Do the present stage's work, which leaves the dq voltages in the two modulators."""
-    if p.bases.grid:
-        grid_start.filter_signals(p)
-    if sequence.is_closed_loop(p.sequence):
-        if blocked:
-            p.core.withheld_time += elapsed
-        else:
-            closed_loop.run(p, controller, checks.currents_add_up(p))
+    s = p.sequence
+    if not sequence.is_closed_loop(s):
+        p.controlling, p.core.protection.mode = False, protection.OFF
+    if blocked and sequence.is_switching(s):
+        p.core.withheld_time += elapsed
         return
-
-    p.controlling, p.core.protection.mode = False, protection.OFF
-    if p.sequence.stage == sequence.CALIBRATING:
+    s.samples += 1
+    if p.bases.grid:
+        regulator.filter_signals(p)
+    if sequence.is_closed_loop(s):
+        closed_loop.run(p, controller, checks.currents_add_up(p))
+    elif s.stage == sequence.CALIBRATING:
         calibration.calibrate(p, blocked)
     elif p.bases.grid:
         grid_start.run(p, elapsed)
@@ -186,7 +195,8 @@ def block(p: PhaseCore) -> None:
 def reset(p: PhaseCore, _controller: PhaseControllerKernel) -> None:
     """Clear any trip, and start again. It does nothing until a stop has ended."""
     if sequence.handle(p.sequence, sequence.RESET):
-        p.faults.latched, p.start.wiring_checked = faults.NO_FAULT, False
+        p.faults.latched, p.start.tests_done = faults.NO_FAULT, 0
+        p.start.calibrated = p.start.wiring_checked = False
         p.monitors.rate_error = p.limits.start_dc_voltage = 0.0
         p.monitors.missed, p.monitors.bad_sums, p.controlling = 0, 0, False
         p.core.clock.stamp, p.core.clock.repeats = (

@@ -13,6 +13,8 @@ WATCHDOG, WATCHDOG_PERIODS = 5e-4, 2.5
 MIN_WATCHDOG_PERIODS = 1.5
 # Periods. A measurement that follows the last one sooner is part of a burst, and is skipped.
 SHORTEST_INTERVAL = 0.5
+# s. After a shorter block of the pulses, synchronising and connecting go on where they were.
+SHORT_BLOCK = 0.01
 # s of silence after which the drive opens the contactor by itself, and the controller's margin.
 CONTACTOR_TIMEOUT, CONTACTOR_MARGIN = 0.1, 0.02
 # The drive stops if the mean interval, over this many s, is off the period by more than this share.
@@ -34,14 +36,16 @@ START_CURRENT = 1.0
 # A winding has lost a phase if its current's mean distance from the setpoint, over this many s,
 # exceeds this many pu plus this share of the setpoint.
 TRACKING_TIME, MAX_TRACKING_ERROR, MAX_TRACKING_SHARE = 0.1, 0.1, 0.25
-# The stator has lost a phase if its current's negative sequence, over that time, exceeds this many
-# pu plus this share of the positive sequence. With a phase open the two are equal.
-MAX_NEGATIVE_CURRENT, MAX_NEGATIVE_SHARE = 0.05, 0.7
+# On the grid, a stator phase is lost if it stays within the first of these pu of zero for this many
+# rated cycles, in which the other two carry the second on average.
+OPEN_PHASE_CURRENT, OTHER_PHASES_CURRENT, OPEN_PHASE_CYCLES = 0.025, 0.1, 0.6
 
 # Encoder
 
 # Electrical rad by which a reading may differ from the prediction, besides the stamps' jitter.
 MAX_ANGLE_JUMP = 0.15
+# Electrical rad/s² that the shaft may do unseen, which widens that after a stall.
+MAX_ACCELERATION = 2000.0
 # Electrical rad by which the currents may show the encoder's offset to have moved, as a mean over
 # this many s. The start finds the offset within 0.03.
 MAX_MISALIGNMENT, ALIGNMENT_TIME = 0.15, 0.02
@@ -58,6 +62,8 @@ MAX_SPEED = 2.0
 MIN_START_VOLTAGE, MAX_START_VOLTAGE = 0.85, 1.15
 # Outside this range for this many s, a connected machine trips. Shorter dips are ridden through.
 MIN_GRID_VOLTAGE, MAX_GRID_VOLTAGE, GRID_FAULT_TIME = 0.5, 1.3, 0.2
+# pu of voltage, and s. A stator that has lost the grid drives its own voltage above this.
+MAX_STATOR_VOLTAGE, OVERVOLTAGE_TIME = 1.4, 0.002
 # Negative over positive sequence. A grid has under 0.03, and one with a phase missing 0.5.
 MAX_UNBALANCE = 0.2
 # pu of frequency by which the grid may be off the rated one.

@@ -21,12 +21,14 @@ from mrarl_ros.drive.phases.bases import Bases
 RISE_CYCLES, WINDOW_CYCLES = 2.0, 2.0  # rated cycles: of the voltage's rise, and of the measurement
 SETTLING_CYCLES = 0.5  # between the two
 TEST_CURRENT = 0.18  # pu, at which the voltage rises no further
+DEAD_TIME_SHARE = 0.03  # of the DC link: the most that a test voltage adds for one dead time
+VOLTAGE_SHARE = 0.9  # of the inverter's limit that it may take
 LEAST_CURRENT = 0.004  # pu: a fifth of what a machine with the largest Lm draws
 # rad by which the current may lag. The dead time acts as a large resistance.
 MIN_LAG, MAX_LAG = 0.1, 1.8
 MAX_UNBALANCE = 0.35  # negative over positive sequence; an open phase gives 1
 MIN_COHERENCE = 0.8  # share of a response's power that must be at the expected frequency
-MAX_FREQUENCY_ERROR = 0.08  # pu of speed, of a response's measured frequency
+MAX_RATIO_ERROR = 0.3  # by which the ratio of the two windings' test currents may differ from -1
 STANDSTILL = 0.01  # pu of speed
 
 
@@ -45,6 +47,7 @@ class WindingTest(Struct):
     reverse_current: complex  # Σ i e^jφ
     response: complex  # the same two for the response, at the phase that the encoder gives it
     reverse_response: complex
+    mirrored_response: complex  # the same, if the fed winding had the opposite phase order
     power: float  # Σ |response|²
     last_response: complex
     rotation: complex  # Σ of the response times the conjugate of the one before
@@ -52,12 +55,15 @@ class WindingTest(Struct):
 
 
 @kernel
-def begin(test: WindingTest, feeds_rotor: bool, frequency: float, max_voltage: float) -> None:
-    """Start a test from zero volts."""
-    test.feeds_rotor, test.frequency, test.max_voltage = feeds_rotor, frequency, max_voltage
+def begin(
+    test: WindingTest, feeds_rotor: bool, frequency: float, voltage: float, limit: float
+) -> None:
+    """Start a test whose voltage rises from zero to this one, or to near the inverter's limit."""
+    test.feeds_rotor, test.frequency = feeds_rotor, frequency
+    test.max_voltage = min(voltage, VOLTAGE_SHARE * limit)
     test.voltage = test.phase = test.time = test.power = test.duration = 0.0
     test.current = test.reverse_current = test.response = test.reverse_response = 0j
-    test.samples, test.rotation = 0, 0j
+    test.samples, test.rotation, test.mirrored_response = 0, 0j, 0j
 
 
 @kernel
@@ -86,6 +92,7 @@ def advance(
         test.reverse_current += current * own
         test.response += response * other.conjugate()
         test.reverse_response += response * other
+        test.mirrored_response += response * other.conjugate() * own * own
         test.power += abs_squared(response)
         test.rotation += response * test.last_response.conjugate()
         test.samples, test.duration = test.samples + 1, test.duration + elapsed
@@ -134,15 +141,14 @@ def find_fault(test: WindingTest, bases: Bases, shaft_speed: float) -> tuple[int
     in_response = faults.ROTOR_WIRING
     if test.feeds_rotor:
         in_response = faults.STATOR_VOLTAGE if bases.grid else faults.STATOR_WIRING
-    sign, tolerance = (1.0 if test.feeds_rotor else -1.0), MAX_FREQUENCY_ERROR * bases.speed
-    frequency = cmath.phase(test.rotation) * test.samples / test.duration
-    rotating = abs(test.rotation) > MIN_COHERENCE * test.power
-    if rotating and abs(frequency + test.frequency - sign * shaft_speed) < tolerance:
+    if abs_squared(test.mirrored_response) > total / 2:
         return faults.PHASE_ORDER, 0.0
+    rotating = abs(test.rotation) > MIN_COHERENCE * test.power
     if forward + backward > MIN_COHERENCE * total or not rotating:
         return in_response, 0.0
 
-    true_speed = sign * (frequency - test.frequency)
+    frequency = cmath.phase(test.rotation) * test.samples / test.duration
+    true_speed = (frequency - test.frequency) * (1.0 if test.feeds_rotor else -1.0)
     if abs(shaft_speed) < STANDSTILL * bases.speed:
         return faults.ENCODER_DEAD, true_speed / bases.pole_pairs
     if true_speed * shaft_speed < 0.0:
