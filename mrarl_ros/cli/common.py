@@ -29,9 +29,11 @@ def apply_options(settings: Settings, arguments: Namespace) -> None:
     for assignment in arguments.set:
         settings.add_assignment(assignment)
     results = output_paths(arguments)
-    outputs.check(results, [*settings.files, settings[CONTROLLER]["checkpoint.load"]])
-    if path := settings[CONTROLLER]["checkpoint.save"]:  # which may replace checkpoint.load
-        outputs.check(results | {"checkpoint.save": path}, settings.files)
+    with settings.blaming(CONTROLLER) as controller:
+        load, save = controller["checkpoint.load"], controller["checkpoint.save"]
+    outputs.check(results, [*settings.files, load])
+    if save:  # which may replace checkpoint.load
+        outputs.check(results | {"checkpoint.save": save}, settings.files)
 
 
 def output_paths(arguments: Namespace) -> dict[str, str | None]:

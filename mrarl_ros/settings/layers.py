@@ -14,6 +14,7 @@ from mrarl_ros.errors import UserError
 from mrarl_ros.settings import files, plausible_plant, under_nameplate, yaml_text
 from mrarl_ros.settings.from_nameplate import checked_nameplate
 from mrarl_ros.settings.parameter import Values, unknown
+from mrarl_ros.settings.plant import TERMINALS
 from mrarl_ros.settings.scaling import MachineRatings, scaled
 from mrarl_ros.settings.tables import CONTROLLER, PLANT, TABLES, complete
 from mrarl_ros.settings.under_nameplate import PHASE_SCENARIOS
@@ -168,7 +169,8 @@ class Settings:
         schedule = {name: value for name, value in given.items() if name.startswith("reference.")}
         self.suggest(CONTROLLER, scaled(CONTROLLER, schedule, machine))
 
-        plant = scaled(PLANT, {k: v for k, v in self[PLANT].items() if k not in _SHARED}, machine)
+        kept = {*_SHARED, *(parameter.name for parameter in TERMINALS)}
+        plant = scaled(PLANT, {k: v for k, v in self[PLANT].items() if k not in kept}, machine)
         plant |= machine.values() | {"drift.resistance_law": "copper"}
         plant["motor.model"] = controller["motor.model"]
         for name in ("motor.omega_r", "noise_std"):

@@ -230,3 +230,15 @@ def test_bad_input_is_refused_before_any_worker_starts(mrarl, monkeypatch, optio
     done = mrarl("verify", *options)
     assert done.status == 2
     assert message in done.err
+
+
+def test_a_nameplate_is_verified_with_progress_in_a_pipe_and_its_worst_run_repeats(mrarl, verify):
+    slow = ("--set", "mrarl_controller.sample_period=5e-4")
+    done = verify(config_file("nameplate.yaml"), *slow, "--runs", 2, "--report", "v.html")
+    assert (done.status, done.summary["runs"]) == (0, 2)
+    assert re.findall(r"(\d) of 2 runs after", done.err) == ["1", "2"]
+    assert 0 < done.summary["worst"]["connected_at"] < 1
+    assert "Offset of the encoder" in Path("v.html").read_text("utf-8")
+    again = mrarl(*shlex.split(done.summary["repeat"])[1:], "--summary", "s.json").summary
+    for figure in ("connecting_current", "torque_error", "dip_current"):
+        assert again["phases"][figure] == pytest.approx(done.summary["worst_run"][figure], 1e-9)
