@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,9 +15,10 @@ from mrarl_ros import outputs
 from mrarl_ros.analysis.comparison import Result
 from mrarl_ros.analysis.load_evaluation import WINDINGS
 from mrarl_ros.dfim.records import ERRORS
-from mrarl_ros.report import drawing, facts, markup, panels, ranking, text
+from mrarl_ros.report import drawing, facts, markup, panels, phase_figures, ranking, text
 from mrarl_ros.report.colours import BLUE, BROWN, GREEN, GREY, INK, ORANGE, PURPLE, RED, TEAL
 from mrarl_ros.report.curves import Curve, Panel, curves, horizontal_line
+from mrarl_ros.settings.tables import PLANT
 from mrarl_ros.sim.tracking import TRANSIENT
 
 
@@ -65,7 +66,7 @@ def write(
     """Write a page with the table and the plots; or for .png and .svg, the plots alone."""
     with drawing.style():
         if Path(path).suffix.lower() in drawing.IMAGE_SUFFIXES:
-            drawing.save(_image(results), path)
+            drawing.save(_image(results, settings.get(PLANT) or {}), path)
         else:
             outputs.write(path, markup.document(title, _body(results, settings)))
 
@@ -92,7 +93,7 @@ def _body(results: Sequence[Result], settings: facts.NodeSettings) -> list[str]:
     ]
 
 
-def _image(results: Sequence[Result]) -> Figure:
+def _image(results: Sequence[Result], plant: Mapping[str, Any]) -> Figure:
     """Return the torque and one enlarged step, or without load the gain errors, above the bars."""
     load = _load_panels(results)
     shown = [p for p in load if p is load[0] or p.axis == panels.AFTER_STEP]
@@ -106,10 +107,27 @@ def _image(results: Sequence[Result]) -> Figure:
     for k, panel in enumerate(shown):
         axes = above.add_subplot(places[k])
         drawing.draw_titled(axes, panel, drawing.last_time(shown))
+        if panel.wide and plant:
+            _shade_events(axes, results[0], plant)
     for k, axes in enumerate(below.subplots(1, len(bars), sharey=True)):
         _draw_bars(axes, results, bars[k])  # the bars' colours serve as the curves' legend
         axes.set_title(f"{bars[k].title} ({bars[k].unit})")
     return figure
+
+
+def _shade_events(axes: Axes, tested: Result, plant: Mapping[str, Any]) -> None:
+    """Shade and name the start of a phase drive, and the disturbances of the grid."""
+    spans = {"start": (0.0, phase_figures.figure(tested.evaluation.summary(), "running_at"))}
+    if plant["motor.stator"] == "grid":
+        distorted = any(plant[f"grid.{name}"] for name in ("unbalance", "fifth", "seventh"))
+        length = distorted * plant["grid.distortion_length"]
+        spans["distorted\ngrid"] = plant["grid.distortion_time"], length
+        spans["dip"] = plant["grid.dip_time"], bool(plant["grid.dip"]) * plant["grid.dip_length"]
+    for name, (start, length) in spans.items():
+        if length and start + length < axes.get_xlim()[1]:
+            axes.axvspan(start, start + length, color=GREY, alpha=0.12, linewidth=0)
+            place: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "ha": "center"}
+            axes.text(start + length / 2, 0.7, name, color=GREY, va="center", **place)
 
 
 def _bars(results: Sequence[Result]) -> list[_BarChart]:
