@@ -20,12 +20,6 @@ BLOCKED = dict.fromkeys((*VOLTAGES, ENABLE), 0.0)  # the commands, and their val
 REFERENCES = (*DEMANDS, *CURRENTS)
 _TORQUE, _FLUX, _REACTIVE_POWER, _CURRENTS = range(4)  # places in `REFERENCES`
 
-# The drive stops if this share of the time passes without samples, as a mean over that many s.
-# A manager with real-time priority loses under 2 %, and one without it on a busy host over 30 %.
-MAX_LOST_SHARE, LOST_TIME_CONSTANT = 0.15, 0.5
-# s that one gap may add to that mean, so that a single long stall ends in a flying restart.
-LONGEST_COUNTED_GAP = 0.005
-
 
 class DqContract(Struct):
     """The members are those of `cycle.ContractKernel`.
@@ -38,7 +32,6 @@ class DqContract(Struct):
     echoed: bool  # the drive has states for the applied voltages
     held_command: Vector
     held_enable: bool
-    lost_share: float
 
     def __init__(self, core: Core, *, echoed: bool) -> None:
         """Start with no command."""
@@ -48,15 +41,10 @@ class DqContract(Struct):
     def sample(self, controller: ControllerKernel, stamp: int, signals: Vector) -> None:
         """A stall of the manager that outlasts `timeout` is a timeout, as it is for the node."""
         core, p = self.core, self.core.protection
-        periods = round((stamp - core.clock.stamp) / (1e9 * p.h)) if core.clock.stamp >= 0 else 1
-        skipped = max(0, periods - 1) if p.missed == 0 else 0
-        if 0.0 < p.timeout <= skipped * p.h:
+        skipped = round((stamp - core.clock.stamp) / (1e9 * p.h)) - 1
+        if core.clock.stamp >= 0 and p.missed == 0 and 0.0 < p.timeout <= skipped * p.h:
             p.missed = skipped
             step.run_without_measurement(core)
-        lost = min(skipped * p.h, max(p.h, LONGEST_COUNTED_GAP))
-        self.lost_share += (lost - (lost + p.h) * self.lost_share) / LOST_TIME_CONSTANT
-        if self.lost_share > MAX_LOST_SHARE:
-            protection.stop_for_fault(p, protection.TIMING_FAULT, core.clock.time)
         self.held_command, self.held_enable = core.command, core.enable
         step.sample(core, controller, stamp, signals, self.echoed)
 
@@ -96,7 +84,6 @@ class DqContract(Struct):
 
     @kernel
     def reset(self, controller: ControllerKernel) -> None:
-        self.lost_share = 0.0
         step.reset(self.core, controller)
 
     @kernel

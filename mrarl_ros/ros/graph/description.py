@@ -23,6 +23,7 @@ from mrarl_ros.ros.graph import recording, shutdown_order
 from mrarl_ros.ros.graph.arguments import ARGUMENTS
 from mrarl_ros.ros.graph.parent_launch import EVERY_NODE, OTHERS, ParentLaunch, sections_for_others
 from mrarl_ros.ros.graph.program import START_UP, Process
+from mrarl_ros.ros.graph.transport import in_the_loop
 from mrarl_ros.ros.graph.urdf import Robot, shipped_urdf
 from mrarl_ros.ros.toolchain.ros import require_ros
 from mrarl_ros.settings import files
@@ -46,8 +47,6 @@ _DESIGN_PARAMETERS = {"motor", "bounds", "uncertainty", "radius", "identifier", 
 _DESIGN_PARAMETERS |= {"Q", "R", "dither", "controller", "pi", "nameplate"}
 RUNTIMES = NODE, PLUGIN = "node", "plugin"
 COMPANION_RESTARTS = 3  # after as many crashes, the plugin goes on alone
-# On Fast DDS's shared memory, any `ros2` command that joins can stall the loop for over 100 ms.
-IN_THE_LOOP = {"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"}
 _NODES = (sys.executable, "-m", "mrarl_ros.ros.nodes")
 _DRIVE_TOPICS = (topics.STATES, topics.COMMANDS, topics.TRUTH)
 
@@ -305,7 +304,7 @@ def _list_processes(graph: Graph) -> None:
             expendable=hardware and node != CONTROLLER,
             start_up=START_UP if node in recorder else 0,
             prefix=shutdown_order.controller_prefix(graph.folder) if node == CONTROLLER else (),
-            environment=IN_THE_LOOP if hardware and node == CONTROLLER else {},
+            environment=in_the_loop(graph.folder) if hardware and node == CONTROLLER else {},
         )
         for node in nodes
     ]

@@ -26,7 +26,7 @@ class Process:
     born: float = field(default_factory=time.monotonic)
     start_up: float = START_UP  # s for which even an expendable one is needed
     prefix: Sequence[str] = ()  # from `shutdown_order`, to go before the command
-    environment: Mapping[str, str] = field(default_factory=dict)  # where the user has set none
+    environment: Mapping[str, str] = field(default_factory=dict)
     successor: Process | None = None  # started in its place if it crashes
 
     @property
@@ -41,8 +41,7 @@ class Process:
 
     def added_variables(self) -> dict[str, str]:
         """Return what its launcher adds to its environment."""
-        ours = {name: os.environ.get(name, value) for name, value in self.environment.items()}
-        return ours | {SUPERVISED: str(os.getpid())}
+        return {**self.environment, SUPERVISED: str(os.getpid())}
 
     def fault(self, status: int) -> str | None:
         """Return what to tell the user of an exit that nobody asked for, if it is a fault."""

@@ -13,8 +13,8 @@ from mrarl_ros.dfim.signals import GROUP, HEARTBEAT
 from mrarl_ros.errors import UserError
 from mrarl_ros.io.messages import topics
 from mrarl_ros.plugin import installation, sources
-from mrarl_ros.ros.graph import parent_launch, shutdown_order
-from mrarl_ros.ros.graph.description import IN_THE_LOOP, PLUGIN, Graph
+from mrarl_ros.ros.graph import parent_launch, shutdown_order, transport
+from mrarl_ros.ros.graph.description import PLUGIN, Graph
 from mrarl_ros.ros.graph.parent_launch import GPIO, MANAGER, PUBLISHER
 from mrarl_ros.ros.graph.program import Process
 from mrarl_ros.ros.graph.urdf import MOCK, Robot, robot_description
@@ -53,9 +53,10 @@ def processes(graph: Graph, arguments: Mapping[str, str]) -> list[Process]:
     spawner += ["--controller-manager-timeout", SPAWNER_PATIENCE, *ros]
     prefix = shutdown_order.after_controller_prefix(graph.folder)
     hurried = shutdown_order.after_controller_prefix(graph.folder, in_the_loop=not plugin)
+    environment = {} if plugin else transport.in_the_loop(graph.folder)
     return [  # if the publisher dies before the manager has the URDF, the spawner fails
         Process(PUBLISHER, publisher, expendable=True, start_up=0, prefix=prefix),
-        Process(MANAGER, manager, prefix=hurried, environment={} if plugin else IN_THE_LOOP),
+        Process(MANAGER, manager, prefix=hurried, environment=environment),
         Process("spawner", spawner, may_finish=True, prefix=prefix),
     ]
 

@@ -107,6 +107,7 @@ class CompanionNode(DriveNode):
         self._reports.update_subscribers()
         if not self._started:
             self._reports.pause()
+        now = time.monotonic()  # a transition takes its time
         self._publish_status(now, self._check_stop(now) + self._plugin_diagnostics(now))
 
     def _follow_lifecycle(self) -> None:

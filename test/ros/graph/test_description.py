@@ -7,7 +7,9 @@ from pathlib import Path
 import pytest
 import yaml
 
+from mrarl_ros import PhaseDrive
 from mrarl_ros.errors import UserError
+from mrarl_ros.plugin import installation, sources
 from mrarl_ros.ros.graph import description, recording, ros2_control
 from mrarl_ros.ros.graph.arguments import ARGUMENTS, DEFAULTS
 from mrarl_ros.ros.graph.parent_launch import ParentLaunch, inherit
@@ -325,3 +327,69 @@ def test_the_defaults_that_are_shown_are_the_true_ones():
     true = {name: defaults(PLANT)[name] for name in ("mode", "speed")}
     true |= {name: defaults(PLAYER)[name] for name in ("rate", "loop")}
     assert {name: yaml.safe_load(DEFAULTS[name].strip("'")) for name in true} == true
+
+
+PHASES = {
+    "urdf": config_file("phase_grid.urdf.xacro"),
+    "params_file": config_file("nameplate.yaml"),
+}
+
+
+@pytest.fixture
+def plugin(tmp_path):
+    """Install what `colcon build` would."""
+    for name in (installation.LIBRARY, installation.RESOURCE, installation.FINGERPRINT):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{sources.fingerprint():x}")
+    return tmp_path / installation.FINGERPRINT
+
+
+def test_a_nameplate_selects_the_plugin_and_no_value_of_the_papers_machine(launch, plugin):
+    run = launch(**PHASES)
+    assert run.nodes["controller_manager"]["update_rate"] == 5000
+    assert run.nodes["mrarl_drive"]["command_interfaces"] == [
+        *("breaker", "d_ra", "d_rb", "d_rc", "enable", "heartbeat")
+    ]
+    assert "mrarl_drive" in run.processes["spawner"].command
+    assert "mrarl_companion" in run.processes[CONTROLLER].command
+    alone = PhaseDrive.from_file(PHASES["params_file"]).values
+    differing = {name for name, value in run.nodes[CONTROLLER].items() if value != alone[name]}
+    assert differing == {"autoconfigure"}
+
+
+def test_a_crashed_companion_is_started_again_but_never_starts_the_machine(launch, plugin):
+    companion = launch(**MINE, runtime="plugin").processes[CONTROLLER]
+    assert [companion.successor_after(status) for status in (0, 2, 143, -15)] == [None] * 4
+    for status in (-9, 1, -11):
+        assert "started again" in companion.fault(status)
+        companion = companion.successor_after(status)
+        assert "autostart:=false" in companion.command
+    assert companion.fault(-9).endswith("control goes on")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (PHASES | {"runtime": "node"}, "runtime:=node cannot run a phase drive"),
+        (MINE | {"runtime": "plugins"}, "must be node or plugin"),
+        ({"params_file": PHASES["params_file"]}, "give its URDF"),
+        ({"urdf": PHASES["urdf"]}, "needs the machine's nameplate"),
+        (PHASES | {"urdf": MINE["urdf"]}, "lacks the command interface d_ra"),
+        (PHASES | {"urdf": config_file("phase_inverter.urdf.xacro")}, "motor.stator is grid"),
+        ({"urdf": config_file("dfim.urdf.xacro"), "runtime": "plugin"}, "interface enable"),
+        ({"name": "dfim_sim", "scenario": "generator"}, "`mrarl simulate generator`"),
+        ({"name": "dfim_sim", "params_file": PHASES["params_file"]}, "--params-file .*nameplate"),
+    ],
+)
+def test_what_the_plugin_cannot_run_is_refused(launch, plugin, arguments, cause):
+    with pytest.raises(UserError, match=cause):
+        launch(**arguments)
+
+
+def test_a_missing_or_stale_plugin_is_named(launch, plugin, tmp_path):
+    plugin.write_text("1")
+    with pytest.raises(UserError, match="built from other sources"):
+        launch(**PHASES)
+    (tmp_path / installation.LIBRARY).unlink()
+    with pytest.raises(UserError, match="with colcon"):
+        launch(**PHASES)
