@@ -12,7 +12,7 @@ from mrarl_ros.dfim.signals import LEARNED, PARAMETERS, SPEED
 from mrarl_ros.report.colours import BLUE, GREY, INK, ORANGE
 from mrarl_ros.report.curves import Curve, Panel, SecondaryAxis, curves, horizontal_line
 from mrarl_ros.report.quantities import QUANTITIES, rpm_per_rad_s
-from mrarl_ros.report.tables import first_guess_label
+from mrarl_ros.report.tables import estimates_since, first_guess_label
 
 _CAPTIONS = {
     "Lm": "At the present flux, so it falls as the iron saturates.",
@@ -29,8 +29,9 @@ def estimate_panels(
 ) -> list[Panel]:
     """Return a panel for each parameter. `heating` is a caption for the resistances."""
     traces, summary, panels = evaluation.traces, evaluation.summary(), []
-    nameplate, stages = summary["nameplate"], summary.get("stages") or ()
-    start = next((stage["time"] for stage in stages if stage["stage"] == "identifying"), 0.0)
+    nameplate, start = summary["nameplate"], estimates_since(summary)
+    if start is None:
+        return []
     for name, (title, unit, scale, signed) in QUANTITIES.items():
         if name in ("L1", "L2") or not (evaluation.reports_whole_machine or name in PARAMETERS):
             continue  # L1 and L2 follow from Lm and the leakage, which are plotted

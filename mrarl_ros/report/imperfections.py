@@ -86,11 +86,12 @@ def imperfections(plant: Mapping[str, Any]) -> str:
 
 def _grid_disturbances(plant: Mapping[str, Any]) -> list[str]:
     found = []
-    if parts := [f"{percent(plant[k])} {name}" for k, name in _DISTORTIONS.items() if plant[k]]:
+    parts = [f"{percent(plant[key])} {name}" for key, name in _DISTORTIONS.items() if plant[key]]
+    if parts and plant["grid.distortion_time"] < plant["duration"]:
         length, time = plant["grid.distortion_length"], plant["grid.distortion_time"]
         when = f"for {length:g} s at {time:g} s" if length else f"from {time:g} s"
         found.append(f"a grid with {listing(parts)} {when}")
-    if plant["grid.dip"]:
+    if plant["grid.dip"] and plant["grid.dip_time"] < plant["duration"]:
         length, time = number(1e3 * plant["grid.dip_length"], "ms"), plant["grid.dip_time"]
         found.append(f"a grid dip of {percent(plant['grid.dip'])} for {length} at {time:g} s")
     return found

@@ -27,7 +27,7 @@ ESTIMATES_SECTION = "Parameter estimates"
 TIMING_SECTION = "Timing and events"
 WINDING_CURRENTS = "Current of each winding"
 AFTER_STEP = "time after the step (ms)"
-_REFERRED = "Referred to the stator."
+_REFERRED = ", referred"
 MAX_MARKERS = 40  # a step response with fewer samples has a marker at each
 
 
@@ -51,7 +51,7 @@ def sections(
     if evaluation.reports_whole_machine:
         motor.pop()  # the true speed is already beside the one in use
         motor = [panel for panel in motor if any(np.ptp(c.low) != 0 for c in panel.curves)]
-    if summary["loaded"]:
+    if summary["loaded"] or summary.get("stages"):
         speed = shaft_speed_panel(evaluation)
         controlled = any(curve.dashed for curve in speed.curves)
         leading = [speed, *torque] if controlled else [*torque, speed]
@@ -171,7 +171,7 @@ def _currents(evaluation: Evaluation) -> list[Panel]:
         for column, axis, colour in zip(itertools.count(AXES * k), "dq", (BLUE, ORANGE)):
             found += curves(trace, column, f"{winding} {axis} ({CURRENTS[column]})", colour)
             found += setpoint(traces.get("setpoint"), column)
-        panels.append(Panel(f"{winding.capitalize()} currents", "A", found, _REFERRED * k))
+        panels.append(Panel(f"{winding.capitalize()} currents{_REFERRED * k}", "A", found))
     return panels
 
 
@@ -183,8 +183,8 @@ def _voltages(evaluation: Evaluation) -> list[Panel]:
             label = f"{winding} {axis} ({VOLTAGES[column]})"
             found += curves(trace, N_STATES + column, label, colour)
         commanded = not (evaluation.design.grid and winding == "stator") or _nonzero(found)
-        title = f"{winding.capitalize()} voltages"
-        panels.append(Panel(title, "V", found if commanded else [], _REFERRED * k))
+        title = f"{winding.capitalize()} voltages{_REFERRED * k}"
+        panels.append(Panel(title, "V", found if commanded else []))
     return panels
 
 

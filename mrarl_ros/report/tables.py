@@ -127,8 +127,10 @@ def timing(summary: Summary, figures: Mapping[str, object]) -> tuple[Table, list
 
 def diagnostics(summary: Summary) -> list[tuple[int, str]]:
     """Return the level and text of each diagnostic, with its onset time; the most severe first."""
-    found = []
-    for key, text in (summary.get("findings") or {}).items():
+    found, texts = [], summary.get("findings") or {}
+    for key, text in texts.items():
+        if key != TRIP and texts.get(TRIP, "").endswith(text):
+            continue  # a phase drive's trip quotes its cause
         own = [event for event in summary.get("events") or () if event["key"] == key]
         dated = own and own[0]["time"] > 0 and key != TRIP  # a trip's text has its time
         since = f"From {seconds(round(own[0]['time'], 3))}: " if dated else ""
@@ -143,6 +145,13 @@ def torque_base(summary: Summary) -> tuple[float | None, str]:
     return summary.get("largest_torque"), "the largest setpoint"
 
 
+def estimates_since(summary: Summary) -> float | None:
+    """Return the time from which there are estimates, or None if a phase drive never got so far."""
+    if not (stages := summary.get("stages")):
+        return 0.0
+    return next((s["time"] for s in stages if s["stage"] in ("identifying", "running")), None)
+
+
 def first_guess_label(summary: Summary) -> str:
     """Return what to call the `motor.*` values. A phase drive's are not on its nameplate."""
     return "first guess" if summary.get("stages") else "nameplate"
@@ -150,6 +159,8 @@ def first_guess_label(summary: Summary) -> str:
 
 def parameter_names(summary: Summary) -> list[str]:
     """Return the names of the parameters that appear in the summary."""
+    if estimates_since(summary) is None:
+        return []
     parts = (summary.get(key) or () for key in ("parameters", "true_parameters", "undetermined"))
     mentioned = {name for part in parts for name in part}
     if summary.get("stator") == "grid":

@@ -119,7 +119,7 @@ def as_text(summary: Summary) -> str:
     performance = [(label, *_split_remark(value)) for label, value in tables.performance(summary)]
     learned = tables.parameters(summary)
     shown: Sequence[Sequence[Sequence[str]]]
-    if summary.get("torque_error") is None:
+    if summary.get("torque_error") is None and not summary.get("stages"):
         shown = (_history_table(summary), learned, performance)
     else:
         shown = (performance, _step_table(summary), learned)
@@ -141,7 +141,7 @@ def _failure(summary: Summary) -> str:
         _error_events(summary), key=lambda e: (e["key"] != tables.TRIP, abs(e["time"] - tripped))
     )
     if errors:
-        cause = re.sub(r" at [\d.]+ s;.*", "", errors[0]["text"])
+        cause = re.sub(r"^tripped at .*?: | at [\d.]+ s;.*", "", errors[0]["text"])
         trip = f"tripped at {when}. {sentence(cause)}"
     elif summary.get("state_changes"):
         trip = f"tripped at {when}; its cause was not received."

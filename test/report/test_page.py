@@ -81,7 +81,7 @@ def test_currents_alone_make_a_small_report(written, drift, rows):
     evaluation = Evaluation(drift.design)
     evaluation.trace("signals", 0.02 * np.arange(rows), signals)
     html = written(evaluation)
-    assert titles(html) == ["Stator currents", "Rotor currents"]
+    assert titles(html) == ["Stator currents", "Rotor currents, referred"]
     assert len(html) < 3_000_000
 
 

@@ -68,6 +68,19 @@ def test_the_setup_names_the_turns_ratio_and_no_fault_that_was_not_set(generator
     assert " = " not in setup["Imperfections"]
 
 
+def test_a_failed_start_gives_its_cause_once_and_no_estimates():
+    run = Run(settings_of("generator", {}, {"duration": 0.4, "faults.rotor_leads": "a c b"}))
+    evaluation = Evaluation(run.drive.design)
+    for rows in run:
+        evaluation.add(rows)
+    evaluation.add_events(run.history)
+    summary = evaluation.summary()
+    assert verdict.verdict(summary).lower().count("tripped at") == 1
+    assert len(tables.diagnostics(summary)) == 1
+    assert tables.parameters(summary) == []
+    assert next(iter(panels.sections(evaluation))) == panels.LOAD_SECTION
+
+
 def test_a_speed_that_is_not_reached_spoils_the_verdict():
     schedule = {"reference.times": [0.0], "reference.speed": [150.0]}
     plant = {"duration": 3.0, "mechanics.inertia": 5.0}
