@@ -104,6 +104,8 @@ class Settings:
             shipped = under_nameplate.rescaled(PLANT, shipped, self._config_nameplate, plate)
         if stated.get("mechanics.inertia"):
             shipped.pop("mechanics.inertia", None)
+        if own.keys() & {"motor.omega_r", "mechanics.inertia"}:  # either sets the speed itself
+            shipped = {k: v for k, v in shipped.items() if not k.startswith("profile.")}
         assumed = complete(CONTROLLER, controller)
         return plausible_plant.plant(assumed, stated, own.get("seed", 0)) | shipped | own
 

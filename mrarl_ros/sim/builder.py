@@ -126,16 +126,24 @@ def _drift(values: Values) -> Drift:
     return build_part(Drift, values, ("drift.",), start=start, per_kelvin=per_kelvin)
 
 
-def _speed_profile(values: Values) -> Array:
-    times, speeds = values["profile.times"], values["profile.omega_r"]
-    if len(times) != len(speeds):
+def time_table(values: Values, times_name: str, name: str) -> Array:
+    """Return rows of a time and a value, from two parameters that are lists."""
+    times, entries = values[times_name], values[name]
+    if len(times) != len(entries):
         raise UserError(
-            f"profile.omega_r must have a value for each of the {len(times)} profile.times, "
-            f"not {len(speeds)}"
+            f"{name} must have a value for each of the {len(times)} {times_name}, "
+            f"not {len(entries)}"
         )
     if (np.diff(times) <= 0).any():
-        raise UserError(f"profile.times must rise, and {times} does not")
-    return np.column_stack([times, speeds if len(times) > 1 else [values["motor.omega_r"]]])
+        raise UserError(f"{times_name} must rise, and {times} does not")
+    return np.column_stack([times, entries])
+
+
+def _speed_profile(values: Values) -> Array:
+    profile = time_table(values, "profile.times", "profile.omega_r")
+    if len(profile) == 1:
+        profile[0, 1] = values["motor.omega_r"]
+    return profile
 
 
 def _windings(values: Values, motor: Motor) -> Windings:
@@ -166,6 +174,7 @@ def integration_step(values: Values, windings: Windings, profile: Array) -> floa
     Near zero current, each converter's dead time acts as a resistance of dead_time / dead_band.
     """
     resistance = HEATING_MARGIN * (values["motor.R1"] + values["motor.R2"])
+    resistance += values["grid.resistance"]
     resistance += (1 + windings.turns_ratio) * windings.dead_time / windings.dead_band
     decay_rate = resistance / (windings.leakage1 + windings.leakage2)
     top_speed = np.abs(profile[:, 1]).max() + abs(values["drift.speed_change"])

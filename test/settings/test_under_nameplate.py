@@ -90,6 +90,13 @@ def test_the_users_schedule_replaces_the_scenarios_whole():
     )
 
 
+def test_the_users_speed_replaces_the_scenarios_profile():
+    settings = large()
+    settings.add_scenario("generator")
+    settings.set(PLANT, "motor.omega_r", 300)
+    assert (settings[PLANT]["motor.omega_r"], settings[PLANT]["profile.times"]) == (300, [0])
+
+
 @pytest.mark.parametrize(
     ("settings", "scenario", "message"),
     [

@@ -7,6 +7,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from mrarl_ros.analysis.verify.study import LOAD, Study
+from mrarl_ros.dfim.rated import NAMEPLATE, has_nameplate
+from mrarl_ros.errors import UserError
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.parameter import Values
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
@@ -25,13 +27,28 @@ def command(study: Study, number: int, files: Sequence[str], part: str = LOAD) -
         words.append(f"--params-file {shlex.quote(path)}")
     words.append("--set")
     rig_values = study.rig(number, part).values
+
+    def assign(node: str, values: Values) -> None:
+        for name, value in values.items():
+            settings.set(node, name, value)
+            words.append(shlex.quote(f"{node}.{name}={_as_argument(value)}"))
+            del rig_values[node][name]
+
+    if has_nameplate(study.controller):  # the scenario can only be read once these are right
+        machine = {name: study.controller[name] for name in (*NAMEPLATE, "motor.stator")}
+        if not _has(settings, machine):
+            assign(CONTROLLER, machine)
     for node in (CONTROLLER, PLANT):  # in this order, as the plant's defaults are the controller's
         while differing := _differing(rig_values[node], settings[node]):  # one may change others
-            for name, value in differing.items():
-                settings.set(node, name, value)
-                words.append(shlex.quote(f"{node}.{name}={_as_argument(value)}"))
-            rig_values[node] = {k: v for k, v in rig_values[node].items() if k not in differing}
+            assign(node, differing)
     return _wrapped(words)
+
+
+def _has(settings: Settings, wanted: Values) -> bool:
+    try:
+        return not _differing(wanted, settings[CONTROLLER])
+    except UserError:
+        return False
 
 
 def _differing(wanted: Values, present: Values) -> Values:

@@ -14,7 +14,13 @@ from mrarl_ros.dfim.signals import N_STATES
 from mrarl_ros.errors import UserError
 from mrarl_ros.settings.parameter import Values, unknown
 from mrarl_ros.settings.tables import PLANT, TABLES
-from mrarl_ros.sim.builder import build_part, build_rig, initialise_flux, integration_step
+from mrarl_ros.sim.builder import (
+    build_part,
+    build_rig,
+    initialise_flux,
+    integration_step,
+    time_table,
+)
 from mrarl_ros.sim.inverter import FUNDAMENTAL, PHASE_NUMBERS, THREE_PHASES
 from mrarl_ros.sim.phases.rig import TERMINAL_TRUTH, PhaseRig, TerminalFaults
 from mrarl_ros.sim.phases.sensors import FAILURES, TerminalSensors
@@ -126,14 +132,6 @@ def _connect_windings(bench: PhaseRig, values: Values) -> None:
 
 
 def _shaft(values: Values, rig: Rig) -> LoadedShaft:
-    times, torques = values["load.times"], values["load.torque"]
-    if len(times) != len(torques):
-        raise UserError(
-            f"load.torque must have a value for each of the {len(times)} load.times, "
-            f"not {len(torques)}"
-        )
-    if (np.diff(times) <= 0).any():
-        raise UserError(f"load.times must rise, and {times} does not")
     if values["mechanics.inertia"] and (len(rig.speed_profile) > 1 or values["drift.speed_change"]):
         raise UserError(
             "with mechanics.inertia the torque sets the speed, so profile.times must be [0] and "
@@ -143,7 +141,7 @@ def _shaft(values: Values, rig: Rig) -> LoadedShaft:
         LoadedShaft,
         values,
         ("mechanics.", "encoder."),
-        load=np.column_stack([times, torques]),
+        load=time_table(values, "load.times", "load.torque"),
         speed=rig.speed_profile[0, 1] / rig.pole_pairs,
         encoder_angle=values["encoder.offset"] % math.tau,
     )

@@ -1,11 +1,12 @@
 """The random benches of a nameplate, and the rules that judge them."""
 
 import dataclasses
+import shlex
 
 import numpy as np
 import pytest
 
-from mrarl_ros.analysis.verify import ranges
+from mrarl_ros.analysis.verify import ranges, repeat
 from mrarl_ros.analysis.verify.phase_study import PHASE_QUANTITIES, PhaseStudy, default_ranges
 from mrarl_ros.analysis.verify.phase_trial import run_scenario
 from mrarl_ros.settings.layers import Settings, config_file
@@ -35,6 +36,22 @@ def test_a_bench_has_the_drawn_rotor_voltage_and_encoder_offset():
     open_rotor = 400 * plant["motor.Lm"] / plant["motor.L1"] / plant["motor.turns_ratio"]
     assert open_rotor == pytest.approx(1.08 * 190, rel=1e-4)
     assert plant["encoder.offset"] == pytest.approx(np.pi / 2, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "changes", [{}, {"wiring": "inverter"}, {"nameplate__current": 90, "reference__power": -5e3}]
+)
+def test_the_command_that_repeats_a_run_gives_its_values(changes):
+    bench, file = study(**changes), str(config_file("nameplate.yaml"))
+    words = shlex.split(repeat.command(bench, 5, [file]).replace("\\\n", ""))
+    settings = Settings()
+    settings.add_scenario(words[2])
+    settings.add_file(file)
+    for assignment in words[words.index("--set") + 1 :]:
+        settings.add_assignment(assignment)
+    wanted = bench.rig(5).values
+    assert settings[CONTROLLER] == wanted[CONTROLLER] | {"autostart": True}
+    assert settings[PLANT] == wanted[PLANT]
 
 
 def test_a_heavy_shaft_gets_longer_for_each_step():

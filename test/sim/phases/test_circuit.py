@@ -161,6 +161,12 @@ def test_the_contactor_takes_its_time_and_interrupts_each_phase_at_a_current_zer
     assert 0.42 <= first < second == third < 0.43
 
 
+def test_the_integration_step_resolves_a_resistive_line():
+    plant = ideal_plant(grid__resistance=100.0, contactor__closing_time=0.0)
+    got = open_loop(plant, 0.01, lambda _: command())
+    assert got["stator_current"][-1] == pytest.approx(MACHINES["24kW"].voltage / 100, rel=0.01)
+
+
 def test_a_machine_that_starts_connected_is_at_rest():
     for leads in ("a b c", "b a c", "c a b"):
         plant = ideal_plant(
