@@ -20,6 +20,7 @@ PARTS = {  # the function that measures each part, and its module
     "sweep": "sweep",
     "healthy": "healthy",
     "targets": "targets",
+    "phases": "phases",
     "idle": "idle",
     "translation": "translation",
     "embedded": "translation",

@@ -49,6 +49,8 @@ TABLE = [
       "with no new command. 0 takes 0.5 ms, or 2.5 periods if that is longer.", least=0, most=0.05),
     P("mechanics.max_speed", 0.0, "rad/s", "Phase drive: above this mechanical speed it trips. 0 "
       "takes twice the synchronous speed.", least=0),
+    P("mechanics.max_torque", 0.0, "N m", "Phase drive: the most that the speed loop asks for. 0 "
+      "takes the torque of the stator's rated current.", least=0),
     P("mechanics.inertia", 0.0, "kg m²", "Phase drive: the shaft's inertia with its load, within a "
       "factor of two. A speed setpoint needs it.", least=0),
     *machine("Nominal", 0.2, 0.2, tau * 70),

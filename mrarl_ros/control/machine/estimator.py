@@ -88,6 +88,11 @@ class Estimator(Struct):
     mismatch: MismatchMonitor
     learning: bool  # the model takes the identifier's estimate; if not, only its speed
     previous: Vector  # A, the measured currents of the previous sample
+    # The parameters are updated in one of every `stride` samples, and the model in the next. The
+    # observer and the regressors' filters run in every sample.
+    stride: int
+    count: int  # the sample's place in those
+    unidentified: float  # s of filtered intervals since the last update
 
     def __init__(self, rating: Rating, prior: Prior, *, actor: bool) -> None:
         """Start from the prior."""
@@ -96,6 +101,7 @@ class Estimator(Struct):
         self.identifier, self.observer = ParameterIdentifier(rating, prior), Observer(actor=actor)
         self.speed, self.noise = SpeedEstimator(reading=math.nan), NoiseEstimator(rating)
         self.mismatch, self.previous = MismatchMonitor(), np.zeros(N_STATES)
+        self.stride = 1
 
 
 @kernel
@@ -166,10 +172,15 @@ def update_model(estimator: Estimator, sample: ControllerInputs, u: Vector, firs
     model, observer, identifier = estimator.model, estimator.observer, estimator.identifier
     estimator.previous = sample.x
     model.theta[m.SPEED] += estimator.speed.increment  # a real change, which is not compensated
+    stride, estimator.count = estimator.stride, (estimator.count + 1) % estimator.stride
+    if estimator.count != 2 % stride and not first:
+        return np.zeros(N_STATES)
     measured = model.to_measured_currents @ observer.x
     offset = model.to_measured_currents @ observer.offset
     if not observer.has_rotor_offset and observer.age > 0.0:
-        share = min(model.rating.h / min(OFFSET_AVERAGING * observer.age, OFFSET_FILTER), 1.0)
+        share = min(
+            stride * model.rating.h / min(OFFSET_AVERAGING * observer.age, OFFSET_FILTER), 1.0
+        )
         correction = join(0j, share * (rotor_offset(identifier) - split(offset)[1]))
         measured, offset = measured - correction, offset + correction
 
@@ -182,7 +193,7 @@ def update_model(estimator: Estimator, sample: ControllerInputs, u: Vector, firs
     change = m.steady_state_voltage(model, observer.x) - model.to_true_voltages @ u - before
     observer.w = observer.w + change
 
-    share = 1.0 if first else min(sample.elapsed / OPERATING_POINT_FILTER, 1.0)
+    share = 1.0 if first else min(stride * sample.elapsed / OPERATING_POINT_FILTER, 1.0)
     model.operating_point = model.operating_point + share * (observer.x - model.operating_point)
     im = split(model.magnetising_sum @ model.operating_point)[0]
     follow_saturation(identifier, m.saturation(model, im)[0])
@@ -227,6 +238,10 @@ def _identify(estimator: Estimator, sample: ControllerInputs, before: Vector, v:
         return
     estimate_noise(estimator.noise, rating, model.to_true_currents @ (x - previous))
     filter_regressors(identifier, X, residual, sample.applied, h)
+    estimator.unidentified += h
+    if estimator.count != 0:
+        return
+    h, estimator.unidentified = estimator.unidentified, 0.0
     update_monitor(estimator.mismatch, identifier, h)
 
     flowing = longest(x, AXES) > MIN_CURRENT * rating.current + NOISE_MARGIN * rating.noise

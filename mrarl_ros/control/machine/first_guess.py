@@ -16,6 +16,7 @@ from mrarl_ros.dfim.signals import N_STATES
 # Factor within which a measured inductance confirms the estimate. The measurement has an error of
 # its own, and Lm is measured at another point of the saturation curve.
 AGREEMENT = 1.7
+UPDATE_PERIOD = 5e-4  # s between updates of the parameters: a tenth of the fast filter's time
 
 
 @kernel
@@ -48,6 +49,12 @@ def take_aligned_encoder(estimator: Estimator) -> None:
     model.operating_point = np.zeros(N_STATES)
     m.set_parameters(model, identifier.theta)
     m.linearise(model)
+
+
+@kernel
+def limit_update_rate(estimator: Estimator) -> None:
+    """Save time at a PWM rate, where the filtered regressors hardly change in one sample."""
+    estimator.stride = max(1, round(UPDATE_PERIOD / estimator.model.rating.h))
 
 
 @kernel

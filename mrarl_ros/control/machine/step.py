@@ -173,6 +173,7 @@ class MachineKernel(Struct):
             first_guess.start_from(estimator, machine)
             self.readout.initial_deviation = estimator.identifier.prior.deviation
         first_guess.take_aligned_encoder(estimator)
+        first_guess.limit_update_rate(estimator)
         R = input_weight(loop, estimator.identifier) if loop.automatic_R else loop.critic.R.copy()
         retune(loop, self.model, loop.critic.Q.copy(), R, loop.automatic_R)
         self.model.rating.offset, self.setpoint.stator_share = machine.offset_deviation, 0.0

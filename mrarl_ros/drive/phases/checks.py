@@ -54,20 +54,21 @@ def currents_add_up(p: PhaseCore) -> bool:
 def must_block(p: PhaseCore, stalled: bool) -> bool:
     """Tell whether the converter or the DC link allows no pulses in this period.
 
-    A `fault` of one sample is how a drive tells of a block by its watchdog, which is over by now.
+    A short `fault` is how a drive tells of a block by its watchdog. After a stall, that is over.
     """
     t, limits, monitors = p.terminals, p.limits, p.monitors
     uncharged = thresholds.UNCHARGED_DC * p.bases.voltage / p.bases.turns_ratio
     lowest = limits.min_dc_voltage or thresholds.MIN_DC_SHARE * limits.start_dc_voltage
     lowest = max(lowest, uncharged) * (1 + thresholds.DC_HYSTERESIS * monitors.dc_low)
     monitors.dc_low = t.dc_voltage < lowest
-    monitors.fault_samples = monitors.fault_samples + 1 if t.converter_fault else 0
+    faulty = t.converter_fault and not stalled
+    monitors.fault_time = monitors.fault_time + p.bases.h if faulty else 0.0
     if p.sequence.stage not in (sequence.OFF, sequence.TRIPPED):
         if monitors.dc_low:
             note(p, faults.DC_LOW, t.dc_voltage)
-        if monitors.fault_samples > 1:
+        if monitors.fault_time > thresholds.CONVERTER_FAULT_TIME:
             note(p, faults.CONVERTER, 0.0)
-    return monitors.dc_low or monitors.fault_samples > int(stalled)
+    return monitors.dc_low or faulty
 
 
 @kernel

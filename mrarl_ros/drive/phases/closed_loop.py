@@ -85,7 +85,7 @@ def _take_over(p: PhaseCore, controller: PhaseControllerKernel) -> None:
     model_checks.restart(p)
     setpoint.hold_at_zero(p.setpoint, p.encoder.speed / p.bases.pole_pairs)
     flux_d, flux_q = stator_flux(controller.answer.L, core.inputs.x)
-    grid_distortion.restart(p.distortion, complex(flux_d, flux_q))
+    grid_distortion.restart(p.distortion, complex(flux_d, flux_q), p.pll.positive)
     _follow_flux(p, controller)
     p.controlling, p.blocked, p.unknown_intervals = True, False, 0
 
@@ -151,7 +151,7 @@ def _add_for_distortion(p: PhaseCore, controller: PhaseControllerKernel) -> None
     r.added_torque = grid_distortion.cancelling_torque(p.distortion, p.bases, angle, asked, torque)
     flux_d, flux_q = stator_flux(controller.answer.L, inputs.x)
     r.added_reactive_power = grid_distortion.damping_reactive_power(
-        p.distortion, p.bases, angle, complex(flux_d, flux_q)
+        p.distortion, p.bases, angle, p.pll.positive, complex(flux_d, flux_q)
     )
 
 

@@ -70,7 +70,7 @@ class Monitors(Struct):
     since_block: float  # s
     rate_error: float  # the mean interval over the period, less 1
     bad_sums: int  # samples in a row
-    fault_samples: int  # in a row, with the converter's `fault`
+    fault_time: float  # of the converter's `fault`
     dc_low: bool
     grid_time: float
     grid_fault: int  # what that timer runs for
@@ -130,7 +130,7 @@ class PhaseCore(Struct):
         self.frame, self.monitors, self.faults = Frame(), Monitors(), FaultLog()
         self.sequence, self.start = Sequence(grid=bases.grid), StartState()
         self.machine, self.distortion = MeasuredMachine(), GridDistortion(bases)
-        self.setpoint = UserSetpoint(values, mode, schedule)
+        self.setpoint = UserSetpoint(values, bases, mode, schedule)
         self.stator = Modulator(1.0, bases.delay_steps)
         self.rotor = Modulator(bases.turns_ratio, bases.delay_steps)
         self.command = np.where(np.arange(N_PHASE_COMMANDS) < AT_ENABLE, ZERO_VOLTAGE, 0.0)

@@ -53,7 +53,7 @@ FAULTS = (
         TRIPS, f"{_ORDER} Both sets of voltage sensors must read alike on a closed contactor."),
     Fault("stator_wiring",
         "the stator's currents do not follow the test: a stator current sensor or lead is swapped, "
-        "inverted or open",
+        "inverted or open. With two inverters, an open rotor lead does that too",
         "The stator's test current is missing, unbalanced, turns backwards or has the wrong phase.",
         _IN_TEST, TRIPS, _ORDER),
     Fault("rotor_wiring",
@@ -185,7 +185,8 @@ FAULTS = (
         "Whether the supply or a brake chopper can take the rotor's power."),
     Fault("converter",
         "the converter reports a fault, and the pulses are blocked until it clears",
-        "The input `fault` is not zero.", _AT_ONCE, BLOCKS, "The converter's own fault log."),
+        "The input `fault` is not zero.", f"None; reported after {_ms(t.CONVERTER_FAULT_TIME)}",
+        BLOCKS, "The converter's own fault log."),
     Fault("missing_signal",
         "the signal {signal} is missing, NaN or out of range",
         "A signal that is needed is not a usable number.", "`converter.watchdog`", BLOCKS,
@@ -197,7 +198,8 @@ FAULTS = (
     Fault("flying_restart",
         "the drive's watchdog blocked the pulses in a stall of {detail:.3g} ms, and control "
         "restarted on the fly",
-        "Two measurements are further apart than `converter.watchdog`.", _AT_ONCE, WARNS,
+        "Two measurements are further apart than `converter.watchdog`, or `fault` is brief.",
+        _AT_ONCE, WARNS,
         "Real-time priority, and the load of the computer."),
     Fault("timing",
         "the computer does not hold the rate: the mean period is {detail:.2f} times sample_period. "

@@ -25,10 +25,14 @@ FLUX_LEAK = 10.0  # 1/s, with which the flux's integrator forgets its start and 
 MAX_RIPPLE = 0.15  # pu of torque that one integrator may add
 
 FLUX_BANDWIDTH = 0.3  # pu of speed, of the filters that separate forced and natural flux
-DAMPING, MAX_DAMPING_CURRENT = 5.0, 0.25  # pu of current for each pu of natural flux; and pu
-# pu of natural flux that starts the damping. Sensor offsets feign less, and must not drive it.
-DIP_FLUX = 0.03
-DAMPING_TIME = 0.3  # s, the time constant with which the damping ends below that flux
+# pu of current for each pu of natural flux: in and after a dip, and otherwise. A step of the load
+# leaves a little natural flux too, which is not worth a large error of the reactive power.
+DIP_DAMPING, DAMPING = 5.0, 0.7
+MAX_DAMPING_CURRENT = 0.25  # pu
+# A dip is a grid voltage this many pu off its mean over this many s. It lasts until the natural
+# flux is below the third figure, in pu.
+DIP_VOLTAGE, MEAN_TIME, DIP_FLUX = 0.06, 0.05, 0.02
+OFFSET_TIME = 3.0  # s. A natural flux that lasts longer is an offset of the current sensors.
 
 
 class Resonator(Struct):
@@ -56,7 +60,10 @@ class GridDistortion(Struct):
 
     forced_flux: complex  # Wb, in the dq frame
     natural_flux: complex  # Wb, in the stator's frame
-    damping: float  # from 0 to 1
+    mean_voltage: complex  # V
+    flux_offset: complex  # Wb, in that frame too
+    in_dip: bool
+    since_dip: float  # s
 
     def __init__(self, bases: Bases) -> None:
         """Start with nothing to add."""
@@ -64,10 +71,12 @@ class GridDistortion(Struct):
 
 
 @kernel
-def restart(distortion: GridDistortion, flux: complex) -> None:
-    """Start from a machine with this stator flux, and no torque."""
+def restart(distortion: GridDistortion, flux: complex, voltage: complex) -> None:
+    """Start from a machine with this stator flux and grid voltage, and no torque."""
+    distortion.mean_voltage = voltage
     distortion.second.ripple = distortion.sixth.ripple = distortion.natural_flux = 0j
-    distortion.expected = distortion.delayed = distortion.mean_error = distortion.damping = 0.0
+    distortion.expected = distortion.delayed = distortion.mean_error = 0.0
+    distortion.in_dip = False
     distortion.flux = distortion.forced_flux = flux
 
 
@@ -109,17 +118,23 @@ def cancelling_torque(
 
 @kernel
 def damping_reactive_power(
-    distortion: GridDistortion, bases: Bases, angle: float, flux: complex
+    distortion: GridDistortion, bases: Bases, angle: float, voltage: complex, flux: complex
 ) -> float:
-    """Take the stator's flux at this angle of the grid. Return the reactive power to add."""
+    """Return the reactive power to add, for this positive-sequence voltage and stator flux."""
     turn, gain = cmath.rect(1.0, angle), FLUX_BANDWIDTH * bases.speed * bases.h
     residual = flux - distortion.forced_flux - distortion.natural_flux * turn.conjugate()
     distortion.forced_flux += gain * residual
     distortion.natural_flux += gain * residual * turn
 
-    natural = distortion.natural_flux * turn.conjugate() * (1 / bases.flux)
-    faded = distortion.damping * (1 - bases.h / DAMPING_TIME)
-    distortion.damping = 1.0 if abs(natural) > DIP_FLUX else faded * (faded > bases.h)
-    current = limited(DAMPING * distortion.damping * natural, MAX_DAMPING_CURRENT) * bases.current
+    natural = distortion.natural_flux - distortion.flux_offset
+    distortion.mean_voltage += bases.h / MEAN_TIME * (voltage - distortion.mean_voltage)
+    stepped = abs(voltage - distortion.mean_voltage) > DIP_VOLTAGE * bases.voltage
+    distortion.since_dip = 0.0 if stepped else distortion.since_dip + bases.h
+    ringing = abs(natural) > DIP_FLUX * bases.flux and distortion.since_dip < OFFSET_TIME
+    distortion.in_dip = stepped or (distortion.in_dip and ringing)
+    if not distortion.in_dip:
+        distortion.flux_offset += bases.h / OFFSET_TIME * natural
+    current = (DIP_DAMPING if distortion.in_dip else DAMPING) / bases.flux * natural
+    current = limited(current, MAX_DAMPING_CURRENT) * bases.current * turn.conjugate()
     along = (current * unit(distortion.forced_flux).conjugate()).real
     return 1.5 * bases.speed * abs(distortion.forced_flux) * along

@@ -25,6 +25,7 @@ INTEGRAL_CORNER = 0.2  # pu of speed
 FILTER = 0.01  # s, of the mean signals
 LEAST_CURRENT = 0.02  # pu: a smaller current may be noise
 CLOSED_CURRENT = 0.05  # pu; a stator that has carried more is connected
+MAX_DISTORTION = 0.1  # pu of voltage that is fed forward
 RECOVERY_TIME = 0.03  # s after a stall in which the flux is restored
 
 
@@ -72,7 +73,21 @@ def regulate(p: PhaseCore, gain: float, target: complex, feedforward: complex) -
     if not is_recovering(p):
         integral = start.integral + INTEGRAL_CORNER * bases.speed * bases.h * gain * error
         start.integral = limited(integral, modulator.voltage_limit(p.rotor, p.terminals.dc_voltage))
+    feedforward += _distortion_voltage(p)
     p.rotor.voltage, p.rotor.current = feedforward + start.integral + gain * error, target
+
+
+@kernel
+def _distortion_voltage(p: PhaseCore) -> complex:
+    """Return what the grid's distortion will induce in the rotor when the command acts.
+
+    That is about the distortion itself, plus the speed voltage of its negative sequence.
+    """
+    frame, before, periods = p.frame, p.start.distortion, p.bases.delay_steps + 0.5
+    p.start.distortion = now = limited(frame.vg - p.pll.positive, MAX_DISTORTION * p.bases.voltage)
+    angle = frame.stator_angle + periods * p.bases.h * frame.speed
+    negative = p.pll.negative * cmath.rect(p.encoder.speed / frame.speed, -2 * angle)
+    return COUPLING * (now + periods * (now - before) + negative)
 
 
 @kernel

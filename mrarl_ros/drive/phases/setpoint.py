@@ -15,9 +15,11 @@ from mrarl_ros.drive.setpoint_checks import MAX_SETPOINT
 
 # The speed loop is a PI whose proportional part acts on the measured speed alone. It is overdamped,
 # so that it does not overshoot with up to twice the stated inertia.
-SPEED_BANDWIDTH, SPEED_DAMPING = 14.0, 1.4  # rad/s; and the damping ratio
-SPEED_FILTER = 0.005  # s
-MAX_SPEED_LOOP_TORQUE = 1.5  # pu: the usual short-time overload
+SPEED_BANDWIDTH, SPEED_DAMPING = 9.0, 1.4  # rad/s; and the damping ratio
+SPEED_FILTER = 0.008  # s
+# pu of torque for each pu of speed. On a heavier shaft the bandwidth is reduced, or one count of
+# the encoder would be a large step of the torque.
+MAX_SPEED_GAIN = 100.0
 MIN_FREQUENCY = 0.1  # pu; it bounds the torque for a power at a low stator frequency
 
 
@@ -25,6 +27,8 @@ class UserSetpoint(Struct):
     """The setpoint, the ramp that scales it, and the speed loop."""
 
     inertia: float  # kg m²; 0 if it is unknown
+    bandwidth: float  # rad/s
+    max_torque: float  # N m, of the speed loop
     soft_start: float  # s
     stop_time: float  # s
     schedule: Matrix  # each row is a time, and the two values of a setpoint
@@ -38,13 +42,17 @@ class UserSetpoint(Struct):
     speed: float  # mechanical rad/s, filtered
     torque: float  # N m, after the ramp
 
-    def __init__(self, values: Values, mode: int, schedule: Matrix) -> None:
+    def __init__(self, values: Values, bases: Bases, mode: int, schedule: Matrix) -> None:
         """Start at zero torque, before the schedule's first row."""
         self.inertia, self.schedule, self.schedule_mode = (
             values["mechanics.inertia"],
             schedule,
             mode,
         )
+        starting_time = self.inertia * bases.speed / (bases.pole_pairs * bases.torque)
+        gain = 2 * SPEED_DAMPING * SPEED_BANDWIDTH * starting_time
+        self.bandwidth = SPEED_BANDWIDTH * MAX_SPEED_GAIN / max(gain, MAX_SPEED_GAIN)
+        self.max_torque = values["mechanics.max_torque"] or bases.torque
         self.soft_start, self.stop_time = values["soft_start"], values["stop_time"]
 
 
@@ -105,7 +113,7 @@ def update(
         air_gap_power = setpoint.ramp * setpoint.requested - copper_loss
         setpoint.torque = air_gap_power * bases.pole_pairs / frequency
     else:  # in incremental form, which cannot wind up and takes over from any torque
-        integral = SPEED_BANDWIDTH**2 * bases.h * (setpoint.requested - setpoint.speed)
-        step = setpoint.inertia * (integral - 2 * SPEED_DAMPING * SPEED_BANDWIDTH * change)
-        most = min(available, setpoint.ramp * MAX_SPEED_LOOP_TORQUE * bases.torque)
+        integral = setpoint.bandwidth**2 * bases.h * (setpoint.requested - setpoint.speed)
+        step = setpoint.inertia * (integral - 2 * SPEED_DAMPING * setpoint.bandwidth * change)
+        most = min(available, setpoint.ramp * setpoint.max_torque)
         setpoint.torque = clip(setpoint.torque + step, -most, most)

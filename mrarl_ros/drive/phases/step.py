@@ -91,8 +91,9 @@ def _check(p: PhaseCore, elapsed: float, stamp_jumped: bool) -> bool:
     if elapsed > 0.0:
         checks.check_rate(p, elapsed)
     stalled = checks.is_stall(p, elapsed)
-    if stalled and p.core.enable:
-        note(p, faults.FLYING_RESTART, 1e3 * elapsed)
+    brief_fault = 0.0 < p.monitors.fault_time <= thresholds.CONVERTER_FAULT_TIME
+    if (stalled and p.core.enable) or (brief_fault and not p.terminals.converter_fault):
+        note(p, faults.FLYING_RESTART, 1e3 * max(elapsed, p.bases.watchdog))
     blocked = checks.must_block(p, stalled)
     if stamp_jumped:
         _interrupt(p, math.inf, 0.0)

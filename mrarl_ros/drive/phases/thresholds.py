@@ -15,6 +15,8 @@ MIN_WATCHDOG_PERIODS = 1.5
 SHORTEST_INTERVAL = 0.5
 # s. After a shorter block of the pulses, synchronising and connecting go on where they were.
 SHORT_BLOCK = 0.01
+# s. A shorter `fault` of the converter is put down to its watchdog, after a late command.
+CONVERTER_FAULT_TIME = 0.002
 # s of silence after which the drive opens the contactor by itself, and the controller's margin.
 CONTACTOR_TIMEOUT, CONTACTOR_MARGIN = 0.1, 0.02
 # The drive stops if the mean interval, over this many s, is off the period by more than this share.
