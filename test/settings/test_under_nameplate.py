@@ -2,7 +2,6 @@
 
 import math
 
-import numpy as np
 import pytest
 
 from mrarl_ros.dfim.rated import Nameplate
@@ -10,8 +9,6 @@ from mrarl_ros.errors import UserError
 from mrarl_ros.settings.layers import Settings, config_file
 from mrarl_ros.settings.tables import CONTROLLER, PLANT, defaults
 from mrarl_ros.sim import plant
-from mrarl_ros.sim.machines import MACHINES
-from mrarl_ros.sim.phases.benches import BENCHES, phase_settings, true_machine
 
 LARGE = {"voltage": 690, "current": 1760, "frequency": 60, "pole_pairs": 3, "rotor_voltage": 2000}
 POWER = math.sqrt(3) * 690 * 1760
@@ -61,10 +58,11 @@ def test_the_plant_agrees_with_what_the_user_states():
     settings.add_scenario("speed_control")
     true = settings[PLANT]
     plant.check(true)
-    plate = Nameplate.from_settings(settings[CONTROLLER])
-    assert true_machine(true | {"sensors.rotor_gain": 1}, plate) == pytest.approx(
-        {f"motor.{k}": v for k, v in circuit.items()}
-    )
+    ratio = Nameplate.from_settings(settings[CONTROLLER]).turns_ratio / true["motor.turns_ratio"]
+    R1, R2, L1, L2, Lm = (true[f"motor.{name}"] for name in circuit)
+    lost = Lm - Lm / (1 + true["motor.saturation"])  # at rated flux
+    referred = [R1, ratio**2 * R2, L1 - lost, ratio**2 * (L2 - lost), ratio * (Lm - lost)]
+    assert referred == pytest.approx(list(circuit.values()))
     assert (true["mechanics.inertia"], true["converter.dc_voltage"]) == (80, 1000)
 
 
@@ -110,13 +108,3 @@ def test_a_scenario_that_does_not_suit_is_refused(settings, scenario, message):
     settings.add_scenario(scenario)
     with pytest.raises(UserError, match=message):
         settings[CONTROLLER]
-
-
-@pytest.mark.parametrize("name", BENCHES)
-def test_the_told_controller_gets_an_equivalent_machine(name):
-    settings, m = phase_settings(name, told=True, plant={"motor.saturation": 0}), MACHINES[name]
-    told = {key.removeprefix("motor."): value for key, value in settings[CONTROLLER].items()}
-    invariants = [
-        (x["L1"], x["L1"] - x["Lm"] ** 2 / x["L2"], x["L2"] / x["R2"]) for x in (told, vars(m))
-    ]
-    np.testing.assert_allclose(*invariants)

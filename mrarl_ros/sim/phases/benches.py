@@ -38,20 +38,19 @@ def phase_settings(
     rate: float | None = None,
     seed: int = 0,
     *,
-    told: bool = False,
     scenario: bool = False,
     controller: Mapping[str, Any] | None = None,
     plant: Mapping[str, Any] | None = None,
 ) -> Settings:
     """Return the settings of a published machine on the non-ideal bench.
 
+    The controller gets only the nameplate.
+
     Args:
         machine: One of `BENCHES`.
         wiring: What feeds the stator: one of `WIRINGS`.
         rate: Of the PWM and the controller, in Hz. By default it is that of `BENCHES`.
         seed: It draws the encoder's offset, the grid's phase, and the sensors' errors and noise.
-        told: Use `controller: pi`, and give it the true machine. Otherwise the controller gets
-            only the nameplate.
         scenario: Run `generator` or `speed_control`, whichever suits the wiring. Its torques are
             scaled to the machine's rated torque. Otherwise the run is 5 s with no setpoint.
         controller: Values that override the controller's.
@@ -75,8 +74,6 @@ def phase_settings(
     else:
         settings.suggest(CONTROLLER, {"autostart": True})
         settings.suggest(PLANT, {"duration": 5.0})
-    if told:
-        settings.suggest(CONTROLLER, {"controller": "pi"} | true_machine(settings[PLANT], plate))
     return settings
 
 
