@@ -6,10 +6,12 @@ from argparse import Namespace
 
 from mrarl_ros.cli.common import require_controller_values, warn
 from mrarl_ros.drive.drive import Drive
+from mrarl_ros.drive.phases.drive import PhaseDrive
 from mrarl_ros.errors import UserError
 from mrarl_ros.export import folder, recording
 from mrarl_ros.settings.layers import Settings
-from mrarl_ros.settings.tables import CONTROLLER
+from mrarl_ros.settings.tables import CONTROLLER, PLANT
+from mrarl_ros.sim.phases.plant import PhasePlant
 
 
 def export(arguments: Namespace) -> int:
@@ -19,7 +21,7 @@ def export(arguments: Namespace) -> int:
     folder.check(arguments.output)
     settings = _settings(arguments)
     with settings.blaming(CONTROLLER) as values:
-        drive = Drive(values)
+        drive = PhaseDrive(values) if settings.has_nameplate else Drive(values)
     if not settings.is_users(CONTROLLER, "sample_period"):
         warn([f"sample_period is not set, so the controller is made for {drive.design.h:g} s"])
     if not drive.values["hardware.enable"]:
@@ -29,7 +31,10 @@ def export(arguments: Namespace) -> int:
                 "block its pulses, set it to true, and a trip blocks them at once"
             ]
         )
-    folder.write(arguments.output, folder.files_of(drive, recording.plant_for(drive)))
+    with settings.blaming(PLANT) as values:
+        endless = values | {"duration": 1e9}
+        plant = recording.plant_for(drive) if isinstance(drive, Drive) else PhasePlant(endless)
+    folder.write(arguments.output, folder.files_of(drive, plant))
     print(
         f"Wrote the controller, for {1 / drive.design.h:.6g} Hz, to {arguments.output}. "
         "Its interface is mrarl.h.\n"

@@ -45,6 +45,7 @@ __all__ = [
     "STATES",
     "Stamps",
     "block",
+    "generate_stamp",
     "report",
     "reset",
     "restart",
@@ -137,7 +138,13 @@ def write_outputs(core: Core) -> None:
 def sample_after(
     core: Core, controller: ControllerKernel, elapsed: float, signals: Vector, echoed: bool
 ) -> int:
-    """`sample`, this many seconds after the last measurement.
+    """`sample`, this many seconds after the last measurement."""
+    return sample(core, controller, generate_stamp(core, elapsed), signals, echoed)
+
+
+@kernel
+def generate_stamp(core: Core, elapsed: float) -> int:
+    """Return the stamp of a measurement this many seconds after the last.
 
     NaN stands for one period, and one more for each `skip_period` since.
     """
@@ -149,7 +156,7 @@ def sample_after(
         max(0, clock.generated_stamp + nanoseconds) % LAST_STAMP,
         0,
     )
-    return sample(core, controller, clock.generated_stamp, signals, echoed)
+    return clock.generated_stamp
 
 
 @kernel

@@ -8,15 +8,24 @@ import tempfile
 from pathlib import Path
 
 from mrarl_ros.drive.drive import Drive
+from mrarl_ros.drive.phases.drive import PhaseDrive
 from mrarl_ros.errors import UserError
-from mrarl_ros.export import recording, sources
+from mrarl_ros.export import phase_recording, recording, sources
+from mrarl_ros.sim.phases.plant import PhasePlant
 from mrarl_ros.sim.plant import Plant
 
 
-def files_of(drive: Drive, plant: Plant, excerpt: int = recording.EXCERPT) -> dict[str, str]:
+def files_of(
+    drive: Drive | PhaseDrive, plant: Plant | PhasePlant, excerpt: int = recording.EXCERPT
+) -> dict[str, str]:
     """Return the files for a drive as it is now. It is then run on the plant, for the check."""
     files = sources.controller_files(drive)
-    excerpts = recording.record(drive, plant, excerpt)
+    if isinstance(drive, PhaseDrive):
+        assert isinstance(plant, PhasePlant)
+        excerpts = phase_recording.record(drive, plant, excerpt)
+    else:
+        assert isinstance(plant, Plant)
+        excerpts = recording.record(drive, plant, excerpt)
     first = (" ".join(map(repr, step.readings)) + "\n" for step in excerpts[0].steps)
     return files | {
         "recording.c": sources.recording_file(excerpts),

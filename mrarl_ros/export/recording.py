@@ -8,7 +8,7 @@ computed as NumPy, so that the check compares two separate executions of the sou
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from mrarl_ros.codegen import jit
 from mrarl_ros.codegen.struct import Struct
 from mrarl_ros.dfim.signals import N_SIGNALS, N_STATES
 from mrarl_ros.drive.drive import Drive
+from mrarl_ros.drive.phases.drive import PhaseDrive
 from mrarl_ros.drive.step import STATES
 from mrarl_ros.export.image import Words, image
 from mrarl_ros.settings.tables import PLANT, TABLES
@@ -42,27 +43,46 @@ class RecordedStep(NamedTuple):
     elapsed: float = 0.0  # as in `mrarl_measurement`
 
 
+class RecordedPhaseStep(NamedTuple):
+    """The same for a phase drive."""
+
+    action: int
+    setpoint: tuple[float, float]
+    measured: bool
+    readings: list[float]  # by `PHASE_MEASUREMENTS`
+    command: list[float]  # by `PHASE_COMMANDS`
+    state: int
+    stage: str
+
+
 class Excerpt(NamedTuple):
     """Consecutive samples, and the drive's state before the first."""
 
     title: str
     start: Words
-    steps: list[RecordedStep]
+    steps: Sequence[RecordedStep | RecordedPhaseStep]
 
 
-class _Event(NamedTuple):
+class Event(NamedTuple):
+    """What happens at the start of an excerpt."""
+
     time: float
     title: str
     action: int = NOTHING
     torque: float = 0.0
-    current_offset: float = 0.0  # added to the first reading
+    current_offset: float = 0.0  # added to the reading of one current
     missed: int = 0  # samples with no measurement
 
 
-def state_image(drive: Drive) -> tuple[Words, list[int]]:
-    """Return the `image` of a drive's core and controller."""
+def roots(drive: Drive | PhaseDrive) -> list[Struct]:
+    """Return the two structs that hold all of a drive's state: its core and its controller."""
     assert isinstance(drive.law.kernel, Struct)
-    return image([drive.core, drive.law.kernel])
+    return [drive.phases if isinstance(drive, PhaseDrive) else drive.core, drive.law.kernel]
+
+
+def state_image(drive: Drive | PhaseDrive) -> tuple[Words, list[int]]:
+    """Return the `image` of a drive's `roots`."""
+    return image(roots(drive))
 
 
 def plant_for(drive: Drive) -> Plant:
@@ -81,22 +101,22 @@ def record(drive: Drive, plant: Plant, length: int = EXCERPT) -> list[Excerpt]:
     flux = design.rated_flux if design.grid else design.motor.Lm * magnetising
     torque = LOAD * 1.5 * design.motor.pole_pairs * flux * values["state_scale"]
     events = [
-        _Event(0.0, "the start"),
-        _Event(0.5, "the first second"),
-        _Event(1.5, "magnetising", SET_TORQUE),
-        _Event(3.0, "a step of the torque", SET_TORQUE, torque),
-        _Event(3.5, "a steady load"),
-        _Event(3.7, "a reading that is NaN", current_offset=math.nan),
-        _Event(3.9, "missing measurements", missed=3),
-        _Event(4.1, "a stop", STOP),
-        _Event(4.6, "a restart", RESET),
-        _Event(5.0, "an over-current", current_offset=3 * values["current_limit"]),
+        Event(0.0, "the start"),
+        Event(0.5, "the first second"),
+        Event(1.5, "magnetising", SET_TORQUE),
+        Event(3.0, "a step of the torque", SET_TORQUE, torque),
+        Event(3.5, "a steady load"),
+        Event(3.7, "a reading that is NaN", current_offset=math.nan),
+        Event(3.9, "missing measurements", missed=3),
+        Event(4.1, "a stop", STOP),
+        Event(4.6, "a restart", RESET),
+        Event(5.0, "an over-current", current_offset=3 * values["current_limit"]),
     ]
     period = max(design.h, events[-1].time / MAX_SAMPLES)
     excerpts, done = [], 0
     for event in events:
         while done * period < event.time and not plant.rig.diverged:
-            _step(drive, plant, _Event(0.0, ""), flux)
+            _step(drive, plant, Event(0.0, ""), flux)
             done += 1
         start = state_image(drive)[0]
         with jit.as_numpy(), np.errstate(all="ignore"):
@@ -107,7 +127,7 @@ def record(drive: Drive, plant: Plant, length: int = EXCERPT) -> list[Excerpt]:
     return excerpts
 
 
-def _step(drive: Drive, plant: Plant, event: _Event, flux: float, k: int = 0) -> RecordedStep:
+def _step(drive: Drive, plant: Plant, event: Event, flux: float, k: int = 0) -> RecordedStep:
     """Run sample k after an event."""
     setpoint = {"torque": event.torque}
     setpoint |= {"reactive_power": 0.0} if drive.design.grid else {"flux": flux}

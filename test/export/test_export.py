@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mrarl_ros import Drive
+from mrarl_ros import Drive, PhaseDrive
 from mrarl_ros.cli.main import main
 from mrarl_ros.drive.step import STATES
 from mrarl_ros.export import folder, recording, sources
@@ -84,6 +84,31 @@ def test_the_machine_controller_from_a_checkpoint(tmp_path):
     wrong = last[0].replace(last[1], repr(float(last[1]) + 1e-3), 1)
     path.write_text(path.read_text().replace(last[0], wrong))
     assert "FAILED" in shell(built, "make check", status=2)
+
+
+def test_a_phase_drive_from_its_nameplate(tmp_path):
+    built = export(tmp_path / "phases", "--params-file", config_file("nameplate.yaml"))
+    printed = shell(built, "make check run CFLAGS=-O0")
+    assert "passed:" in printed
+    assert scratch_share(printed) < 2 / 3
+    for stage in ("synchronising", "connecting", "identifying", "running", "disconnecting"):
+        assert f"the stage {stage}" in printed
+    assert printed.endswith("pulses off\n")
+    assert not re.search(r" [bBdDC] ", shell(built, "nm libmrarl.a")), "no global state"
+
+    shutil.copy(Path(__file__).with_name("phase_interface_test.c"), built)
+    printed = shell(built, "cc phase_interface_test.c libmrarl.a -lm -o interface && ./interface")
+    said = dict(line.split(" ", 1) for line in printed.splitlines())
+    python = PhaseDrive.from_file(config_file("nameplate.yaml"))
+    assert float(said.pop("Lm")) == python.parameters["Lm"]
+    assert said == {
+        "blocked": "1",
+        "power": "1",
+        "nan": "0",
+        "speed_without_inertia": "0",
+        "stage": "tripped",
+        "found": f"2 trip rotor_over_current rotor_over_current {1800 / math.sqrt(3):.0f}",
+    }
 
 
 @pytest.mark.skipif(not shutil.which("cmake"), reason="needs CMake")

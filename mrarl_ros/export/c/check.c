@@ -4,24 +4,41 @@
 
 #include "check.h"
 
+#if MRARL_PHASES
+#define TOLERANCE 1e-9
+#define UNIT "of the period"
+#else
 #define TOLERANCE (1e-9 * MRARL_RATED_VOLTAGE)
+#define UNIT "V"
+#endif
 #define UNUSED 0x5a /* the bytes of scratch memory that no kernel has written */
 
 static mrarl_drive drive;
 
-/* Return the largest error of a voltage, or infinity if `enable` or the state differs. */
+static double largest_error(const double *found, const double *recorded, int count) {
+    double worst = 0.0;
+    for (int i = 0; i < count; i++) {
+        const double error = fabs(found[i] - recorded[i]);
+        worst = isnan(error) ? (double)INFINITY : fmax(worst, error);
+    }
+    return worst;
+}
+
+/* Return the largest error of a voltage or a duty ratio, or infinity if another output differs. */
 static double replay(const recorded_step *step) {
     if (step->action == SET_TORQUE) mrarl_set_torque(&drive, step->setpoint[0], step->setpoint[1]);
     if (step->action == STOP) mrarl_stop(&drive);
     if (step->action == RESET) mrarl_reset(&drive);
+#if MRARL_PHASES
+    const mrarl_phase_output output = mrarl_step_phases(&drive, step->measured ? &step->measurement : NULL);
+    if (output.breaker != step->output.breaker || strcmp(output.stage, step->output.stage)) return INFINITY;
+    const double error = fmax(largest_error(output.duty_s, step->output.duty_s, 3),
+                              largest_error(output.duty_r, step->output.duty_r, 3));
+#else
     const mrarl_output output = mrarl_step(&drive, step->measured ? &step->measurement : NULL);
-    if (output.enable != step->output.enable || output.state != step->output.state) return INFINITY;
-    double worst = 0.0;
-    for (int i = 0; i < 4; i++) {
-        const double error = fabs(output.voltages[i] - step->output.voltages[i]);
-        worst = isnan(error) ? (double)INFINITY : fmax(worst, error);
-    }
-    return worst;
+    const double error = largest_error(output.voltages, step->output.voltages, 4);
+#endif
+    return output.enable == step->output.enable && output.state == step->output.state ? error : (double)INFINITY;
 }
 
 int main(void) {
@@ -36,12 +53,12 @@ int main(void) {
         double worst = 0.0;
         for (int k = 0; k < one->count; k++) worst = fmax(worst, replay(&one->steps[k]));
         mrarl_read_estimate(&drive);
-        printf("%-28s %5d samples, largest error %.1e V\n", one->title, one->count, worst);
+        printf("%-28s %5d samples, largest error %.1e " UNIT "\n", one->title, one->count, worst);
         passed = passed && worst <= TOLERANCE;
     }
     unsigned long used = sizeof drive.scratch;
     while (used > 0 && ((const unsigned char *)drive.scratch)[used - 1] == UNUSED) used--;
     printf("scratch memory: %lu of %lu bytes\n", used, (unsigned long)sizeof drive.scratch);
-    printf("%s: the tolerance is %.1e V\n", passed ? "passed" : "FAILED", TOLERANCE);
+    printf("%s: the tolerance is %.1e " UNIT "\n", passed ? "passed" : "FAILED", TOLERANCE);
     return !passed;
 }

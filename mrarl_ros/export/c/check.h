@@ -7,8 +7,13 @@ typedef struct {
     enum { NOTHING, SET_TORQUE, STOP, RESET } action; /* before the step */
     double setpoint[2];
     bool measured;
+#if MRARL_PHASES
+    mrarl_phase_measurement measurement;
+    mrarl_phase_output output;
+#else
     mrarl_measurement measurement;
     mrarl_output output;
+#endif
 } recorded_step;
 
 typedef struct {

@@ -41,7 +41,8 @@ class Diagnostics:
             self._confirm_delay(figures.get("delay_steps_seen"), drive)
             self._node.diagnose(
                 findings[0].level if findings else OK,
-                "; ".join(finding.text for finding in findings) or lifecycle,
+                "; ".join(one.text for one in findings if not _is_repeated(one, findings))
+                or lifecycle,
                 {**figures, "state": lifecycle, "drive": drive.state},
             )
 
@@ -56,6 +57,7 @@ class Diagnostics:
         errors = {finding.key for finding in findings if finding.level == ERROR}
         self._logged -= errors - self._errors
         self._errors = errors
+        self._logged |= {one.key for one in findings if _is_repeated(one, findings)}
         for _, level, key, text in (*findings, *drive.history):
             if key not in self._logged:
                 self._logged.add(key)
@@ -63,3 +65,9 @@ class Diagnostics:
                     self._node.log.error(text)
                 else:
                     self._node.log.warning(text)
+
+
+def _is_repeated(finding: Diagnostic, findings: list[Diagnostic]) -> bool:
+    """The message of a phase drive's trip includes that of its fault."""
+    trips = (other.text for other in findings if other.key == "trip" != finding.key)
+    return any(finding.text in text for text in trips)

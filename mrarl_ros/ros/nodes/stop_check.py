@@ -31,7 +31,8 @@ class StopCheck:
     def __init__(self, values: Values, controller: str = "dfim_gpio") -> None:
         """`controller` is the one that holds the drive's interfaces in the manager."""
         self._controller = controller
-        self._grid: bool = values["motor.stator"] == "grid" and not has_nameplate(values)
+        self._phases = has_nameplate(values)
+        self._grid: bool = values["motor.stator"] == "grid" and not self._phases
         self._command = "pulse blocking is" if values["hardware.enable"] else "zero volts are"
         self._most_current: float = CURRENT_SHARE * values["state_scale"]
         self._most_voltage: float = VOLTAGE_SHARE * values["voltage_limit"]
@@ -109,6 +110,8 @@ class StopCheck:
         current, voltage = self._magnitudes(measurement)
         if self._grid:
             return f"{current:.1f} A in the rotor (the stator stays on the grid)"
+        if self._phases:
+            return f"{current:.1f} A in the winding that carries more"
         if voltage is None:
             return f"{current:.1f} A (it reports no voltages)"
         return f"{current:.1f} A and {voltage:.1f} V"
