@@ -138,6 +138,7 @@ TRIP_CAUSES = {
 class DiagnosticLog(Struct):
     """The state of each diagnostic. Every vector is in the order of `KINDS`, and times are in s."""
 
+    filter_gain: float
     min_share: Vector  # these two are copied from `KINDS`
     hold_time: Vector
     share: Vector  # of the recent samples in which the condition was present
@@ -149,6 +150,7 @@ class DiagnosticLog(Struct):
 
     def __init__(self) -> None:
         """Start with no diagnostic."""
+        self.filter_gain = FILTER_GAIN
         self.min_share = np.array([kind.min_share for kind in KINDS.values()])
         self.hold_time = np.array([kind.hold_time for kind in KINDS.values()])
         self.share = self.detail = self.first_detail = np.zeros(len(KINDS))
@@ -159,7 +161,7 @@ class DiagnosticLog(Struct):
 @kernel
 def update(log: DiagnosticLog, time: float, kind: int, present: bool, detail: float) -> None:
     """Take whether a diagnostic's condition is present in this sample, and raise or clear it."""
-    log.share[kind] += FILTER_GAIN * (present - log.share[kind])
+    log.share[kind] += log.filter_gain * (present - log.share[kind])
     if log.share[kind] < NEGLIGIBLE_SHARE:
         log.share[kind] = 0.0
     if present and log.share[kind] >= log.min_share[kind]:

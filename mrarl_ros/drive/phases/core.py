@@ -143,6 +143,7 @@ class PhaseCore(Struct):
         core.reference.max_current = MAX_CURRENT_SHARE * limits.stator_current
         core.reference.rotor_current_ratio = rotor_limit / limits.stator_current
         core.reference.max_flux_step = bases.flux * bases.h / FLUX_RISE_TIME
+        core.diagnostics.filter_gain = bases.h / thresholds.WARNING_TIME
         core.scale.since_check = -math.inf  # no nameplate inductance is there to check against
         core.current_sensors.blanking = bases.delay_steps + sensor_thresholds.GRID_BLANKING
 

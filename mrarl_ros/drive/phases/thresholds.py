@@ -94,3 +94,8 @@ DC_SLEW_RATE = 100.0
 # The open rotor's voltage over the most that the DC link gives. Above the first figure the start
 # waits. Above the second for this many s, the diodes would charge the link, and the drive trips.
 MAX_START_SLIP_VOLTAGE, MAX_SLIP_VOLTAGE, SLIP_TIME = 0.85, 1.0, 0.005
+
+# Warnings of the controller
+
+# s over which a condition such as the voltage limit is averaged. A step at that limit is shorter.
+WARNING_TIME = 0.1
