@@ -87,7 +87,8 @@ def state_image(drive: Drive | PhaseDrive) -> tuple[Words, list[int]]:
 
 def plant_for(drive: Drive) -> Plant:
     """Return the machine that a drive's parameters describe, with a little sensor noise."""
-    values = {name: value for name, value in drive.values.items() if name in TABLES[PLANT]}
+    shared = (name for name in TABLES[PLANT] if not name.startswith(("converter.", "mechanics.")))
+    values = {name: drive.values[name] for name in shared if name in drive.values}
     values["noise_std"] = values["noise_std"] or NOISE * drive.values["state_scale"]
     values["hardware.enable"] &= values["motor.Lm"] < min(values["motor.L1"], values["motor.L2"])
     values["hardware.enable"] &= values["motor.model"] == "physical"  # or it has no bridges

@@ -55,8 +55,7 @@ def build(folder: Path, prefix: Path) -> None:
     for name, text in sources.translate().items():
         if not (path := folder / name).exists() or path.read_text("utf-8") != text:
             path.write_text(text, "utf-8")
-    flags = ";".join([*FLAGS, "-fno-tree-slp-vectorize"])
-    options = ["-Wno-dev", f"-DKERNEL_FLAGS={flags}", "-DCMAKE_SKIP_RPATH=ON"]
+    options = ["-Wno-dev", f"-DKERNEL_FLAGS={';'.join(FLAGS)}", "-DCMAKE_SKIP_RPATH=ON"]
     subprocess.run(["cmake", "-S", ".", "-B", "build", *options], cwd=folder, check=True)
     subprocess.run(["cmake", "--build", "build", "--parallel", "2"], cwd=folder, check=True)
 

@@ -29,6 +29,7 @@ from mrarl_ros.ros.nodes.stop_check import StopCheck
 from mrarl_ros.settings.parameter import Values
 
 LONGEST_RAMP_DOWN = 2.0  # s beyond twice `stop_time`, for settling and for the contactor
+DISCOVERY_TIME = 5.0  # s in which a new node finds a plugin that is running
 MAX_BACKLOG = 6  # of requests; beyond it, only the newest setpoint of a stream is kept
 SENSOR_FAULTS = {"sensors", "current_sensors", "current_sum"}  # keys of diagnostics
 
@@ -50,6 +51,7 @@ class CompanionNode(DriveNode):
         self._started = False
         self._references: Words | None = None  # a setpoint that is still to be sent
         self._background_at = 0.0
+        self._expected_by = max(self._expected_by, time.monotonic() + DISCOVERY_TIME)
 
     def tick(self, now: float) -> float:
         """Run the background tasks when they are due."""
@@ -141,6 +143,7 @@ class CompanionNode(DriveNode):
         """Load a new drive into the plugin. If it is running one, take that over."""
         self._saver.wait(self.log)  # checkpoint.load may name the same file
         try:
+            self._plugin.wait(lambda: self._plugin.header, DISCOVERY_TIME)
             header = self._plugin.require()
             mirror.check(self.values, header)
             self._mirror, self._following = None, False
