@@ -91,11 +91,6 @@ def check(values: Values, plugin: SnapshotHeader) -> None:
 
 def drive_for(values: Values) -> Drive | PhaseDrive:
     """Return a new drive of the kind that these parameters describe, with its pulses blocked."""
-    if not values["hardware.enable"]:
-        raise UserError(
-            "the plugin needs a drive that has the command interface enable, so hardware.enable "
-            "must be true"
-        )
     drive = PhaseDrive(values) if has_nameplate(values) else Drive(values)
     drive.block()
     return drive

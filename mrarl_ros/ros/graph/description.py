@@ -159,7 +159,7 @@ def _simulation(graph: Graph, given: Mapping[str, str]) -> None:
         raise UserError(
             "a phase drive runs at the PWM rate, which is too fast for the simulator's node. "
             f"Simulate it with `mrarl simulate {scenario}{own}`. To try it in ROS, run "
-            "dfim_hardware.launch.py with the example hardware, as docs/plugin.md shows"
+            "dfim_hardware.launch.py with the example hardware, as docs/tutorial.md shows"
         )
     if _OWN_MACHINE.read(given.get("own_machine", False)):
         settings.simulate_own_machine()
@@ -233,6 +233,11 @@ def _replay(graph: Graph, _given: Mapping[str, str]) -> None:
         settings.suggest(CONTROLLER, bag.settings()[CONTROLLER])
         settings.files += bag.bag.files
         first = bag.first_announcement()
+    if settings.has_nameplate:
+        raise UserError(
+            "a phase drive runs at the PWM rate, which is too fast for the live nodes. "
+            f"Use `mrarl replay {path}`"
+        )
     if first and first.checkpoint:
         start = str(graph.folder / "checkpoint.json")
         checkpoint.write(start, first.checkpoint)

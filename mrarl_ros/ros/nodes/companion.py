@@ -43,6 +43,7 @@ class CompanionNode(DriveNode):
     """Its `drive` is a copy of the plugin's, and is at most a few reports old."""
 
     def __init__(self, values: Values, inputs: Sequence[Path]) -> None:
+        values = values | {"hardware.enable": True}  # the plugin refuses any other drive
         super().__init__(mirror.drive_for(values), values, inputs)  # refuses bad values, before ROS
         self._stop_check = StopCheck(values, topics.PLUGIN)
         self._plugin = PluginLink(self, self._on_snapshot)
@@ -99,13 +100,13 @@ class CompanionNode(DriveNode):
         if self._plugin.problem and self._starting:
             self.log.error(self._plugin.problem)
             self._starting, self.status = False, 2
+        if self._plugin.present:
+            self._follow_lifecycle()
         if header and header.active and self._plugin.present:
             self._expected_by = 0.0
             self._autostart(now)
-            self._follow_lifecycle()
-            self._log_ready()
-        elif self._started and self._plugin.present:
-            self._follow_lifecycle()
+            if not self._plugin_controls:
+                self._log_ready()
         self._reports.update_subscribers()
         if not self._started:
             self._reports.pause()
