@@ -49,7 +49,7 @@ def replay(arguments: Namespace) -> int:
         if run.interrupted:
             summary["interrupted"] = True
         warn([*notes, *summary["findings"].values()])
-        used = values | {"sample_period": run.drive.design.h}
+        used = values | {"sample_period": run.drive.design.h, "motor.stator": summary["stator"]}
         with outputs.Batch() as batch:
             for path in checkpoint_paths(settings, arguments):
                 with batch.attempt():

@@ -11,6 +11,7 @@ import numpy as np
 
 from mrarl_ros.analysis.logs.survey import Survey
 from mrarl_ros.analysis.logs.vectors import MAX_DELAY, PAST_INTERVAL, Vectors, is_gap
+from mrarl_ros.control.machine.excitation import LEAST_SLIP
 from mrarl_ros.dfim.design import Values
 from mrarl_ros.dfim.rated import has_nameplate
 from mrarl_ros.io.log import Block, DriveLog, Progress
@@ -37,7 +38,7 @@ class AlignedLog(DriveLog):
         self.echoed = log.has_phases or log.echoed
         found = survey.require_alignment() if log.has_phases else survey.alignment
         self._alignment = found = found if found and found.fits else None
-        self.held_out: Block | None = None
+        self.held_out: Vectors | None = None
         self.turns_ratio, self._offset = 1.0, 0.0
         if found and (found.framing or not survey.expected.is_referred(found.guess)):
             self.turns_ratio = found.guess.turns_ratio
@@ -65,13 +66,15 @@ class AlignedLog(DriveLog):
         if not found:
             yield from self._rows.blocks(progress)
             return
-        count = self._survey.held_out_rows if found.framing else 0
+        if not found.framing:
+            yield from (rows.to_dq() for rows in self._aligned(progress))
+            return
         for new in self._aligned(progress):
             rows = self.held_out.followed_by(new) if self.held_out else new
-            split = max(0, len(rows.stamps) - count)
+            split = max(0, len(rows.stamps) - self._survey.held_out_rows)
             self.held_out = rows.part(slice(split, None))
             if split:
-                yield rows.part(slice(split))
+                yield rows.part(slice(split)).to_dq()
 
     def parameters(self, values: Values) -> Values:
         """Return what the log shows of the parameters: its frame, and a first guess of the circuit.
@@ -82,7 +85,11 @@ class AlignedLog(DriveLog):
             return {}
         guess, shown = found.guess, dict[str, Any]()
         if found.framing:
-            stator = "grid" if found.framing.grid else "inverter"
+            # On the grid, the identifier starts from a steady state and learns Lm from the slip.
+            # A start with a shorted rotor lacks the one, and synchronous running the other. They
+            # are identified as if from an inverter, which assumes neither.
+            suits_grid = not found.is_shorted and found.slip > LEAST_SLIP
+            stator = "grid" if found.framing.grid and suits_grid else "inverter"
             shown = {"motor.omega_0": found.frame_speed, "motor.stator": stator}
         if not has_nameplate(values):
             return shown
@@ -97,23 +104,25 @@ class AlignedLog(DriveLog):
         return shown
 
     def summary(self) -> dict[str, Any]:
-        """Return how the log was read, for JSON. Delays are in s, and None for a dq log's usual."""
+        """Return how the log was read, for JSON. Times are in s, and angles in electrical rad."""
         facts: dict[str, Any] = {"turns_ratio": self.turns_ratio}
         if self._rows.is_resampled:
             facts["resampled_to"] = 1 / (self._rows.period or math.nan)
         if not (found := self._alignment):
             return facts
         start = PAST_INTERVAL if self._rows.is_resampled else 0.0
-        facts["voltage_delays"] = [(delay - start) * found.period for delay in found.delays]
+        if found.framing or found.delays != (PAST_INTERVAL,) * 2:
+            facts["voltage_delays"] = [(delay - start) * found.period for delay in found.delays]
         if found.rheostat:
             facts["rheostat"] = {
                 "times": ((found.rheostat.steps - self.origin) / 1e9).tolist(),
                 "resistances": (found.rheostat.resistances * self.turns_ratio**2).tolist(),
             }
         if found.framing:
-            supply, encoder, _ = found.framing
+            supply, encoder, grid = found.framing
             swapped = {"stator": supply.swaps_phases, "rotor": encoder.swaps_rotor_phases}
             facts |= {
+                "stator": "grid" if grid else "inverter",
                 "frequency": supply.speed / math.tau,
                 "angle": encoder.describe(),
                 "encoder_offset": self._offset,
@@ -121,7 +130,7 @@ class AlignedLog(DriveLog):
             }
         return facts
 
-    def _aligned(self, progress: Progress) -> Iterator[Block]:
+    def _aligned(self, progress: Progress) -> Iterator[Vectors]:
         found, kept = self._alignment, None
         assert found
         framing, to_stator = found.framing, cmath.exp(1j * self._offset)
@@ -138,7 +147,10 @@ class AlignedLog(DriveLog):
             i2, u2 = vectors.i2 * to_stator / self.turns_ratio, u2 * to_stator * self.turns_ratio
             gaps = np.r_[False, is_gap(vectors.stamps, found.period)]
             usable = np.correlate(gaps, np.ones(_BEFORE + 1 + _AFTER)) == 0
-            rows = vectors._replace(i2=i2, u1=u1, u2=u2).part(slice(_BEFORE, -_AFTER))
+            angles = vectors.angles - [0.0, self._offset]
+            rows = vectors._replace(i2=i2, u1=u1, u2=u2, angles=angles).part(
+                slice(_BEFORE, -_AFTER)
+            )
             if found.rheostat:
                 usable &= ~found.rheostat.is_switching(rows.stamps)
-            yield rows.part(usable & np.isfinite(np.sum(rows[1:5], axis=0))).to_dq()
+            yield rows.part(usable & np.isfinite(np.sum(rows[1:5], axis=0)))

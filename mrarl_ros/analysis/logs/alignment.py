@@ -52,9 +52,11 @@ class LogExcerpt(NamedTuple):
         """Return the excerpt as it would be read with other `--column` options."""
         columns = dict(zip(self.signals, self.block.signals.T, strict=True))
         read = {name: factor * columns[source] for name, (source, factor) in rewiring.items()}
-        read |= {name: columns[name] for name in columns if name not in read}
-        block = Block(self.block.stamps, np.column_stack([read[name] for name in self.signals]))
-        return self._replace(block=block)
+        taken = {source for source, _ in rewiring.values()}
+        read = {name: values for name, values in columns.items() if name not in taken} | read
+        signals = [*(n for n in columns if n in read), *(n for n in read if n not in columns)]
+        block = Block(self.block.stamps, np.column_stack([read[name] for name in signals]))
+        return self._replace(block=block, signals=signals)
 
 
 class Framing(NamedTuple):
@@ -76,6 +78,8 @@ class Alignment:
     Attributes:
         framing: None for a dq log.
         delays: Of the stator's and the rotor's voltage, in rows.
+        is_shorted: Whether the rotor's voltage is zero throughout.
+        slip: The median of its magnitude, or NaN without the speed.
         is_excited: Whether the operating point moves, without which `guess` means nothing.
         unmet: What is wrong with `guess`, by the names of `Expectation.unmet`.
     """
@@ -86,6 +90,8 @@ class Alignment:
     delays: tuple[float, float]
     rheostat: Rheostat | None
     guess: FirstGuess
+    is_shorted: bool
+    slip: float
     is_excited: bool
     unmet: frozenset[str]
 
@@ -156,9 +162,11 @@ def align(excerpt: LogExcerpt, expected: Expectation) -> Alignment | None:
         steps = rheostat.find(equations, stator) if is_shorted and equations.has_speed else None
         u2 = steps.voltage(vectors) if steps else voltages.at(stator_delay, rotor_delay)[1]
         guess = equations.machine(stator, u2)
+        slip = float(np.median(np.abs(1 - equations.mean(vectors.speed) / frame_speed)))
         is_excited, unmet = _assess(equations, stator, guess, framing, expected)
     delays = stator_delay, rotor_delay
-    return Alignment(period, frame_speed, framing, delays, steps, guess, is_excited, unmet)
+    found = guess, is_shorted, slip, is_excited, unmet
+    return Alignment(period, frame_speed, framing, delays, steps, *found)
 
 
 def _usual_delay(excerpt: LogExcerpt, vector: str, expected: Expectation) -> float:

@@ -17,6 +17,7 @@ from mrarl_ros.analysis.logs.alignment import Alignment, LogExcerpt, align
 from mrarl_ros.analysis.logs.expectation import Expectation
 from mrarl_ros.dfim import nameplate
 from mrarl_ros.dfim.design import Values
+from mrarl_ros.dfim.phase_signals import PHASES
 from mrarl_ros.dfim.signals import CURRENTS, SPEED, VOLTAGES
 from mrarl_ros.io import terminals
 from mrarl_ros.io.columns.choices import GROUPS
@@ -107,8 +108,8 @@ class Diagnosis:
             text = "the log is in per unit of the rated peak values"
             yield MismatchCause(text, self._scaled(**bases, omega_r=abs(expected.frequency)))
             yield MismatchCause(f"{text}, but for the speed", self._scaled(**bases))
-        for (prefix, whose), (kind, unit) in itertools.product(
-            _WHOSE.items(), (("currents", "A"), ("voltages", "V"))
+        for (kind, unit), (prefix, whose) in itertools.product(
+            (("currents", "A"), ("voltages", "V")), _WHOSE.items()
         ):
             for text, factor in (
                 ("have the wrong sign", -1.0),
@@ -208,7 +209,14 @@ class Diagnosis:
         if not self.excerpt.has_phases:
             yield from self._axes()
             return
-        for group in terminals.PARTS:
+        for group, parts in terminals.PARTS.items():
+            pairs = zip(terminals.LINES, PHASES, strict=True)
+            lines = {
+                group + a: (group + b, 1.0) for a, b in pairs if a in parts and group + b in signals
+            }
+            if lines:
+                logged = ", ".join(source for source, _ in lines.values())
+                yield MismatchCause(f"{logged} are line-to-line voltages", lines)
             names = [name for name in terminals.members(group) if name in signals]
             for order in itertools.islice(itertools.permutations(names), 1, None):
                 moved = [a for a, b in zip(names, order, strict=True) if a != b]

@@ -16,7 +16,7 @@ MAX_LEAKAGE = 0.3  # of a winding, as a share of Lm
 # What the identifier can take up: shares of the turns ratio and of the rotor's voltage, and rad.
 RATIO_TOLERANCE, VOLTAGE_GAIN_TOLERANCE, ANGLE_TOLERANCE = 0.12, 0.25, 0.3
 FREQUENCY_TOLERANCE = 0.05
-CURRENT_RANGE, FLUX_RANGE = (0.02, 30.0), (0.02, 2.0)  # rms, in pu
+CURRENT_RANGE, FLUX_RANGE = (0.02, 30.0), (0.02, 1.4)  # rms, in pu
 LEAST_RESISTANCE = 0.002  # of the magnetising reactance, for parameters that give none
 
 

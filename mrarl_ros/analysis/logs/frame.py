@@ -12,7 +12,7 @@ from mrarl_ros.analysis.logs.encoder import AngleReading
 from mrarl_ros.analysis.logs.vectors import Complex, Vectors, is_gap, space_vector
 from mrarl_ros.dfim.model import Array
 from mrarl_ros.dfim.phase_signals import ANGLE
-from mrarl_ros.dfim.signals import SPEED
+from mrarl_ros.dfim.signals import N_SIGNALS, SPEED
 from mrarl_ros.io.log import Block
 
 # s on either side of a row over which a parabola is fitted to the angles and to the stamps. That
@@ -87,7 +87,7 @@ class FrameTransform:
         self._kept = block.part(slice(done, None))
         i1, i2, u1, u2 = (space_vector(block, self._signals, v) for v in ("i1", "i2", "u1", "u2"))
         if not done:
-            return Vectors(block.stamps, i1, i2, u1, u2, i1.real).part(slice(0))
+            return Vectors.from_dq(Block(block.stamps[:0], np.empty((0, N_SIGNALS))))
         if self._supply.swaps_phases:
             i1, u1 = i1.conj(), u1.conj()
         if self._encoder.swaps_rotor_phases:
@@ -108,6 +108,7 @@ class FrameTransform:
             *(i1[inner] * to_frame, i2[inner] * rotor_to_frame),
             *(u1[inner] * to_frame, u2[inner] * rotor_to_frame),
             np.correlate(rotor, self._slope) / self._period,
+            np.c_[frame, slip],
         )
         return vectors.part(np.correlate(unusable, np.ones(2 * margin + 1)) == 0)
 

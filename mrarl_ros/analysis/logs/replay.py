@@ -19,6 +19,7 @@ from mrarl_ros.analysis.logs.review import LogEvaluator
 from mrarl_ros.analysis.logs.survey import Survey
 from mrarl_ros.analysis.logs.timeline import Timeline
 from mrarl_ros.analysis.logs.validation import Prediction, Validation
+from mrarl_ros.analysis.logs.vectors import Vectors
 from mrarl_ros.control import registry
 from mrarl_ros.control.paper import MAX_RELATIVE_UNCERTAINTY, PaperController
 from mrarl_ros.dfim.design import Design
@@ -51,6 +52,8 @@ CIRCUIT = ("R1", "R2", "Lm", "leakage")  # a log that determines none of these t
 INVALIDATING = ("misfit", "sensors", "speed")
 # Keys of those that keep samples from the identifier, and so explain undetermined parameters.
 HINDERING = ("rate", "repeated", "gaps", "echo", "stator_voltage")
+# Keys of those that only guess at a cause. They are left out once the cause is known.
+SYMPTOMS = (*INVALIDATING, "bound", "scale", "grid_scale", "stator_voltage")
 # Keys of the recorded diagnostics that need not hold once the user changes the settings.
 SETTINGS_DEPENDENT = (*INVALIDATING, "bound", "critic", "fault")
 
@@ -136,6 +139,7 @@ class Replay:
         summary, controller = self.evaluation.summary(), self.drive.law
         estimated, undetermined = summary["parameters"], summary["undetermined"]
         summary |= {"circuit": None, "prediction": None, "alignment": self._alignment()}
+        summary["stator"] = (summary["alignment"] or {}).get("stator", summary["stator"])
         if self._nominal.motor != self.drive.design.motor:  # not the first guess from the data
             summary["nameplate"] = Evaluation(self._nominal).summary()["nameplate"]
         if self.fault(hindering=bool(undetermined)):  # more excitation would not help
@@ -197,11 +201,12 @@ class Replay:
     def _alignment(self) -> dict[str, Any] | None:
         return self._aligned.summary() if self._aligned is self._log else None
 
-    def _hold_out(self, rows: Block) -> None:
+    def _hold_out(self, vectors: Vectors) -> None:
         """Test the final estimate on rows that the drive is not given."""
-        model = self.drive.law.kernel.answer
+        model, rows = self.drive.law.kernel.answer, vectors.to_dq()
         rows = self._decimator.decimate(rows, model.L, model.Z) if self._decimator else rows
-        self._validation.replace(self.drive, rows)
+        angles = vectors.angles[np.isin(vectors.stamps, rows.stamps)]
+        self._validation.replace(self.drive, rows, angles)
 
     def _prediction_summary(self) -> dict[str, Any] | None:
         if not self.prediction:
@@ -315,5 +320,6 @@ class Replay:
         keys = {event.key for event in recorded}
         events = recorded + [event for key, event in self._events.items() if key not in keys]
         if self._cause:
-            events = [self._cause, *(event for event in events if event.key != self._cause.key)]
+            hidden = (self._cause.key, *(key for key in SYMPTOMS if key not in keys))
+            events = [self._cause, *(event for event in events if event.key not in hidden)]
         return events

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import copy
 import math
 from collections import deque
@@ -15,13 +16,16 @@ from mrarl_ros.analysis.logs.vectors import Vectors, is_gap
 from mrarl_ros.control.machine import MachineController
 from mrarl_ros.control.machine import model as machine_model
 from mrarl_ros.dfim.model import Array
+from mrarl_ros.dfim.phase_signals import clarke, inverse_clarke
 from mrarl_ros.dfim.signals import N_SIGNALS, SPEED
+from mrarl_ros.dfim.space_vectors import join, split
 from mrarl_ros.drive.drive import Drive
 from mrarl_ros.io.log import Block
 from mrarl_ros.numerics.sampling import zero_order_hold
 
 PIECES = 4  # in which the end is kept, each with the estimate from before it
 MAX_ROWS = 10_000  # that are predicted
+DEAD_TIME_BAND = 0.03  # share of the rated current over which a phase's dead time changes its sign
 LINEARISATION_TIME = 0.001  # s after which the model is linearised anew
 
 
@@ -47,8 +51,11 @@ class _LinearPredictor:
         answer, self._by_speed = drive.law.kernel.answer, drive.design.motor.basis[-1]
         self._L, self._Z = answer.L.copy(), answer.Z.copy()
 
-    def predict(self, block: Block) -> Array:
-        """Start from the measured currents, and again from those after each gap."""
+    def predict(self, block: Block, angles: Array | None) -> Array:
+        """Start from the measured currents, and again from those after each gap.
+
+        `angles` are those of `Vectors`, for a phase log.
+        """
         predicted, restarts = block.currents.copy(), np.r_[True, is_gap(block.stamps, self._h)]
         speeds = np.nan_to_num(Vectors.from_dq(block).speed, nan=self._speed)
         every = max(1, round(LINEARISATION_TIME / self._h))
@@ -56,7 +63,8 @@ class _LinearPredictor:
             if (k - 1) % every == 0:
                 self._linearise(predicted[k - 1], float(speeds[k : k + every].mean()))
             if not restarts[k]:
-                predicted[k] = self._step(predicted[k - 1], block.voltages[k])
+                frame = None if angles is None else angles[k - 1]
+                predicted[k] = self._step(predicted[k - 1], block.voltages[k], frame)
         return predicted
 
     def _linearise(self, currents: Array, speed: float) -> None:
@@ -64,7 +72,7 @@ class _LinearPredictor:
         A = (speed - self._speed) * self._by_speed - B @ self._Z
         self._Phi, self._Gamma = zero_order_hold(A, B, self._h)
 
-    def _step(self, currents: Array, voltages: Array) -> Array:
+    def _step(self, currents: Array, voltages: Array, angles: Array | None) -> Array:
         return np.asarray(self._Phi @ currents + self._Gamma @ voltages)
 
 
@@ -81,12 +89,26 @@ class _MachinePredictor(_LinearPredictor):
         model.operating_point = model.to_true_currents @ currents
         machine_model.linearise(model)
 
-    def _step(self, currents: Array, voltages: Array) -> Array:
+    def _step(self, currents: Array, voltages: Array, angles: Array | None) -> Array:
         model = self._model
         x = model.to_true_currents @ currents
-        lost = model.voltage_bias + machine_model.dead_time(model, x)
+        dead_time = (
+            machine_model.dead_time(model, x) if angles is None else self._dead_time(x, angles)
+        )
+        lost = model.voltage_bias + dead_time
         x = model.Phi @ x + model.Gamma @ (model.to_true_voltages @ voltages - lost)
         return np.asarray(model.to_measured_currents @ x)
+
+    def _dead_time(self, x: Array, angles: Array) -> Array:
+        """Return the voltage lost phase by phase, of which the model has only the fundamental."""
+        model, lost = self._model, []
+        band = DEAD_TIME_BAND * model.rating.current
+        windings = zip((machine_model.DEAD1, machine_model.DEAD2), split(x), angles, strict=True)
+        for parameter, current, angle in windings:
+            to_winding = cmath.rect(1.0, angle)
+            signs = (math.tanh(phase / band) for phase in inverse_clarke(current * to_winding))
+            lost.append(math.pi / 4 * model.theta[parameter] * clarke(*signs) / to_winding)
+        return join(*lost)
 
 
 def _predictor(drive: Drive) -> _LinearPredictor:
@@ -106,6 +128,7 @@ class Validation:
         self._rows = min(round(HELD_OUT_SHARE * count), round(MAX_HELD_OUT_TIME / period), MAX_ROWS)
         self.piece_size = max(1, self._rows // PIECES)
         self._pieces: deque[tuple[_LinearPredictor, Block]] = deque()
+        self._angles: Array | None = None
 
     def add(self, drive: Drive, block: Block) -> None:
         """Take rows that the drive has not yet seen."""
@@ -115,8 +138,9 @@ class Validation:
         ):
             self._pieces.popleft()
 
-    def replace(self, drive: Drive, block: Block) -> None:
-        """Take rows that the drive will never see, in place of all others."""
+    def replace(self, drive: Drive, block: Block, angles: Array) -> None:
+        """Take finite rows that the drive will never see, and their `Vectors.angles`, instead."""
+        self._angles = angles
         self._pieces = deque([(_predictor(drive), block.part(slice(MAX_ROWS)))])
 
     def prediction(self) -> Prediction | None:
@@ -129,5 +153,7 @@ class Validation:
         if len(block.stamps) < 2:
             return None
         with np.errstate(all="ignore"):
-            found = Prediction(block.stamps, block.currents, predictors[0].predict(block))
+            found = Prediction(
+                block.stamps, block.currents, predictors[0].predict(block, self._angles)
+            )
             return found if math.isfinite(found.error) else None

@@ -23,14 +23,15 @@ MAX_PERIODS_OFF = 0.5  # an interval that is further from one period is a gap
 
 
 class Vectors(NamedTuple):
-    """The currents and voltages of both windings in one frame, and the electrical speed or NaN."""
+    """The currents and voltages of both windings in one frame. What is not known is NaN."""
 
     stamps: NDArray[np.int64]
     i1: Complex
     i2: Complex
     u1: Complex
     u2: Complex
-    speed: Array
+    speed: Array  # electrical
+    angles: Array  # of the frame against phase a of the stator and of the rotor, in two columns
 
     @classmethod
     def from_dq(cls, block: Block) -> Vectors:
@@ -38,7 +39,7 @@ class Vectors(NamedTuple):
         axes = np.c_[block.currents, block.voltages]
         i1, i2, u1, u2 = (axes[:, ::2] + 1j * axes[:, 1::2]).T
         speed = block.speed[:, 0] if block.speed.size else np.full(len(axes), np.nan)
-        return cls(block.stamps, i1, i2, u1, u2, speed)
+        return cls(block.stamps, i1, i2, u1, u2, speed, np.full((len(axes), 2), np.nan))
 
     def to_dq(self) -> Block:
         """Return the rows of a dq log."""
