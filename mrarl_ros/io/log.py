@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from mrarl_ros.dfim.model import Array
 from mrarl_ros.dfim.records import Layout
-from mrarl_ros.dfim.signals import CURRENTS, MEASUREMENTS, N_SIGNALS, N_STATES
+from mrarl_ros.dfim.signals import CURRENTS, MEASUREMENTS, N_MEASUREMENTS, N_SIGNALS, N_STATES
 from mrarl_ros.errors import UserError
 from mrarl_ros.io.messages.announcement import Announcement
 from mrarl_ros.mrarl.step import TOLERANCE
@@ -54,7 +54,7 @@ class Block(NamedTuple):
     @property
     def speed(self) -> Array:
         """A view of the electrical speed in rad/s: one column, or none if it is not logged."""
-        return self.signals[:, N_SIGNALS:]
+        return self.signals[:, N_SIGNALS:N_MEASUREMENTS]
 
     def part(self, rows: slice | NDArray[np.bool_]) -> Block:
         """Return some of the measurements."""

@@ -44,12 +44,12 @@ def currents(psi1, psi2, saturation):
 
 def under_a_pi(
     duration=5.0, rate=5000, ratio=2.0, hertz=50.0, speeds=(0.85, 0.9), steps=STEPS, seed=0,
-    inverter=False, saturation=0.1,
+    inverter=False, saturation=0.1, last_hertz=None,
 ):  # fmt: skip
-    """Return the columns of a log of a grid-oriented PI, and the true dq values under `dq`.
+    """Return the columns of a log of a grid-oriented PI, and those of the same run in true dq values.
 
     The duty ratios act over the period after the next begins. With `inverter`, a second converter
-    gives the stator a constant voltage and frequency.
+    gives the stator a voltage in proportion to its frequency, which may rise to `last_hertz`.
     """
     h, omega, count = 1 / rate, math.tau * hertz, round(duration * rate)
     rng = np.random.default_rng(seed)
@@ -69,9 +69,12 @@ def under_a_pi(
     psi2, theta, integral = psi1 * L2 / LM, 0.0, 0j
     bandwidth, rows = 0.15 * rate, []
     pending = (1j * omega * psi1 * cmath.exp(0.5j * omega * h), 1j * omega * (1 - speeds[0]) * psi2)
+    phase = 0.0
     for k in range(count):
+        omega = math.tau * (hertz + ((last_hertz or hertz) - hertz) * k / count)
+        volts = VOLTS * omega / OMEGA
         speed = omega * (speeds[0] + (speeds[1] - speeds[0]) * k / count)
-        grid, rotor = cmath.exp(1j * omega * k * h), cmath.exp(1j * theta)
+        grid, rotor = cmath.exp(1j * phase), cmath.exp(1j * theta)
         i1, i2 = currents(psi1, psi2, saturation)
         read = [(x / a).real for x in (i1, i2 / rotor) for a in axes] * gains + noise[k]
         seen = (
@@ -102,7 +105,7 @@ def under_a_pi(
             total1, total2 = total1 + weight * d1, total2 + weight * d2
             state = psi1 + ahead * h * d1, psi2 + ahead * h * d2
         psi1, psi2 = psi1 + h / 6 * total1, psi2 + h / 6 * total2
-        theta, pending = theta + speed * h, command
+        theta, phase, pending = theta + speed * h, phase + omega * h, command
 
     *read, theta, speed, u1, command1, command2, i1, i2 = np.array(rows).T
     time, theta = np.arange(count) * h, theta.real

@@ -11,6 +11,7 @@ import numpy as np
 
 from mrarl_ros.analysis.logs.survey import Survey
 from mrarl_ros.analysis.logs.vectors import MAX_DELAY, PAST_INTERVAL, Vectors, is_gap
+from mrarl_ros.control import registry
 from mrarl_ros.control.machine.excitation import LEAST_SLIP
 from mrarl_ros.dfim.design import Values
 from mrarl_ros.dfim.rated import has_nameplate
@@ -38,7 +39,7 @@ class AlignedLog(DriveLog):
         self.echoed = log.has_phases or log.echoed
         found = survey.require_alignment() if log.has_phases else survey.alignment
         self._alignment = found = found if found and found.fits else None
-        self.held_out: Vectors | None = None
+        self.held_out: Block | None = None
         self.turns_ratio, self._offset = 1.0, 0.0
         if found and (found.framing or not survey.expected.is_referred(found.guess)):
             self.turns_ratio = found.guess.turns_ratio
@@ -67,14 +68,14 @@ class AlignedLog(DriveLog):
             yield from self._rows.blocks(progress)
             return
         if not found.framing:
-            yield from (rows.to_dq() for rows in self._aligned(progress))
+            yield from self._aligned(progress)
             return
         for new in self._aligned(progress):
             rows = self.held_out.followed_by(new) if self.held_out else new
             split = max(0, len(rows.stamps) - self._survey.held_out_rows)
             self.held_out = rows.part(slice(split, None))
             if split:
-                yield rows.part(slice(split)).to_dq()
+                yield rows.part(slice(split))
 
     def parameters(self, values: Values) -> Values:
         """Return what the log shows of the parameters: its frame, and a first guess of the circuit.
@@ -90,8 +91,8 @@ class AlignedLog(DriveLog):
             # are identified as if from an inverter, which assumes neither.
             suits_grid = not found.is_shorted and found.slip > LEAST_SLIP
             stator = "grid" if found.framing.grid and suits_grid else "inverter"
-            shown = {"motor.omega_0": found.frame_speed, "motor.stator": stator}
-        if not has_nameplate(values):
+            shown = {"motor.omega_0": found.framing.supply.speed, "motor.stator": stator}
+        if not (has_nameplate(values) and registry.selected(values).learns_inductances):
             return shown
         for name, resistance in (("motor.R1", guess.R1), ("motor.R2", guess.R2)):
             if is_guessed(values, name) and math.isfinite(resistance):
@@ -130,7 +131,7 @@ class AlignedLog(DriveLog):
             }
         return facts
 
-    def _aligned(self, progress: Progress) -> Iterator[Vectors]:
+    def _aligned(self, progress: Progress) -> Iterator[Block]:
         found, kept = self._alignment, None
         assert found
         framing, to_stator = found.framing, cmath.exp(1j * self._offset)
@@ -153,4 +154,4 @@ class AlignedLog(DriveLog):
             )
             if found.rheostat:
                 usable &= ~found.rheostat.is_switching(rows.stamps)
-            yield rows.part(usable & np.isfinite(np.sum(rows[1:5], axis=0)))
+            yield rows.part(usable & np.isfinite(np.sum(rows[1:5], axis=0))).to_dq()

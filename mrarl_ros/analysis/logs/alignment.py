@@ -85,7 +85,6 @@ class Alignment:
     """
 
     period: float
-    frame_speed: float
     framing: Framing | None
     delays: tuple[float, float]
     rheostat: Rheostat | None
@@ -102,8 +101,9 @@ class Alignment:
 
     def acting_voltages(self, vectors: Vectors) -> tuple[Complex, Complex]:
         """Return u1 and u2 over the interval before each row."""
-        u1, u2 = _Voltages(vectors, self.period, self.frame_speed, self.framing).at(*self.delays)
-        return u1, self.rheostat.voltage(vectors) if self.rheostat else u2
+        voltages, (stator, rotor) = _Voltages(vectors, self.period, self.framing), self.delays
+        u2 = self.rheostat.voltage(vectors) if self.rheostat else voltages.rotor(rotor)
+        return voltages.stator(stator), u2
 
 
 class _Voltages(NamedTuple):
@@ -111,16 +111,15 @@ class _Voltages(NamedTuple):
 
     vectors: Vectors
     period: float
-    frame_speed: float
     framing: Framing | None
 
     def stator(self, delay: float) -> Complex:
-        turn = self.frame_speed * self.period if self.framing else 0.0
+        turn = self.vectors.frame_speed * self.period if self.framing else 0.0
         return acting_voltage(self.vectors.u1, delay, turn)
 
-    def at(self, stator_delay: float, rotor_delay: float) -> tuple[Complex, Complex]:
-        turn = (self.frame_speed - self.vectors.speed) * self.period if self.framing else 0.0
-        return self.stator(stator_delay), acting_voltage(self.vectors.u2, rotor_delay, turn)
+    def rotor(self, delay: float) -> Complex:
+        slip = self.vectors.frame_speed - self.vectors.speed
+        return acting_voltage(self.vectors.u2, delay, slip * self.period if self.framing else 0.0)
 
 
 class _Trial(NamedTuple):
@@ -140,14 +139,14 @@ def align(excerpt: LogExcerpt, expected: Expectation) -> Alignment | None:
         best = min(trial.stator.residual for trial in trials)
         # Of trials that fit about equally, the likeliest comes first.
         voltages, equations, _ = next(t for t in trials if not t.stator.residual > 1.2 * best)
-        vectors, period, frame_speed, framing = voltages
+        vectors, period, framing = voltages
         grid = framing.grid if framing else bool(expected.grid)
 
         def fit_stator(delay: float) -> StatorFit:
             return equations.stator(voltages.stator(delay), dead_time=not grid)
 
         def acting(delay: float) -> tuple[Complex, Complex]:
-            return voltages.at(delay if shares_delay else usual[0], delay)
+            return voltages.stator(delay if shares_delay else usual[0]), voltages.rotor(delay)
 
         shares_delay = not grid and usual[0] == usual[1]
         is_shorted = rms(equations.mean(np.abs(vectors.u2))) < SHORTED_VOLTAGE * equations.voltage
@@ -160,13 +159,13 @@ def align(excerpt: LogExcerpt, expected: Expectation) -> Alignment | None:
 
         stator = fit_stator(stator_delay)
         steps = rheostat.find(equations, stator) if is_shorted and equations.has_speed else None
-        u2 = steps.voltage(vectors) if steps else voltages.at(stator_delay, rotor_delay)[1]
+        u2 = steps.voltage(vectors) if steps else voltages.rotor(rotor_delay)
         guess = equations.machine(stator, u2)
-        slip = float(np.median(np.abs(1 - equations.mean(vectors.speed) / frame_speed)))
+        slip = float(np.median(np.abs(1 - equations.mean(vectors.speed / vectors.frame_speed))))
         is_excited, unmet = _assess(equations, stator, guess, framing, expected)
     delays = stator_delay, rotor_delay
     found = guess, is_shorted, slip, is_excited, unmet
-    return Alignment(period, frame_speed, framing, delays, steps, *found)
+    return Alignment(period, framing, delays, steps, *found)
 
 
 def _usual_delay(excerpt: LogExcerpt, vector: str, expected: Expectation) -> float:
@@ -179,17 +178,16 @@ def _usual_delay(excerpt: LogExcerpt, vector: str, expected: Expectation) -> flo
 def _trials(excerpt: LogExcerpt, expected: Expectation, delay: float) -> list[_Trial]:
     """Return a trial for each reading of a phase log's angle, or the one of a dq log."""
     block, signals, period, _ = excerpt
-    framed = (
-        [_Voltages(Vectors.from_dq(block), period, expected.frequency, None)]
-        if not excerpt.has_phases
-        else [
-            _Voltages(f.transform(signals, period).transform(block), period, f.supply.speed, f)
-            for f in _framings(excerpt, expected)
+    if excerpt.has_phases:
+        framed = [
+            _Voltages(framing.transform(signals, period).transform(block), period, framing)
+            for framing in _framings(excerpt, expected)
         ]
-    )
+    else:
+        framed = [_Voltages(Vectors.from_dq(block, expected.frequency), period, None)]
     trials = []
     for voltages in framed:
-        equations = VoltageEquations(voltages.vectors, period, voltages.frame_speed)
+        equations = VoltageEquations(voltages.vectors, period)
         if equations.are_solvable:
             stator = equations.stator(voltages.stator(delay), dead_time=False)
             trials.append(_Trial(voltages, equations, stator))

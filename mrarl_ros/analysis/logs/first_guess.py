@@ -75,32 +75,29 @@ class VoltageEquations:
         voltage: The rms of the stator's voltage.
     """
 
-    def __init__(self, vectors: Vectors, period: float, frame_speed: float) -> None:
+    def __init__(self, vectors: Vectors, period: float) -> None:
         rows = max(MIN_WINDOW_ROWS, round(WINDOW_TIME / period))
-        self._weights = np.hanning(rows + 2)[1:-1] / np.hanning(rows + 2).sum()
-        self._hop, self._used = (
-            rows // 2,
-            np.arange(max(0, (len(vectors.i1) - 1 - rows)) // (rows // 2)),
-        )
+        self._weights, self._hop = np.hanning(rows + 2)[1:-1] / ((rows + 1) / 2), rows // 2
+        self._used = np.arange(max(0, len(vectors.stamps) - 1 - rows) // self._hop)
         self.has_speed = bool(np.isfinite(vectors.speed).any())
-        slip = frame_speed - (vectors.speed if self.has_speed else 0 * vectors.stamps)
-        i1, i2, u1, u2, slip = (
-            np.where(abs(x) < MAX_VALUE, x, np.nan) for x in (*vectors[1:5], slip)
-        )
         if not len(self._used):
             return
-        faults = np.r_[False, is_gap(vectors.stamps, period)] | np.isnan(i1 + i2 + u1 + u2 + slip)
+        frame = vectors.frame_speed
+        slip = frame - vectors.speed if self.has_speed else frame
+        i1, i2, u1 = vectors.i1, vectors.i2, vectors.u1
+        faults = np.r_[False, is_gap(vectors.stamps, period)]
+        faults |= ~(np.abs([i1, i2, u1, vectors.u2, slip]) < MAX_VALUE).all(axis=0)
         faults[: MAX_DELAY + 1] = faults[-2:] = True
-        near_fault = np.convolve(faults, np.ones(2 * MAX_DELAY + 3), "same")
+        near_fault = np.convolve(faults, np.ones(2 * MAX_DELAY + 3))[MAX_DELAY + 1 :]
         self._used = self._used[self.mean(near_fault).real == 0]
 
-        times = (vectors.stamps - vectors.stamps[0]) / 1e9
-        stator_offset = np.exp(-1j * frame_speed * times)  # what stands still in each winding
-        rotor_offset = np.exp(-1j * np.cumsum(np.nan_to_num(slip.real) * np.diff(times, prepend=0)))
-        stator_emfs = [_emf(x, frame_speed, period) for x in (i1, i2, rotor_offset)]
-        rotor_emfs = [
-            _emf(x, np.asarray(slip.real, float), period) for x in (i1, i2, stator_offset)
-        ]
+        intervals = np.diff(vectors.stamps, prepend=vectors.stamps[0]) / 1e9
+        stator_offset, rotor_offset = (  # what stands still in each winding
+            np.exp(-1j * np.cumsum(np.where(faults, 0.0, speed) * intervals))
+            for speed in (frame, slip)
+        )
+        stator_emfs = _emfs((i1, i2, rotor_offset), frame, period)
+        rotor_emfs = _emfs((i1, i2, stator_offset), slip, period)
         if len(self._used):
             sizes = np.abs([self.mean(term) for term in (u1, *stator_emfs[:2], *rotor_emfs[:2])])
             sizes[3:] += sizes[1:3]  # the rotor's terms may be near zero but for transients
@@ -173,11 +170,11 @@ def rms(values: Complex | Array) -> float:
     return float(np.linalg.norm(values)) / math.sqrt(len(values) or 1)
 
 
-def _emf(x: Complex, speed: float | Array, period: float) -> Complex:
+def _emfs(vectors: Sequence[Complex], speed: Array, period: float) -> list[Complex]:
     """Return (d/dt + j speed) x over the interval before each row, exact for a held voltage."""
     half = np.clip(np.abs(speed) * period / 2, 1e-9, 1.5)
     p = half / np.tan(half) / period + 0.5j * speed
-    return np.asarray(p * x - np.conj(p) * np.roll(x, 1))
+    return [p * x - p.conj() * np.roll(x, 1) for x in vectors]
 
 
 def _direction(current: Complex) -> Complex:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -18,7 +19,8 @@ from mrarl_ros.io.log import Block
 # s on either side of a row over which a parabola is fitted to the angles and to the stamps. That
 # removes the encoder's steps and the stamps' jitter with no lag, and gives the speed.
 SMOOTHING_TIME = 0.004
-GRID_TRACKING_TIME = 0.2  # s: the time constant with which the frame follows the grid's phase
+TRACKING_TIME = 0.2  # s: the time constant with which the frame follows the stator's voltage
+LEAST_WEIGHT = 1e-3  # of the usual frequency, which the frame takes while there is no voltage
 LIVE_VOLTAGE = 0.05  # share of its usual voltage below which the grid counts as switched off
 USUAL_QUANTILE = 0.9  # of the magnitude of the stator's voltage, which is its usual one
 STEADY_TIME, MIN_COHERENCE = 0.1, 0.95  # a grid's phase advances evenly over so many s
@@ -58,8 +60,9 @@ def logged_angle(block: Block, signals: Sequence[str]) -> Array:
 class FrameTransform:
     """Transforms the blocks of a phase log in their order. The encoder's offset is not removed.
 
-    On the grid the voltage lies on the d axis. Otherwise the frame has the mean frequency, which
-    is exact for any voltage. Rows within `SMOOTHING_TIME` of a gap are left out.
+    On the grid the voltage lies on the d axis. With an inverter the frame follows only its
+    frequency, so that steps of the voltage's angle do not jolt it. Rows within `SMOOTHING_TIME` of
+    a gap are left out.
     """
 
     def __init__(
@@ -76,7 +79,9 @@ class FrameTransform:
         offsets = np.arange(-self._margin, self._margin + 1)
         self._smoothing, self._slope, _ = np.linalg.pinv(np.vander(offsets, 3, increasing=True))
         self._kept: Block | None = None  # the last rows, which the next ones need
-        self._origin, self._first_angle, self._mean_voltage = 0, math.nan, 0j  # before those rows
+        self._origin, self._usual_turn = 0, supply.speed * period
+        # At the first of those rows:
+        self._first_angle, self._first_frame_angle, self._filter_state = math.nan, 0.0, 0j
 
     def transform(self, new: Block) -> Vectors:
         """Return the rows that this block completes."""
@@ -94,10 +99,12 @@ class FrameTransform:
             i2, u2 = i2.conj(), u2.conj()
 
         times = (block.stamps - self._origin) / 1e9
-        frame, rotor = self._frame_angle(times, u1, done), self._rotor_angle(block, times, done)
+        follow = self._following_the_phase if self._grid else self._following_the_frequency
+        frame, rotor = follow(times, u1, done), self._rotor_angle(block, times, done)
         unusable = np.r_[False, is_gap(block.stamps, self._period)] | ~np.isfinite(rotor)
         if self._grid:
             unusable |= np.abs(u1) < LIVE_VOLTAGE * self._supply.voltage
+        speeds = [np.correlate(angle, self._slope) / self._period for angle in (rotor, frame)]
         smooth_times, frame, slip = (
             np.correlate(values, self._smoothing) for values in (times, frame, frame - rotor)
         )
@@ -107,20 +114,32 @@ class FrameTransform:
             self._origin + np.rint(smooth_times * 1e9).astype(np.int64),
             *(i1[inner] * to_frame, i2[inner] * rotor_to_frame),
             *(u1[inner] * to_frame, u2[inner] * rotor_to_frame),
-            np.correlate(rotor, self._slope) / self._period,
+            *(speeds[0], speeds[1]),
             np.c_[frame, slip],
         )
         return vectors.part(np.correlate(unusable, np.ones(2 * margin + 1)) == 0)
 
-    def _frame_angle(self, times: Array, u1: Complex, done: int) -> Array:
-        """Return the frame's angle. On the grid, a first-order low-pass follows the voltage."""
+    def _following_the_phase(self, times: Array, u1: Complex, done: int) -> Array:
+        """Return the angle of the grid's voltage, low-pass filtered in a frame at its frequency."""
         angle = self._supply.speed * times
-        if not self._grid:
-            return angle
-        growth = np.exp(np.arange(1, len(u1) + 1) * self._period / GRID_TRACKING_TIME)
-        mean = self._mean_voltage + np.cumsum(np.nan_to_num(u1) * np.exp(-1j * angle) * growth)
-        self._mean_voltage = mean[done - 1] / growth[done - 1]
+        mean = self._filtered(np.nan_to_num(u1) * np.exp(-1j * angle), done)
         return np.asarray(angle + np.unwrap(np.angle(mean)))
+
+    def _following_the_frequency(self, times: Array, u1: Complex, done: int) -> Array:
+        """Return the integral of the voltage's low-pass filtered frequency."""
+        unit = np.nan_to_num(u1 / np.hypot(np.abs(u1), LIVE_VOLTAGE * self._supply.voltage + 1e-30))
+        turns = unit[1:] * unit[:-1].conj() + LEAST_WEIGHT * cmath.rect(1, self._usual_turn)
+        speeds = np.angle(self._filtered(turns, done)) / self._period
+        angle = self._first_frame_angle + np.r_[0.0, np.cumsum(speeds * np.diff(times))]
+        self._first_frame_angle = angle[done]
+        return np.asarray(angle)
+
+    def _filtered(self, values: Complex, done: int) -> Complex:
+        """Return a multiple of the output of a first-order low-pass, which keeps its state."""
+        growth = np.exp(np.arange(1, len(values) + 1) * self._period / TRACKING_TIME)
+        outputs = (self._filter_state + np.cumsum(values * growth)) / growth
+        self._filter_state = outputs[done - 1]
+        return np.asarray(outputs)
 
     def _rotor_angle(self, block: Block, times: Array, done: int) -> Array:
         """Return the rotor's electrical angle, continued from the blocks before."""

@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from mrarl_ros.analysis.evaluation import Evaluation
+from mrarl_ros.analysis.logs import foreign_log
 from mrarl_ros.analysis.logs.aligned_log import AlignedLog
 from mrarl_ros.analysis.logs.circuit import equivalent_circuit
-from mrarl_ros.analysis.logs.decimation import Decimator, decimation_factor
+from mrarl_ros.analysis.logs.decimation import Decimator
 from mrarl_ros.analysis.logs.recorded_status import RecordedStatus
 from mrarl_ros.analysis.logs.review import LogEvaluator
 from mrarl_ros.analysis.logs.survey import Survey
@@ -21,10 +22,11 @@ from mrarl_ros.analysis.logs.timeline import Timeline
 from mrarl_ros.analysis.logs.validation import Prediction, Validation
 from mrarl_ros.analysis.logs.vectors import Vectors
 from mrarl_ros.control import registry
+from mrarl_ros.control.machine import MachineController, first_guess
 from mrarl_ros.control.paper import MAX_RELATIVE_UNCERTAINTY, PaperController
 from mrarl_ros.dfim.design import Design
 from mrarl_ros.dfim.model import Array
-from mrarl_ros.dfim.rated import has_nameplate
+from mrarl_ros.dfim.signals import N_MEASUREMENTS
 from mrarl_ros.drive import checkpoint, step
 from mrarl_ros.drive.checkpoint import Checkpoint, checked_against_motor
 from mrarl_ros.drive.diagnostics import ERROR, Diagnostic
@@ -35,16 +37,16 @@ from mrarl_ros.io.columns.log import ColumnLog
 from mrarl_ros.io.log import Block, DriveLog, Progress
 from mrarl_ros.io.messages.announcement import Announcement
 from mrarl_ros.io.messages.pairing import Stamped
-from mrarl_ros.mrarl.step import is_regular
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.parameter import Values
 from mrarl_ros.settings.tables import CONTROLLER, TABLES
 
 # The released name of the threshold for a parameter that is not identifiable.
 UNDETERMINED = MAX_RELATIVE_UNCERTAINTY
-NO_CURRENT_LIMIT = 1e9  # A, for the log of another controller, whose limit is unknown
 # Repeated stamps for each accepted sample, above which the log is taken to have no usable time.
 MAX_REPEATS_PER_SAMPLE = 3
+MIN_SAMPLES = 200  # fewer cannot contradict an estimate, so it is not written
+FRAME_SPEED_TIME = 0.01  # s for which the speed of a phase log's frame is taken as constant
 MAX_PREDICTION_ERROR = 0.25  # share of the rms current above which a warning is given
 CIRCUIT = ("R1", "R2", "Lm", "leakage")  # a log that determines none of these taught nothing
 
@@ -91,7 +93,9 @@ class Replay:
             self.drive = Drive(values if first else self._adapt_to_log(values), observing=True)
             if first and first.checkpoint and "checkpoint.load" not in self._user_set:
                 self._restore(first.checkpoint)
-        design = self.drive.design
+        design, law = self.drive.design, self.drive.law
+        if recording.has_phases and isinstance(law, MachineController):  # the survey checked it
+            first_guess.take_aligned_encoder(law.kernel.estimator)
         # If the recorded controller never ran, the whole log is replayed, with no pauses.
         self._running = not (first and first.running)
         self._changes = deque(() if self._running else log.announcements)
@@ -108,10 +112,9 @@ class Replay:
 
     def run(self, progress: Progress, stop: Callable[[], bool] = lambda: False) -> None:
         """Feed the log to the drive block by block, until its end or until `stop` returns true."""
-        model, decimator = self.drive.law.kernel.answer, self._decimator
         for recorded in self._log.blocks(self.drive.values["delay_steps"], progress):
             self.evaluation.add_measurements(*self._timeline.add(recorded))
-            block = decimator.decimate(recorded, model.L, model.Z) if decimator else recorded
+            block = self._decimated(recorded)
             while self._changes and (due := block.stamps >= self._changes[0].since).any():
                 at = int(due.argmax())
                 self._feed(block.part(slice(at)))
@@ -129,7 +132,7 @@ class Replay:
             self._evaluator.finish(self._last_row)
         self._cause = self._diagnose()
         if self._aligned and (held_out := self._aligned.held_out) and not self.interrupted:
-            self._hold_out(held_out)
+            self._validation.replace(self.drive, self._decimated(held_out))
         self.prediction = self._validation.prediction()
         self.evaluation.add_events(self._history())
         self.evaluation.timing = self.drive.figures()
@@ -138,8 +141,9 @@ class Replay:
         """Return the summary. A parameter is None if it is undetermined or the data are invalid."""
         summary, controller = self.evaluation.summary(), self.drive.law
         estimated, undetermined = summary["parameters"], summary["undetermined"]
-        summary |= {"circuit": None, "prediction": None, "alignment": self._alignment()}
-        summary["stator"] = (summary["alignment"] or {}).get("stator", summary["stator"])
+        alignment = self._log.summary() if isinstance(self._log, AlignedLog) else None
+        summary |= {"circuit": None, "prediction": None, "alignment": alignment}
+        summary["stator"] = (alignment or {}).get("stator", summary["stator"])
         if self._nominal.motor != self.drive.design.motor:  # not the first guess from the data
             summary["nameplate"] = Evaluation(self._nominal).summary()["nameplate"]
         if self.fault(hindering=bool(undetermined)):  # more excitation would not help
@@ -150,12 +154,13 @@ class Replay:
         if isinstance(controller, PaperController):
             excitation = controller.controller.excitation
         parameters = estimated and estimated | dict.fromkeys(undetermined)
+        test = self.prediction
         circuit = equivalent_circuit(parameters or {}, self._nominal) if self._learns else None
         return summary | {
             "parameters": parameters,
             "excitation": excitation,
             "circuit": circuit,
-            "prediction": circuit and self._prediction_summary(),
+            "prediction": circuit and test and test.summary(self._log.origin, self.drive.stamp),
         }
 
     def fault(self, *, hindering: bool = False) -> str | None:
@@ -169,7 +174,11 @@ class Replay:
         """Return what was learned. A `UserError` says why it must not be used."""
         if fault := self.fault(hindering=bool(self.drive.undetermined)):
             raise UserError(fault)
-        learned = self.summary()["parameters"] or {}
+        learned, counts = self.summary()["parameters"] or {}, self.drive.core.counts
+        if (regular := counts.samples - counts.gaps) < MIN_SAMPLES:
+            raise UserError(f"nothing was learned from only {regular} regular samples")
+        if self.drive.design.h * abs(self._nominal.motor.omega_0) > math.pi:
+            raise UserError("nothing was learned, as the log has under two samples in a period")
         if not (self._learns and any(learned.get(name) for name in CIRCUIT)):
             raise UserError("nothing was learned")
         saved = self.drive.checkpoint()  # it must load with the user's parameters
@@ -198,45 +207,18 @@ class Replay:
     def _learns(self) -> bool:
         return self.drive.law.solves_papers_problem or self.drive.law.learns_inductances
 
-    def _alignment(self) -> dict[str, Any] | None:
-        return self._aligned.summary() if self._aligned is self._log else None
-
-    def _hold_out(self, vectors: Vectors) -> None:
-        """Test the final estimate on rows that the drive is not given."""
-        model, rows = self.drive.law.kernel.answer, vectors.to_dq()
-        rows = self._decimator.decimate(rows, model.L, model.Z) if self._decimator else rows
-        angles = vectors.angles[np.isin(vectors.stamps, rows.stamps)]
-        self._validation.replace(self.drive, rows, angles)
-
-    def _prediction_summary(self) -> dict[str, Any] | None:
-        if not self.prediction:
-            return None
-        start, end = ((int(self.prediction.stamps[k]) - self._log.origin) / 1e9 for k in (0, -1))
-        held_out = start > self._timeline.time_of(self.drive.stamp)
-        return {"from": start, "to": end, "error": self.prediction.error, "held_out": held_out}
-
     def _adapt_to_log(self, values: Values) -> Values:
-        """Return the parameters for a log with no settings: its own rate, and no current limit."""
-        if self._aligned:
-            values = values | self._aligned.parameters(values)
-        if "current_limit" not in self._user_set:
-            values = values | {"current_limit": NO_CURRENT_LIMIT}
-        if (period := self._log.period()) is None:
-            return values
-        parameter = TABLES[CONTROLLER]["sample_period"]
-        is_user_set = "sample_period" in self._user_set
-        has_rate = is_user_set or has_nameplate(values)
-        wanted = values["sample_period"] if has_rate else parameter.default
-        if (factor := decimation_factor(period, wanted, self._log.count)) > 1:
-            self._decimator = Decimator(factor, period)
-        h = min(factor * period, parameter.most or period)
-        if is_user_set and not is_regular(h, wanted):
-            self._notes.append(
-                f"the log is sampled at {1 / period:.6g} Hz, but sample_period asks for "
-                f"{1 / wanted:.6g} Hz: the machine is learned at {1 / h:.6g} Hz, and the gain is "
-                "for that rate"
-            )
-        return values | {"sample_period": h}
+        """Return the parameters for a log with no settings, with what its survey has shown."""
+        shown = self._aligned.parameters(values) if self._aligned else {}
+        values, self._decimator, notes = foreign_log.adapt(
+            values | shown, self._log, self._user_set
+        )
+        self._notes += notes
+        return values
+
+    def _decimated(self, block: Block) -> Block:
+        model = self.drive.law.kernel.answer
+        return self._decimator.decimate(block, model.L, model.Z) if self._decimator else block
 
     def _restore(self, saved: Checkpoint) -> None:
         """Start from the checkpoint that the recorded controller started from."""
@@ -278,7 +260,19 @@ class Replay:
             if timed_out[start]:
                 step.restart(drive.core)
                 drive.law.kernel.restart(drive.command)
-            stamps, estimates = drive.feed(*block.part(slice(start, end)))
+            yield from self._step_in_frame(block.part(slice(start, end)))
+
+    def _step_in_frame(self, block: Block) -> Iterator[tuple[int, Array]]:
+        """Step the drive. Off the grid, it is told the speed of a phase log's frame as it goes."""
+        drive, law, length = self.drive, self.drive.law, len(block.stamps)
+        is_told = self._recording.has_phases and not drive.design.grid
+        size = max(1, round(FRAME_SPEED_TIME / drive.design.h)) if is_told else length
+        for start in range(0, length, size):
+            piece = block.part(slice(start, start + size))
+            if is_told and isinstance(law, MachineController):
+                speed = float(Vectors.from_dq(piece).frame_speed.mean())
+                first_guess.set_frame_speed(law.kernel.estimator, speed)
+            stamps, estimates = drive.feed(piece.stamps, piece.signals[:, :N_MEASUREMENTS])
             yield from zip(stamps.tolist(), estimates, strict=True)
 
     def _apply(self, announcement: Announcement) -> None:

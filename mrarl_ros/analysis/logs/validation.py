@@ -6,7 +6,7 @@ import cmath
 import copy
 import math
 from collections import deque
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,6 +42,12 @@ class Prediction(NamedTuple):
         size = float(np.linalg.norm(self.measured))
         return float(np.linalg.norm(self.predicted - self.measured)) / size if size else math.nan
 
+    def summary(self, origin: int, last_learned: int) -> dict[str, Any]:
+        """Return the test for JSON, given the stamps of the log's start and the last sample."""
+        start, end = ((int(self.stamps[k]) - origin) / 1e9 for k in (0, -1))
+        held_out = bool(self.stamps[0] > last_learned)
+        return {"from": start, "to": end, "error": self.error, "held_out": held_out}
+
 
 class _LinearPredictor:
     """A drive's estimate as it is now, which later samples do not change."""
@@ -51,28 +57,27 @@ class _LinearPredictor:
         answer, self._by_speed = drive.law.kernel.answer, drive.design.motor.basis[-1]
         self._L, self._Z = answer.L.copy(), answer.Z.copy()
 
-    def predict(self, block: Block, angles: Array | None) -> Array:
-        """Start from the measured currents, and again from those after each gap.
-
-        `angles` are those of `Vectors`, for a phase log.
-        """
+    def predict(self, block: Block) -> Array:
+        """Start from the measured currents, and again from those after each gap."""
         predicted, restarts = block.currents.copy(), np.r_[True, is_gap(block.stamps, self._h)]
-        speeds = np.nan_to_num(Vectors.from_dq(block).speed, nan=self._speed)
-        every = max(1, round(LINEARISATION_TIME / self._h))
+        vectors, every = Vectors.from_dq(block), max(1, round(LINEARISATION_TIME / self._h))
+        speeds = np.nan_to_num(vectors.speed, nan=self._speed)
         for k in range(1, len(predicted)):
             if (k - 1) % every == 0:
-                self._linearise(predicted[k - 1], float(speeds[k : k + every].mean()))
+                middle = min(k + every // 2, len(speeds) - 1)
+                self._linearise(predicted[k - 1], speeds[middle], vectors.frame_speed[middle])
             if not restarts[k]:
-                frame = None if angles is None else angles[k - 1]
-                predicted[k] = self._step(predicted[k - 1], block.voltages[k], frame)
+                predicted[k] = self._step(
+                    predicted[k - 1], block.voltages[k], vectors.angles[k - 1]
+                )
         return predicted
 
-    def _linearise(self, currents: Array, speed: float) -> None:
+    def _linearise(self, currents: Array, speed: float, frame_speed: float) -> None:
         B = np.asarray(np.linalg.inv(self._L), float)
         A = (speed - self._speed) * self._by_speed - B @ self._Z
         self._Phi, self._Gamma = zero_order_hold(A, B, self._h)
 
-    def _step(self, currents: Array, voltages: Array, angles: Array | None) -> Array:
+    def _step(self, currents: Array, voltages: Array, angles: Array) -> Array:
         return np.asarray(self._Phi @ currents + self._Gamma @ voltages)
 
 
@@ -83,18 +88,20 @@ class _MachinePredictor(_LinearPredictor):
         super().__init__(drive)
         self._model = copy.deepcopy(model)
 
-    def _linearise(self, currents: Array, speed: float) -> None:
+    def _linearise(self, currents: Array, speed: float, frame_speed: float) -> None:
         model = self._model
         model.theta[machine_model.SPEED] = speed
+        if math.isfinite(frame_speed):
+            model.theta[machine_model.FRAME] = frame_speed
         model.operating_point = model.to_true_currents @ currents
         machine_model.linearise(model)
 
-    def _step(self, currents: Array, voltages: Array, angles: Array | None) -> Array:
+    def _step(self, currents: Array, voltages: Array, angles: Array) -> Array:
         model = self._model
         x = model.to_true_currents @ currents
-        dead_time = (
-            machine_model.dead_time(model, x) if angles is None else self._dead_time(x, angles)
-        )
+        dead_time = machine_model.dead_time(model, x)
+        if math.isfinite(angles[0]):
+            dead_time = self._dead_time(x, angles)
         lost = model.voltage_bias + dead_time
         x = model.Phi @ x + model.Gamma @ (model.to_true_voltages @ voltages - lost)
         return np.asarray(model.to_measured_currents @ x)
@@ -128,19 +135,16 @@ class Validation:
         self._rows = min(round(HELD_OUT_SHARE * count), round(MAX_HELD_OUT_TIME / period), MAX_ROWS)
         self.piece_size = max(1, self._rows // PIECES)
         self._pieces: deque[tuple[_LinearPredictor, Block]] = deque()
-        self._angles: Array | None = None
 
     def add(self, drive: Drive, block: Block) -> None:
         """Take rows that the drive has not yet seen."""
         self._pieces.append((_predictor(drive), block))
-        while sum(len(rows.stamps) for _, rows in self._pieces) > max(
-            self._rows, len(block.stamps)
-        ):
+        most = max(self._rows, len(block.stamps))
+        while sum(len(rows.stamps) for _, rows in self._pieces) > most:
             self._pieces.popleft()
 
-    def replace(self, drive: Drive, block: Block, angles: Array) -> None:
-        """Take finite rows that the drive will never see, and their `Vectors.angles`, instead."""
-        self._angles = angles
+    def replace(self, drive: Drive, block: Block) -> None:
+        """Take rows that the drive will never see, in place of all others."""
         self._pieces = deque([(_predictor(drive), block.part(slice(MAX_ROWS)))])
 
     def prediction(self) -> Prediction | None:
@@ -153,7 +157,5 @@ class Validation:
         if len(block.stamps) < 2:
             return None
         with np.errstate(all="ignore"):
-            found = Prediction(
-                block.stamps, block.currents, predictors[0].predict(block, self._angles)
-            )
+            found = Prediction(block.stamps, block.currents, predictors[0].predict(block))
             return found if math.isfinite(found.error) else None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from mrarl_ros.dfim.model import Array
 from mrarl_ros.dfim.phase_signals import DC_VOLTAGE
+from mrarl_ros.dfim.signals import N_MEASUREMENTS
 from mrarl_ros.io import terminals
 from mrarl_ros.io.log import Block
 
@@ -31,20 +33,24 @@ class Vectors(NamedTuple):
     u1: Complex
     u2: Complex
     speed: Array  # electrical
+    frame_speed: Array
     angles: Array  # of the frame against phase a of the stator and of the rotor, in two columns
 
     @classmethod
-    def from_dq(cls, block: Block) -> Vectors:
-        """Take the rows of a dq log."""
+    def from_dq(cls, block: Block, frame_speed: float = math.nan) -> Vectors:
+        """Take the rows of a dq log, or those that `to_dq` has made of a phase log."""
         axes = np.c_[block.currents, block.voltages]
         i1, i2, u1, u2 = (axes[:, ::2] + 1j * axes[:, 1::2]).T
         speed = block.speed[:, 0] if block.speed.size else np.full(len(axes), np.nan)
-        return cls(block.stamps, i1, i2, u1, u2, speed, np.full((len(axes), 2), np.nan))
+        frame = block.signals[:, N_MEASUREMENTS:]
+        if not frame.shape[1]:
+            frame = np.tile([frame_speed, math.nan, math.nan], (len(axes), 1))
+        return cls(block.stamps, i1, i2, u1, u2, speed, frame[:, 0], frame[:, 1:])
 
     def to_dq(self) -> Block:
-        """Return the rows of a dq log."""
+        """Return the rows of a dq log. The frame's speed and angles follow its columns."""
         axes = [axis for vector in self[1:5] for axis in (vector.real, vector.imag)]
-        return Block(self.stamps, np.column_stack([*axes, self.speed]))
+        return Block(self.stamps, np.column_stack([*axes, *self[5:]]))
 
     def part(self, rows: slice | NDArray[np.bool_]) -> Vectors:
         """Return some of the rows."""

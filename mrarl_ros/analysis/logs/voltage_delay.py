@@ -28,7 +28,7 @@ def from_transients(vectors: Vectors, period: float, acting: Voltages, usual: fl
     The regression has the stator's voltage in place of the flux's derivative, so it needs no
     parameter of the machine, and is hardly disturbed by the sensors' noise.
     """
-    _, i1, i2, _, u2, speed, _ = vectors
+    _, i1, i2, _, u2, speed, *_ = vectors
     span = np.ones(2 * MAX_DELAY + ROWS_PER_EQUATION + 2)
     faults = np.r_[True, is_gap(vectors.stamps, period)] | ~np.isfinite(
         np.sum(vectors[1:5], axis=0)
