@@ -46,7 +46,7 @@ def under_a_pi(
     duration=5.0, rate=5000, ratio=2.0, hertz=50.0, speeds=(0.85, 0.9), steps=STEPS, seed=0,
     inverter=False, saturation=0.1, last_hertz=None,
 ):  # fmt: skip
-    """Return the columns of a log of a grid-oriented PI, and those of the same run in true dq values.
+    """Return the columns of a log of a grid-oriented PI, and of the same run in true dq values.
 
     The duty ratios act over the period after the next begins. With `inverter`, a second converter
     gives the stator a voltage in proportion to its frequency, which may rise to `last_hertz`.

@@ -32,6 +32,7 @@ from mrarl_ros.settings.from_nameplate import GRID_FREQUENCIES
 # current, which sensor offsets stay below, or of the rms current, for a log of any scale.
 MIN_EXCITATION_OF_RATED, MIN_EXCITATION_OF_RMS = 0.04, 0.15
 SHORTED_VOLTAGE = 1e-3  # share of the stator's voltage below which the rotor counts as shorted
+TIE_FACTOR = 1.2  # residuals within this factor of the best one fit equally well
 GRID_TOLERANCE = 0.01  # share by which a grid's frequency may be off 50 or 60 Hz
 
 
@@ -130,15 +131,23 @@ class _Trial(NamedTuple):
     stator: StatorFit
 
 
-def align(excerpt: LogExcerpt, expected: Expectation) -> Alignment | None:
-    """Return what the excerpt shows, or None if too little of it has currents and voltages."""
+def align(
+    excerpt: LogExcerpt, expected: Expectation, max_residual: float = math.inf
+) -> Alignment | None:
+    """Return what the excerpt shows, or None if too little of it has currents and voltages.
+
+    It gives up early, with None too, if the stator's equation leaves more than `max_residual`.
+    """
     usual = [_usual_delay(excerpt, vector, expected) for vector in ("u1", "u2")]
     with np.errstate(all="ignore"):
         if not (trials := _trials(excerpt, expected, usual[0])):
             return None
-        best = min(trial.stator.residual for trial in trials)
+        if (best := min(trial.stator.residual for trial in trials)) > max_residual:
+            return None
         # Of trials that fit about equally, the likeliest comes first.
-        voltages, equations, _ = next(t for t in trials if not t.stator.residual > 1.2 * best)
+        voltages, equations, _ = next(
+            t for t in trials if not t.stator.residual > TIE_FACTOR * best
+        )
         vectors, period, framing = voltages
         grid = framing.grid if framing else bool(expected.grid)
 

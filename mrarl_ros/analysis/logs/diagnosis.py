@@ -13,7 +13,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from mrarl_ros.analysis.logs.alignment import Alignment, LogExcerpt, align
+from mrarl_ros.analysis.logs.alignment import TIE_FACTOR, Alignment, LogExcerpt, align
 from mrarl_ros.analysis.logs.expectation import Expectation
 from mrarl_ros.dfim import nameplate
 from mrarl_ros.dfim.design import Values
@@ -24,8 +24,8 @@ from mrarl_ros.io.columns.choices import GROUPS
 from mrarl_ros.io.log import Rewiring
 from mrarl_ros.settings.from_nameplate import GRID_FREQUENCIES
 
-# Corrections within this factor of the best residual, plus this margin, fit equally well.
-TIE_FACTOR, TIE_MARGIN = 1.2, 1e-3
+TIE_MARGIN = 1e-3  # by which residuals may differ beyond `TIE_FACTOR`, and fit equally well
+HOPELESS_RESIDUAL = 0.25  # of the stator's equation, which no delay of the voltages will mend
 MAX_POLE_PAIRS = 8  # that are tried
 UNIT_TOLERANCE = 2.0  # factor between the log's Lm and the file's, once that is converted
 
@@ -85,7 +85,9 @@ class Diagnosis:
     def _residual(self, cause: MismatchCause) -> float | None:
         """Return the residual under a correction, or None if the data still do not fit."""
         excerpt = self.excerpt.rewired({**cause.rewiring, **cause.implied})
-        after = align(excerpt, dataclasses.replace(self.expected, **cause.expectation))
+        after = align(
+            excerpt, dataclasses.replace(self.expected, **cause.expectation), HOPELESS_RESIDUAL
+        )
         limit = TIE_FACTOR * self.found.guess.residual + TIE_MARGIN
         return (
             after.guess.residual if after and after.fits and after.guess.residual < limit else None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -50,6 +51,7 @@ def from_transients(vectors: Vectors, period: float, acting: Voltages, usual: fl
     known = [mean(term) for term in (*between, *turning, direction)]
     change = mean(i2 - np.roll(i2, 1))
 
+    @functools.cache
     def residual(delay: float) -> float:
         terms = np.column_stack([*known, *map(mean, acting(delay))])
         if not np.isfinite(terms).all():
@@ -67,9 +69,13 @@ def from_resistance(fit: Callable[[float], StatorFit], usual: float, expected_R1
     A delay turns that voltage, and so passes for a large change of R1, even to below zero.
     """
 
+    @functools.cache
     def cost(delay: float) -> float:
         R1, _, _, residual = fit(delay)
         misfit = COST_OF_LOG_RESIDUAL * math.log(max(residual, 1e-9))
-        return abs(R1 / expected_R1 - 1) + misfit + COST_OF_UNUSUAL * (delay != usual)
+        return abs(R1 / expected_R1 - 1) + misfit
 
-    return min([usual, *DELAYS], key=cost)
+    best = usual
+    while (near := min((d for d in (best, *DELAYS) if abs(d - best) < 1), key=cost)) != best:
+        best = near
+    return best if cost(best) + COST_OF_UNUSUAL < cost(usual) else usual

@@ -24,6 +24,7 @@ _MAX_PREAMBLE_CHARACTERS = 2 * inputs.MAX_LINE  # the search also ends after thi
 _MAX_NUMERIC_LINES = 20  # and after this many lines of numbers, as the data have then begun
 _MAX_SETTINGS_LINES = 40  # that a scope may put between the channels' names and the data
 _RECENT_ROWS = 100  # that show how many decimals a complete last cell has
+_PLAIN_NUMBERS = re.compile(r"([-+]?\d+(\.\d*)?([eE][-+]?\d+)?( |$))+")
 _HEADER_COMMENT = re.compile(r"^\s*(#|%|//)\s*")  # as NumPy's savetxt writes it
 
 TextRow = tuple[int, list[str]]  # the number of its line, and its cells
@@ -72,7 +73,7 @@ class Table:
 
         widths, first = Counter[int](), (0, [""])
         for line, row in itertools.islice(self._split(), MAX_PREAMBLE_LINES):
-            if self._has_values(row) and line > self._start:
+            if line > self._start and self._has_values(row):
                 first = first if widths else (line, row)
                 widths[len(row)] += 1
             elif not widths:
@@ -155,6 +156,8 @@ class Table:
     def _has_values(self, row: list[str]) -> bool:
         """Return whether a row holds data. A scope may put a few numbers in its row of units."""
         signal_cells = [row[at] for at in self._places if at < len(row)]
+        if signal_cells and _PLAIN_NUMBERS.fullmatch(" ".join(signal_cells)):
+            return True
         values = sum(map(cells.is_value, signal_cells))
         return values > sum(map(cells.is_word, signal_cells))
 
