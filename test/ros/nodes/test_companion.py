@@ -56,8 +56,7 @@ def test_it_is_the_same_controller_and_control_outlives_it(bench, tmp_path_facto
 
         return bench.until(settled, 60)
 
-    bench.until(lambda: "ready for" in first.output)
-    assert "no real-time priority" in first.output
+    bench.until(lambda: "ready for" in first.output and "no real-time priority" in first.output)
     assert manager.command["enable"] == 0
     assert "one of torque, power and speed" in bench.set(setpoint="torque=1 flux=1").reason
     assert bench.set(setpoint="torque=-20").successful
