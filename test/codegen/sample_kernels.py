@@ -15,10 +15,12 @@ class Counter(Struct):
     count: int
     on: bool
     signed: float  # a keyword of C
+    phasor: complex
     values: Vector
 
     @kernel
     def bump(self) -> int:
+        self.phasor += 1j * self.phasor + self.count
         self.count += 1
         self.values[0] += 10.0
         return self.count

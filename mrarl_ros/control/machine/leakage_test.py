@@ -39,7 +39,8 @@ class LeakageTest(Struct):
     time: float  # s that it has run
     level: float  # of its amplitude, from 0 to 1
     frequency: float  # rad/s: Ω
-    required: float  # s for which it still runs, however certain the leakage is
+    timed: bool  # a phase drive runs it for a set time, however certain the leakage is
+    remaining: float  # s of that
 
 
 @kernel
@@ -51,8 +52,10 @@ def leakage_test_current(
     if test.time >= DURATION and test.level == 0.0:
         return np.zeros(N_STATES)
     uncertain = identifier.C[LEAKAGE, LEAKAGE] > (GOOD_ENOUGH * identifier.theta[LEAKAGE]) ** 2
-    test.required = max(0.0, test.required - rating.h)
-    needed = allowed and (uncertain or test.required > 0.0) and test.time < DURATION
+    test.remaining = max(0.0, test.remaining - rating.h)
+    needed = (
+        allowed and (test.remaining > 0.0 if test.timed else uncertain) and test.time < DURATION
+    )
     flux, amplitude = split(model.L @ target)[0], AMPLITUDE * rating.current
     room = longest(target, AXES) + amplitude < CURRENT_CEILING * rating.current_limit
     on = needed and room and abs(flux) > LEAST_FLUX * rating.flux

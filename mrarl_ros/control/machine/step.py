@@ -85,7 +85,7 @@ SENSORLESS_CURRENT, SENSORLESS_FLUX = 0.1, 0.1
 # Self-commissioning starts from what it finds. On the grid, the stator's current is held, and from
 # the first of these times to the second it is ramped to its setpoint.
 HOLD_TIME, RELEASE_TIME = 0.25, 0.5  # s
-REQUIRED_TEST_TIME = 0.5  # s of the leakage test, under a phase drive
+TEST_TIME = 0.5  # s of the leakage test, under a phase drive
 VOLTAGE_DECAY = 0.15  # s: on inverters, the time constant with which the initial voltage decays
 
 
@@ -177,9 +177,10 @@ class MachineKernel(Struct):
         R = input_weight(loop, estimator.identifier) if loop.automatic_R else loop.critic.R.copy()
         retune(loop, self.model, loop.critic.Q.copy(), R, loop.automatic_R)
         self.model.rating.offset, self.setpoint.stator_share = machine.offset_deviation, 0.0
-        self.leakage_test.time, self.leakage_test.required = 0.0, REQUIRED_TEST_TIME
+        self.leakage_test.time, self.leakage_test.remaining = 0.0, TEST_TIME
+        self.leakage_test.timed = True
         if self.model.rating.grid:
-            resistance_test.begin(self.resistance_test, self.model, REQUIRED_TEST_TIME)
+            resistance_test.begin(self.resistance_test, self.model, TEST_TIME)
             self.leakage_test.frequency = self.resistance_test.frequency
         loop.step_reduction = FINE_STEP_REDUCTION
         self.measured, outputs.ready, outputs.misfit = True, True, False

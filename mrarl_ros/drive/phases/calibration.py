@@ -33,8 +33,10 @@ def calibrate(p: PhaseCore, blocked: bool) -> None:
     fault, detail = _obstacle(p)
     if live and not connected:
         fault, detail = faults.STATOR_LIVE, abs(p.frame.v1) / p.bases.voltage
+    start.obstacle_time = start.obstacle_time + p.bases.h if fault == start.obstacle else 0.0
+    start.obstacle = fault
     if fault != faults.NO_FAULT:
-        if s.time > thresholds.WAITING_TIME:
+        if s.time > thresholds.WAITING_TIME and start.obstacle_time > AVERAGING_TIME:
             note(p, fault, detail)
     elif averaged > (0.0 if start.calibrated and not s.breaker else AVERAGING_TIME):
         p.limits.start_dc_voltage = max(p.limits.start_dc_voltage, t.dc_voltage)

@@ -23,6 +23,9 @@ from mrarl_ros.drive.phases.core import PhaseCore
 
 CALIBRATED_OFFSET = 0.002  # pu of current that a sensor's offset may have after its calibration
 IDENTIFYING_TIME = 0.6  # s: the controller's test current lasts that long
+# s from zero to rated flux, between two inverters: while the model is rough, and after that. The
+# second is also how long a flying restart takes.
+FIRST_FLUX_RISE_TIME, FLUX_RISE_TIME = 0.3, 0.05
 SETTLING_TIME = 0.02  # s that a stop waits after each of its ramps
 LEAST_FLUX = 0.1  # pu. At a flying restart, a smaller flux has no direction worth keeping.
 TORQUE_MARGIN = 0.01  # pu by which the speed loop may exceed a limit, so that it stays there
@@ -138,6 +141,8 @@ def _write_setpoint(p: PhaseCore, controller: PhaseControllerKernel) -> None:
     if bases.grid:
         _add_for_distortion(p, controller)
     else:
+        rise_time = FIRST_FLUX_RISE_TIME if stage == sequence.IDENTIFYING else FLUX_RISE_TIME
+        r.max_flux_step = bases.flux * bases.h / rise_time
         second = 0.0 if stage == sequence.DEMAGNETISING else user.second or bases.flux
     reference.set_setpoint(r, False, join(complex(user.torque, second), 0j))
 

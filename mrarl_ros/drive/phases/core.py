@@ -29,8 +29,6 @@ from mrarl_ros.drive.phases.terminals import Terminals
 from mrarl_ros.drive.reference import MAX_CURRENT_SHARE
 from mrarl_ros.drive.thresholds import REVALIDATION_TIME
 
-FLUX_RISE_TIME = 0.05  # s from zero to rated flux; it also ends a flying restart on two inverters
-
 # The dq parts take their setpoint from `UserSetpoint`, which has the schedule and the soft start.
 _NO_SCHEDULE = {
     "soft_start": 0.0,
@@ -142,7 +140,6 @@ class PhaseCore(Struct):
         self.core = core = Core(Design(dq_values), observing=False)
         core.reference.max_current = MAX_CURRENT_SHARE * limits.stator_current
         core.reference.rotor_current_ratio = rotor_limit / limits.stator_current
-        core.reference.max_flux_step = bases.flux * bases.h / FLUX_RISE_TIME
         core.diagnostics.filter_gain = bases.h / thresholds.WARNING_TIME
         core.scale.since_check = -math.inf  # no nameplate inductance is there to check against
         core.current_sensors.blanking = bases.delay_steps + sensor_thresholds.GRID_BLANKING

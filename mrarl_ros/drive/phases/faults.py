@@ -91,7 +91,9 @@ FAULTS = (
         "the encoder's angle has jumped or drifted against the currents: it is slipping, dead or "
         "reversed, or nameplate.pole_pairs is wrong",
         f"The angle jumps by {t.MAX_ANGLE_JUMP:g} rad, or the currents show that it has drifted by "
-        f"{t.MAX_MISALIGNMENT:g} rad.", f"{_BRIDGED}, or {_ms(t.ALIGNMENT_TIME)}", TRIPS,
+        f"{t.MAX_MISALIGNMENT:g} rad. Or the learned Lm leaves {t.MIN_LM_RATIO:g} to "
+        f"{t.MAX_LM_RATIO:g} times the measured one.",
+        f"{_BRIDGED}, or {_ms(t.ALIGNMENT_TIME)}", TRIPS,
         "The encoder's coupling and shield. A start at standstill cannot test its direction."),
     Fault("overspeed",
         "overspeed: the shaft reached {detail:.4g} rad/s",
@@ -137,8 +139,8 @@ FAULTS = (
         "The supply. `u_g` is the instantaneous phase voltage, not line to line."),
     Fault("phase_sequence",
         "the grid has the wrong phase sequence, or two of its voltage sensors are swapped",
-        "The negative sequence is more than twice the positive one.", _ms(t.WAITING_TIME), WAITS,
-        "Swap two of the grid's leads ahead of the sensors."),
+        "The negative sequence is more than three times the positive one.", _ms(t.WAITING_TIME),
+        WAITS, "Swap two of the grid's leads ahead of the sensors."),
     Fault("grid_phase",
         "the grid's voltage is {detail:.0%} unbalanced: a phase is lost, or a voltage sensor is "
         "dead or inverted",
@@ -208,7 +210,7 @@ FAULTS = (
         f"About {_ms(t.RATE_TIME)}", STOPS, "Real-time priority, and the manager's `update_rate`."),
     Fault("model",
         "no machine near the measured one explains the currents",
-        "The model mismatch of the dq drive, while identifying or with a runaway.", "250 ms", TRIPS,
+        "The model mismatch of the dq drive, outside a dip.", "250 ms", TRIPS,
         "The scale of the current sensors and of `u_dc`."),
     Fault("numerical",
         "the controller repeatedly gave no usable command",

@@ -58,7 +58,7 @@ def check(p: PhaseCore) -> None:
 def _grid_fault(p: PhaseCore, lowest: float, highest: float) -> tuple[int, float]:
     pll, bases = p.pll, p.bases
     positive, negative = abs(pll.positive) / bases.voltage, abs(pll.negative) / bases.voltage
-    if negative > max(2 * positive, thresholds.LIVE_VOLTAGE):
+    if negative > max(3 * positive, thresholds.LIVE_VOLTAGE):
         return faults.PHASE_SEQUENCE, 0.0
     if max(positive, negative) < thresholds.LIVE_VOLTAGE:
         return faults.GRID_VOLTAGE, positive

@@ -22,6 +22,8 @@ TEST_FLUX = 0.1  # pu, the most across the leakage
 
 # Lm is measured at this flux in pu, which rises, settles and is averaged over these rated cycles.
 FLUX, RISE_CYCLES, SETTLING_CYCLES, WINDOW_CYCLES = 0.6, 2.0, 1.0, 2.0
+# Share of the damping resistance that the magnetising current meets. More would give torque.
+MAGNETISING_DAMPING = 0.15
 MIN_LM, MAX_LM = 0.5, 40.0  # pu
 
 
@@ -61,8 +63,9 @@ def _measure_mutual(p: PhaseCore) -> None:
     slope = flux / (RISE_CYCLES * bases.cycle) * (cycles < RISE_CYCLES)
     flux *= min(cycles / RISE_CYCLES, 1.0)
     ohms = regulator.bandwidth(p) * p.machine.leakage / 2
-    p.stator.voltage = complex(slope, frame.speed * flux) - ohms * frame.i1
-    p.rotor.voltage = complex(slope, frame.slip * flux) - ohms * frame.i2
+    free = (1 - MAGNETISING_DAMPING) * (frame.i1 + frame.i2) / 2
+    p.stator.voltage = complex(slope, frame.speed * flux) - ohms * (frame.i1 - free)
+    p.rotor.voltage = complex(slope, frame.slip * flux) - ohms * (frame.i2 - free)
 
     # The winding whose induced voltage is larger against its dead time shows the flux better.
     u1, u2 = split(p.core.inputs.applied)

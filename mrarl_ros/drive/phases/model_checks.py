@@ -37,7 +37,8 @@ def check_measurement(p: PhaseCore, controller: PhaseControllerKernel) -> bool:
     if verdict == sensors.PLAUSIBLE and finite(core.inputs.applied) and core.clock.elapsed > 0.0:
         _track_alignment(p, model, needed)
     magnetised = p.sequence.stage != sequence.DEMAGNETISING
-    if magnetised and abs(_misalignment(p)) > thresholds.MAX_MISALIGNMENT:
+    drifted = _misalignment(p)[0] > thresholds.MAX_MISALIGNMENT or _has_implausible_Lm(p, model)
+    if magnetised and drifted:
         trip(p, faults.ENCODER, 0.0)
     elif verdict == sensors.FAILED:
         trip(p, _likely_cause(p, faults.CURRENT_SENSORS), 0.0)
@@ -50,9 +51,7 @@ def check_controller(p: PhaseCore, model: ControllerOutputs) -> None:
     fault = p.core.protection.fault
     if fault == protection.NUMERICAL_FAULT:
         trip(p, faults.NUMERICAL, 0.0)
-    elif fault != protection.NO_FAULT or (
-        model.misfit and p.sequence.stage == sequence.IDENTIFYING
-    ):
+    elif fault != protection.NO_FAULT or (model.misfit and not p.distortion.in_dip):
         trip(p, _likely_cause(p, faults.MODEL), 0.0)
     elif _has_lost_phase(p, model):
         trip(p, _likely_cause(p, faults.LOST_PHASE), 0.0)
@@ -71,13 +70,26 @@ def _track_alignment(p: PhaseCore, model: ControllerOutputs, needed: Vector) -> 
 
 
 @kernel
-def _misalignment(p: PhaseCore) -> float:
-    """Return the encoder's error in rad; 0 if the signals are small, or show another fault."""
-    if abs(p.monitors.induced) < thresholds.MIN_INDUCED_VOLTAGE * p.bases.voltage:
-        return 0.0
+def _misalignment(p: PhaseCore) -> tuple[float, float]:
+    """Return the errors of the induced voltage's angle and size, or zeros if it shows none.
+
+    The angle's is in rad, less what the stator's dead time could feign.
+    """
+    induced = abs(p.monitors.induced)
+    if induced < thresholds.MIN_INDUCED_VOLTAGE * p.bases.voltage or p.distortion.in_dip:
+        return 0.0, 0.0
     ratio = p.monitors.shown / p.monitors.induced
-    angle = cmath.phase(ratio)
-    return angle if abs(angle) > ANGLE_DOMINANCE * abs(abs(ratio) - 1) else 0.0
+    return abs(cmath.phase(ratio)) - p.stator.dead_time / induced, abs(abs(ratio) - 1)
+
+
+@kernel
+def _has_implausible_Lm(p: PhaseCore, model: ControllerOutputs) -> bool:
+    """Under load, the identifier takes an angle that drifts slowly for a change of Lm."""
+    ratio = math.hypot(model.L[0, AXES], model.L[1, AXES]) / p.machine.Lm
+    flux = abs(split(model.L @ model.target)[0]) / p.bases.flux
+    settled = p.sequence.stage == sequence.RUNNING and not p.distortion.in_dip
+    lowest = thresholds.MIN_LM_RATIO / max(1.0, flux**6)
+    return settled and not lowest < ratio < thresholds.MAX_LM_RATIO
 
 
 @kernel
@@ -89,7 +101,8 @@ def _likely_cause(p: PhaseCore, symptom: int) -> int:
         return faults.ISLANDING
     if p.monitors.slip_time > 0.0:
         return faults.SLIP
-    angle = max(abs(p.encoder.error), abs(_misalignment(p)))
+    angle, size = _misalignment(p)
+    angle = max(abs(p.encoder.error), angle if angle > ANGLE_DOMINANCE * size else 0.0)
     return faults.ENCODER if angle > thresholds.SUSPECT_ANGLE else symptom
 
 

@@ -16,6 +16,8 @@ class StartState(Struct):
     offset_by_rotor: complex
     wiring_checked: bool  # so a slip that is too large is real, and no fault of the encoder
     calibration_time: float  # s for which the offsets have been averaged
+    obstacle: int  # the fault that the start waits for
+    obstacle_time: float  # s for which it has been the same
     calibration_dc: float  # V, when that began
 
     # The rotor's current regulator on the grid
