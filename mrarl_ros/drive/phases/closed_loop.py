@@ -78,6 +78,11 @@ def _take_over(p: PhaseCore, controller: PhaseControllerKernel) -> None:
     calibrated = p.start.stator_impedance == 0
     machine.offset_deviation = CALIBRATED_OFFSET if calibrated else UNKNOWN_OFFSET
     core.command = join(p.stator.voltage, p.rotor.voltage)
+    if (
+        p.bases.grid
+    ):  # the controller takes these for a steady state, so they must be free of ripple
+        core.command = join(0j, p.start.mean_u2)
+        core.inputs.applied = join(p.pll.positive, p.start.mean_u2)
     controller.take_over(machine, core.command)
     sensor_errors.set_machine(
         core.current_sensors.errors, p.bases.speed, machine.Lm, machine.leakage, p.bases.h

@@ -86,6 +86,12 @@ class Monitors(Struct):
     zero_charge: Vector  # A s that the other two have carried meanwhile
     induced: complex  # V: what the measured rotor current would induce in the stator
     shown: complex  # V: what the stator's voltage and current show to be induced
+    # The stator's row of the model, which follows the controller's slowly
+    R1: float
+    L1: float
+    mutual: complex  # H, with the rotor's learned angle
+    flux: float  # Wb, at which that was last taken over whole
+    since_flux_move: float  # s
 
     def __init__(self) -> None:
         """Start with no condition."""

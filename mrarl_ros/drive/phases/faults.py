@@ -91,9 +91,7 @@ FAULTS = (
         "the encoder's angle has jumped or drifted against the currents: it is slipping, dead or "
         "reversed, or nameplate.pole_pairs is wrong",
         f"The angle jumps by {t.MAX_ANGLE_JUMP:g} rad, or the currents show that it has drifted by "
-        f"{t.MAX_MISALIGNMENT:g} rad. Or the learned Lm leaves {t.MIN_LM_RATIO:g} to "
-        f"{t.MAX_LM_RATIO:g} times the measured one.",
-        f"{_BRIDGED}, or {_ms(t.ALIGNMENT_TIME)}", TRIPS,
+        f"{t.MAX_MISALIGNMENT:g} rad.", f"{_BRIDGED}, or {_ms(t.ALIGNMENT_TIME)}", TRIPS,
         "The encoder's coupling and shield. A start at standstill cannot test its direction."),
     Fault("overspeed",
         "overspeed: the shaft reached {detail:.4g} rad/s",
@@ -209,9 +207,10 @@ FAULTS = (
         f"The mean interval is off the period by {t.MAX_RATE_ERROR:.0%}.",
         f"About {_ms(t.RATE_TIME)}", STOPS, "Real-time priority, and the manager's `update_rate`."),
     Fault("model",
-        "no machine near the measured one explains the currents",
+        "no machine near the measured one explains the currents: the encoder may be slipping, or a "
+        "sensor drifting",
         "The model mismatch of the dq drive, outside a dip.", "250 ms", TRIPS,
-        "The scale of the current sensors and of `u_dc`."),
+        "The encoder's coupling, and the scale of the current sensors and of `u_dc`."),
     Fault("numerical",
         "the controller repeatedly gave no usable command",
         "Its command is not finite.", "3 samples", TRIPS, "The weights Q and R, if you set them."),

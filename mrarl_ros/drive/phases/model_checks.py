@@ -17,6 +17,9 @@ from mrarl_ros.numerics.linalg import finite
 
 # An error of the angle counts as the cause only if it is this many times that of the magnitude.
 ANGLE_DOMINANCE = 2.0
+# s: the time constant of the model that the encoder is checked with. After the flux has moved by
+# this many pu, it is the controller's own for the second time.
+MODEL_TIME, FLUX_MOVE, LEARNING_TIME = 5.0, 0.04, 0.2
 
 
 @kernel
@@ -35,10 +38,9 @@ def check_measurement(p: PhaseCore, controller: PhaseControllerKernel) -> bool:
     needed = controller.needed(core.current_sensors.interval)
     verdict = sensors.check(core.current_sensors, core.inputs, model, needed, core.clock.elapsed)
     if verdict == sensors.PLAUSIBLE and finite(core.inputs.applied) and core.clock.elapsed > 0.0:
-        _track_alignment(p, model, needed)
+        _track_alignment(p, controller, needed)
     magnetised = p.sequence.stage != sequence.DEMAGNETISING
-    drifted = _misalignment(p)[0] > thresholds.MAX_MISALIGNMENT or _has_implausible_Lm(p, model)
-    if magnetised and drifted:
+    if magnetised and _misalignment(p)[0] > thresholds.MAX_MISALIGNMENT:
         trip(p, faults.ENCODER, 0.0)
     elif verdict == sensors.FAILED:
         trip(p, _likely_cause(p, faults.CURRENT_SENSORS), 0.0)
@@ -58,15 +60,35 @@ def check_controller(p: PhaseCore, model: ControllerOutputs) -> None:
 
 
 @kernel
-def _track_alignment(p: PhaseCore, model: ControllerOutputs, needed: Vector) -> None:
-    """Compare the voltage that i2 induces in the stator with what the stator's leaves for it."""
-    monitors, frame = p.monitors, p.frame
-    mutual = complex(model.L[0, AXES], model.L[1, AXES])  # with the angle that was learned
-    induced = 1j * frame.speed * mutual * frame.i2
+def _track_alignment(p: PhaseCore, controller: PhaseControllerKernel, needed: Vector) -> None:
+    """Compare the voltage that i2 induces in the stator with what the stator's leaves for it.
+
+    The identifier would take an angle that drifts for a change of Lm or R1. So the comparison uses
+    a model that follows it only slowly, except where the flux moves along the saturation curve.
+    """
+    monitors, frame, model = p.monitors, p.frame, controller.answer
+    R1, L1, mutual = (
+        controller.losses()[0],
+        model.L[0, 0],
+        complex(model.L[0, AXES], model.L[1, AXES]),
+    )
+    flux = abs(p.pll.positive) / frame.speed if p.bases.grid else p.core.reference.flux_d
+    moved = abs(flux - monitors.flux) > FLUX_MOVE * p.bases.flux or model.weakened
+    if moved or p.distortion.in_dip or p.sequence.stage != sequence.RUNNING:
+        monitors.flux, monitors.since_flux_move = flux, 0.0
+    monitors.since_flux_move += p.bases.h
+    gain = 1.0 if monitors.since_flux_move < LEARNING_TIME else p.bases.h / MODEL_TIME
+    monitors.R1, monitors.L1 = (
+        monitors.R1 + gain * (R1 - monitors.R1),
+        monitors.L1 + gain * (L1 - monitors.L1),
+    )
+    monitors.mutual += gain * (mutual - monitors.mutual)
+
     residual = split(p.core.inputs.applied - needed)[0] - p.stator.dead_time * unit(frame.i1)
-    gain = p.bases.h / thresholds.ALIGNMENT_TIME
-    monitors.induced += gain * (induced * unit(mutual).conjugate() - monitors.induced)
-    monitors.shown += gain * (induced + residual - monitors.shown)
+    residual += complex(R1 - monitors.R1, frame.speed * (L1 - monitors.L1)) * frame.i1
+    gain, turning = p.bases.h / thresholds.ALIGNMENT_TIME, 1j * frame.speed * frame.i2
+    monitors.induced += gain * (abs(monitors.mutual) * turning - monitors.induced)
+    monitors.shown += gain * (mutual * turning + residual - monitors.shown)
 
 
 @kernel
@@ -80,16 +102,6 @@ def _misalignment(p: PhaseCore) -> tuple[float, float]:
         return 0.0, 0.0
     ratio = p.monitors.shown / p.monitors.induced
     return abs(cmath.phase(ratio)) - p.stator.dead_time / induced, abs(abs(ratio) - 1)
-
-
-@kernel
-def _has_implausible_Lm(p: PhaseCore, model: ControllerOutputs) -> bool:
-    """Under load, the identifier takes an angle that drifts slowly for a change of Lm."""
-    ratio = math.hypot(model.L[0, AXES], model.L[1, AXES]) / p.machine.Lm
-    flux = abs(split(model.L @ model.target)[0]) / p.bases.flux
-    settled = p.sequence.stage == sequence.RUNNING and not p.distortion.in_dip
-    lowest = thresholds.MIN_LM_RATIO / max(1.0, flux**6)
-    return settled and not lowest < ratio < thresholds.MAX_LM_RATIO
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""The grid's phase-locked loop, in a decoupled double synchronous reference frame."""
+"""The grid's phase-locked loop, with a decoupled synchronous frame for each component."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from mrarl_ros.codegen.struct import Struct
 from mrarl_ros.dfim.space_vectors import clip, wrap
 from mrarl_ros.drive.phases.bases import Bases
 
-SEQUENCE_BANDWIDTH = 0.35  # pu of speed, of the filters that separate the two sequences
+SEQUENCE_BANDWIDTH = 0.35  # pu of speed, of the filters that separate the components
 # pu of speed. The loop is slow, so that distortion does not shake the frame. The controller takes
 # the voltage as a vector, and so does not depend on the phase being locked.
 BANDWIDTH = 0.06
@@ -18,20 +18,23 @@ MIN_VOLTAGE = 0.3  # pu below which the loop's gain falls, so that it coasts thr
 
 
 class Pll(Struct):
-    """The angle of the grid's voltage, and its two sequences."""
+    """The angle of the grid's voltage, its two sequences, and its largest harmonics."""
 
     angle: float  # rad
     speed: float  # rad/s at which the angle advances
     frequency: float  # rad/s: the integrator, which is free of the proportional part's ripple
     positive: complex  # V, in the frame at `angle`
     negative: complex  # V, in the frame at -`angle`
+    fifth: complex  # V, at -5 `angle`
+    seventh: complex  # V, at 7 `angle`
 
 
 @kernel
 def start(pll: Pll, bases: Bases, voltage: complex) -> None:
     """Lock at once to one sample, as if the grid were balanced and at its rated frequency."""
     pll.speed = pll.frequency = bases.speed
-    pll.angle, pll.positive, pll.negative = cmath.phase(voltage), complex(abs(voltage)), 0j
+    pll.angle, pll.positive = cmath.phase(voltage), complex(abs(voltage))
+    pll.negative = pll.fifth = pll.seventh = 0j
 
 
 @kernel
@@ -44,9 +47,11 @@ def coast(pll: Pll, elapsed: float) -> None:
 def update(pll: Pll, bases: Bases, voltage: complex) -> None:
     """Correct the loop by a measurement at its present angle."""
     turn, gain = cmath.rect(1.0, pll.angle), SEQUENCE_BANDWIDTH * bases.speed * bases.h
-    residual = voltage - pll.positive * turn - pll.negative * turn.conjugate()
-    pll.positive += gain * residual * turn.conjugate()
-    pll.negative += gain * residual * turn
+    two, six = turn * turn, cmath.rect(1.0, 6 * pll.angle)
+    distortion = pll.negative * two.conjugate() + pll.fifth * six.conjugate() + pll.seventh * six
+    change = gain * (voltage * turn.conjugate() - pll.positive - distortion)
+    pll.positive, pll.negative = pll.positive + change, pll.negative + change * two
+    pll.fifth, pll.seventh = pll.fifth + change * six, pll.seventh + change * six.conjugate()
 
     error = pll.positive.imag / max(abs(pll.positive), MIN_VOLTAGE * bases.voltage)
     bandwidth, most = BANDWIDTH * bases.speed, MAX_FREQUENCY_ERROR * bases.speed

@@ -81,13 +81,15 @@ def regulate(p: PhaseCore, gain: float, target: complex, feedforward: complex) -
 def _distortion_voltage(p: PhaseCore) -> complex:
     """Return what the grid's distortion will induce in the rotor when the command acts.
 
-    That is about the distortion itself, plus the speed voltage of its negative sequence.
+    Only the PLL's filtered components are used. On a weak grid the measured voltage depends on the
+    rotor's own, and feeding all of it forward would oscillate.
     """
-    frame, before, periods = p.frame, p.start.distortion, p.bases.delay_steps + 0.5
-    p.start.distortion = now = limited(frame.vg - p.pll.positive, MAX_DISTORTION * p.bases.voltage)
-    angle = frame.stator_angle + periods * p.bases.h * frame.speed
-    negative = p.pll.negative * cmath.rect(p.encoder.speed / frame.speed, -2 * angle)
-    return COUPLING * (now + periods * (now - before) + negative)
+    pll, frame, bases = p.pll, p.frame, p.bases
+    angle = frame.stator_angle + (bases.delay_steps + 0.5) * bases.h * frame.speed
+    speed, induced = p.encoder.speed / frame.speed, 0j
+    for order, voltage in ((-1, pll.negative), (-5, pll.fifth), (7, pll.seventh)):
+        induced += voltage * cmath.rect(1 - speed / order, (order - 1) * angle)
+    return limited(COUPLING * induced, MAX_DISTORTION * bases.voltage)
 
 
 @kernel

@@ -32,7 +32,6 @@ class StartState(Struct):
     mean_v1: complex
     mean_u2: complex
     mismatch: complex  # the grid's voltage less the stator's
-    distortion: complex  # V: the grid's voltage less its positive sequence, at the last sample
     matched_time: float  # s for which that has been small
     stator_impedance: complex  # ohm, of a stator that was found connected; else 0
 

@@ -50,9 +50,7 @@ MAX_ANGLE_JUMP = 0.15
 MAX_ACCELERATION = 2000.0
 # Electrical rad by which the currents may show the encoder's offset to have moved, as a mean over
 # this many s. The start finds the offset within 0.03.
-MAX_MISALIGNMENT, ALIGNMENT_TIME = 0.15, 0.02
-# Learned over measured Lm. Saturation up to rated flux stays within this, and a drift does not.
-MIN_LM_RATIO, MAX_LM_RATIO = 0.55, 2.0
+MAX_MISALIGNMENT, ALIGNMENT_TIME = 0.1, 0.02
 # Electrical rad. If the currents turn implausible, a larger error of either kind names the encoder.
 SUSPECT_ANGLE = 0.025
 # pu of voltage that the rotor's current must induce in the stator for its angle to show.

@@ -79,6 +79,13 @@ def test_it_connects_gently_to_a_distorted_grid():
     assert r.figures["connecting_current"] < 0.05 * r.rated.current
 
 
+def test_a_weak_grid_and_little_leakage_do_not_make_the_start_oscillate():
+    machine = {"motor__L1": 9.42e-3, "motor__L2": 9.42e-3}  # 0.12 pu of leakage, on a line of 0.08
+    r = PhaseRun(1.2, controller={"reference.torque": [0.0]}, grid__inductance=0.25e-3, **machine)
+    assert r.keys == []
+    assert np.abs(r.torque).max() < 0.05
+
+
 @pytest.mark.parametrize(("machine", "speed"), [("24kW", 0.85), ("3kW", 1.0), ("1.5MW", 1.2)])
 def test_it_takes_over_a_machine_that_is_connected(machine, speed):
     r = PhaseRun(1.8, machine=machine, motor__omega_r=speed * OMEGA, contactor__closed=True)
