@@ -52,7 +52,9 @@ class _SpeedResponses:
             first = part[0]
             if setpoint[first] != self._setpoint:
                 before = speed[first] if math.isnan(self._setpoint) else self._setpoint
-                self._step, self._load_step_at = setpoint[first] - before, math.nan
+                # The speed may not have reached the last setpoint, so it gives the direction.
+                self._step = math.copysign(setpoint[first] - before, setpoint[first] - speed[first])
+                self._load_step_at = math.nan
                 if math.isnan(self._setpoint) and not setpoint[first]:  # it only holds standstill
                     self._step = 0.0
             elif load[first] != self._load:

@@ -57,8 +57,15 @@ def test_distortion_from_the_start_counts_in_the_settled_error():
 @pytest.mark.parametrize("block", [137, len(T)])
 def test_the_responses_of_the_speed(block):
     setpoint = np.where(during(1), 100.0 * during(2) - 20 * during(7), np.nan)
-    speed = np.nan_to_num(setpoint) + 0.1 * during(1, 2) + during(3, 3.1) - 0.6 * during(7.5, 7.6)
+    lagging = np.roll(np.nan_to_num(setpoint), 1) * during(1)
+    speed = lagging + 0.1 * during(1, 2) + during(3, 3.1) - 0.6 * during(7.5, 7.6)
     speed -= 5 * np.exp(-4 * (T - 5)) * during(5, 7)  # within 0.2 after ln(25) / 4
     found = figures(block, speed=speed, speed_setpoint=setpoint, load_torque=30 * during(5))
     assert found["speed_overshoot"] == pytest.approx(0.6 / 20)
     assert found["speed_recovery_time"] == pytest.approx(np.log(25) / 4, abs=1e-3)
+
+
+def test_a_speed_that_is_still_on_its_way_has_not_overshot_a_lower_setpoint():
+    setpoint = 100.0 - 10 * during(5)
+    found = figures(500, speed=np.minimum(15 * T, 90), speed_setpoint=setpoint)
+    assert found["speed_overshoot"] == 0
