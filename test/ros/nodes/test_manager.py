@@ -5,13 +5,10 @@ computer that is not busy. They print the figures that they see: run them with `
 `MRARL_STALLS=all` makes the sweep of stalls a dense one.
 """
 
-import contextlib
-import importlib.util
 import os
 import re
 import signal
 import time
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -21,19 +18,11 @@ from std_srvs.srv import Trigger
 
 from mrarl_ros.settings.layers import config_file
 from support.bench import group, group_values, winding_peak
+from support.manager import LAUNCH, descendants, needs_manager, pause, words
 from support.truth import CURRENTS, VOLTAGES
 
-PREFIXES = os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
-HAS_EXAMPLE = any(Path(prefix, "share/dfim_example").is_dir() for prefix in PREFIXES)
-pytestmark = [
-    pytest.mark.ros,
-    pytest.mark.skipif(
-        not (HAS_EXAMPLE and importlib.util.find_spec("launch_ros")),
-        reason="needs ros2_control and examples/dfim_example",
-    ),
-]
+pytestmark = [pytest.mark.ros, needs_manager]
 
-LAUNCH = Path(__file__).parents[3] / "launch/dfim_hardware.launch.py"
 RATED = 60  # N m
 BARE = ("enable", "heartbeat")
 each_drive = pytest.mark.parametrize("without", [(), BARE], ids=["enable", "bare"])
@@ -61,35 +50,6 @@ if os.environ.get("MRARL_STALLS") == "all":
         300,
         1000,
     )
-
-
-def pause(pid, seconds):
-    """Stop a process for this long, and return for how long it was."""
-    with contextlib.suppress(PermissionError):  # or a busy computer would lengthen the pause
-        os.sched_setscheduler(0, os.SCHED_FIFO, os.sched_param(60))
-    start = time.monotonic()
-    os.kill(pid, signal.SIGSTOP)
-    try:
-        time.sleep(seconds)
-        return time.monotonic() - start
-    finally:
-        os.kill(pid, signal.SIGCONT)
-        os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
-
-
-def descendants(pid):
-    with contextlib.suppress(FileNotFoundError):  # the spawner ends meanwhile
-        for task in Path(f"/proc/{pid}/task").iterdir():
-            for child in (task / "children").read_text().split():
-                yield int(child)
-                yield from descendants(child)
-
-
-def words(pid):
-    try:
-        return Path(f"/proc/{pid}/cmdline").read_text().split("\0")
-    except OSError:
-        return [""]
 
 
 class Rig:
