@@ -136,6 +136,7 @@ def test_a_chained_pid_controller_holds_a_speed(bench):
     reference = bench.probe.create_publisher(MultiDOFCommand, "speed_pid/reference", 1)
     bench.until(reference.get_subscription_count)
     for speed in (120.0, 170.0):  # the load machine pulls towards 140 rad/s
-        reference.publish(MultiDOFCommand(dof_names=["dfim"], values=[speed]))
-        rig.watch(4)
+        for _ in range(8):  # it listens best effort
+            reference.publish(MultiDOFCommand(dof_names=["dfim"], values=[speed]))
+            rig.watch(0.5)
         assert np.median(rig.watch(1)["state/speed"]) == pytest.approx(speed, abs=0.1)
