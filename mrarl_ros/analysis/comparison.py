@@ -10,7 +10,7 @@ import numpy as np
 
 from mrarl_ros.analysis.evaluation import SETTLING_TIME, Evaluation, known
 from mrarl_ros.analysis.history import Tally
-from mrarl_ros.analysis.pi_tuning import best_pi, reference_pi, with_pi
+from mrarl_ros.analysis.pi_tuning import best_pi
 from mrarl_ros.control import registry
 from mrarl_ros.control.pi import PiController
 from mrarl_ros.dfim.model import Array
@@ -21,7 +21,7 @@ from mrarl_ros.drive.drive import Drive
 from mrarl_ros.numerics.sampling import sampled_problem
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.parameter import Values
-from mrarl_ros.settings.tables import CONTROLLER, PLANT
+from mrarl_ros.settings.tables import CONTROLLER, PLANT, defaults
 from mrarl_ros.sim.plant import Plant
 from mrarl_ros.sim.run import Run, history
 from mrarl_ros.sim.simulation import Referee, Rows, simulate
@@ -202,17 +202,16 @@ class _ComparisonRun:
         if contender.is_reference_pi:
             tuned = best_pi(settings, observer=contender is not FILTERED_PI).drive.law
             assert isinstance(tuned, PiController)
-            settings, controller = reference_pi(settings, tuned.tuning)
+            controller = PiController(values, settings[PLANT], tuned.tuning)
         elif contender == COMMISSIONED_PI:
-            settings = Settings.of(with_pi(values), settings[PLANT])
+            values |= {"controller": "pi", "identifier": defaults(CONTROLLER)["identifier"]}
         elif contender.law == "paper":
             values |= {
                 name: getattr(contender, name) for name in ("learning", "actor", "identifier")
             }
             if not contender.dithered:
                 values["dither.amplitude"] = 0.0
-            settings = Settings.of(values, settings[PLANT])
-        run = Run(settings, controller)
+        run = Run(Settings.of(values, settings[PLANT]), controller)
         self.drive, self.plant, self.rows = run.drive, run.plant, iter(run)
         self.referee = Referee(tell_truth=contender.told_truth, count_cost=True)
         if isinstance(run.drive, Drive) and isinstance(run.plant, Plant):

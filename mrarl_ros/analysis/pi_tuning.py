@@ -5,11 +5,8 @@ from __future__ import annotations
 import math
 
 from mrarl_ros.control.pi import PiController, Tuning
-from mrarl_ros.dfim.rated import Nameplate
 from mrarl_ros.settings.layers import Settings
-from mrarl_ros.settings.parameter import Values
-from mrarl_ros.settings.tables import CONTROLLER, PLANT, defaults
-from mrarl_ros.sim.phases.benches import true_machine
+from mrarl_ros.settings.tables import CONTROLLER, PLANT
 from mrarl_ros.sim.run import Outcome, run
 
 # Each tuning was the best of a wider search, for some rate from 250 Hz to 1 kHz or for one of
@@ -47,25 +44,6 @@ def tunings(settings: Settings, *, observer: bool = True) -> tuple[Tuning, ...]:
     return OBSERVER_TUNINGS if observer else LOW_PASS_TUNINGS
 
 
-def with_pi(controller: Values) -> Values:
-    """Return a controller's complete parameters, changed to `controller: pi`."""
-    return controller | {"controller": "pi", "identifier": defaults(CONTROLLER)["identifier"]}
-
-
-def reference_pi(settings: Settings, tuning: Tuning) -> tuple[Settings, PiController]:
-    """Return the arguments of `Run` for a PI that is given the true machine and sensor gain.
-
-    That of a phase drive is given the inductances at rated flux. Its dead time and its encoder's
-    offset are measured at the start, as for any controller.
-    """
-    controller, plant = settings[CONTROLLER], settings[PLANT]
-    if not settings.has_nameplate:
-        return settings, PiController(controller, plant, tuning)
-    plate = Nameplate.from_settings(controller)
-    controller = with_pi(controller) | true_machine(plant, plate)
-    return Settings.of(controller, plant), PiController(controller, tuning=tuning)
-
-
 def best_pi(settings: Settings, *, observer: bool = True, keep: bool = False) -> Outcome:
     """Return the run of the tuning with the least settled torque error.
 
@@ -73,7 +51,7 @@ def best_pi(settings: Settings, *, observer: bool = True, keep: bool = False) ->
     `drive.law.tuning`. Without the flux `observer`, the magnetising current is low-pass filtered.
     """
     outcomes = [
-        run(*reference_pi(settings, tuning), keep=keep)
+        run(settings, PiController(settings[CONTROLLER], settings[PLANT], tuning), keep=keep)
         for tuning in tunings(settings, observer=observer)
     ]
     completed = [outcome for outcome in outcomes if not outcome.failed] or outcomes

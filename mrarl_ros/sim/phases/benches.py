@@ -10,7 +10,7 @@ import numpy as np
 
 from mrarl_ros.dfim.rated import Nameplate
 from mrarl_ros.settings.layers import Settings
-from mrarl_ros.settings.parameter import Values, unknown
+from mrarl_ros.settings.parameter import unknown
 from mrarl_ros.settings.scaling import MachineRatings
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
 from mrarl_ros.sim.machines import MACHINES
@@ -75,21 +75,3 @@ def phase_settings(
         settings.suggest(CONTROLLER, {"autostart": True})
         settings.suggest(PLANT, {"duration": 5.0})
     return settings
-
-
-def true_machine(plant: Values, plate: Nameplate) -> Values:
-    """Return the plant's `motor.*` at rated flux, as a controller with this nameplate sees it.
-
-    The rotor is referred with the nameplate's turns ratio, and the gain of its current sensors
-    counts as part of that ratio.
-    """
-    ratio = plate.turns_ratio / plant["motor.turns_ratio"] / plant["sensors.rotor_gain"]
-    Lm = plant["motor.Lm"] / (1 + plant["motor.saturation"])
-    L1, L2 = (plant[name] - plant["motor.Lm"] + Lm for name in ("motor.L1", "motor.L2"))
-    return {
-        "motor.R1": plant["motor.R1"],
-        "motor.R2": ratio**2 * plant["motor.R2"],
-        "motor.L1": L1,
-        "motor.L2": ratio**2 * L2,
-        "motor.Lm": ratio * Lm,
-    }
