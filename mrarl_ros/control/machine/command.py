@@ -14,12 +14,14 @@ import numpy as np
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Matrix, Struct, Vector
 from mrarl_ros.control.machine.identifier import ParameterIdentifier
-from mrarl_ros.control.machine.model import LEAKAGE, Model
+from mrarl_ros.control.machine.model import LEAKAGE, Model, steady_state_voltage
 from mrarl_ros.control.machine.observer import Observer, disturbance
 from mrarl_ros.control.machine.rating import against_limit
 from mrarl_ros.dfim.signals import AXES, N_INPUTS, N_STATES
+from mrarl_ros.dfim.space_vectors import join, split
 from mrarl_ros.mrarl.critic import PERIOD, Critic, Solver, initialise, track
 from mrarl_ros.mrarl.predictor import Predictor
+from mrarl_ros.numerics import command_queue
 from mrarl_ros.numerics.linalg import block, shifted, solve_vector, squared
 
 POLE = 0.5  # of the reference model. A faster one overshoots when a command is held for too long.
@@ -86,6 +88,23 @@ def retune(loop: CurrentLoop, model: Model, Q: Matrix, R: Matrix, automatic_R: b
         return False
     loop.automatic_R, loop.solver.passes_left = automatic_R, 0
     return True
+
+
+@kernel
+def start_at_pwm_rate(loop: CurrentLoop, model: Model, identifier: ParameterIdentifier) -> None:
+    """Solve for the gain of a model that a phase drive has just measured."""
+    R = input_weight(loop, identifier) if loop.automatic_R else loop.critic.R.copy()
+    retune(loop, model, loop.critic.Q.copy(), R, loop.automatic_R)
+    loop.step_reduction = FINE_STEP_REDUCTION
+
+
+@kernel
+def continue_from(loop: CurrentLoop, model: Model, observer: Observer, measured: Vector) -> None:
+    """Start the reference model at these currents, and take the pending commands to hold them."""
+    loop.reference = model.to_true_currents @ measured
+    holding = steady_state_voltage(model, loop.reference) - observer.w
+    u1, u2 = split(model.to_commanded_voltages @ holding)
+    command_queue.fill(loop.pending.sent, join(0j if model.rating.grid else u1, u2))
 
 
 @kernel

@@ -44,6 +44,12 @@ class LeakageTest(Struct):
 
 
 @kernel
+def run_for(test: LeakageTest, seconds: float) -> None:
+    """Begin the test anew, for a set time."""
+    test.time, test.timed, test.remaining = 0.0, True, seconds
+
+
+@kernel
 def leakage_test_current(
     test: LeakageTest, model: Model, identifier: ParameterIdentifier, target: Vector, allowed: bool
 ) -> Vector:

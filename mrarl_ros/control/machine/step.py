@@ -19,12 +19,11 @@ from mrarl_ros.control.interface import (
 from mrarl_ros.control.machine import first_guess, resistance_test
 from mrarl_ros.control.machine import model as m
 from mrarl_ros.control.machine.command import (
-    FINE_STEP_REDUCTION,
     CurrentLoop,
+    continue_from,
     control,
-    input_weight,
     predict_over_delay,
-    retune,
+    start_at_pwm_rate,
     track_late_commands,
     update_gain,
 )
@@ -50,7 +49,7 @@ from mrarl_ros.control.machine.estimator import (
 from mrarl_ros.control.machine.identifier import (
     reset_covariance,
 )
-from mrarl_ros.control.machine.leakage_test import LeakageTest, leakage_test_current
+from mrarl_ros.control.machine.leakage_test import LeakageTest, leakage_test_current, run_for
 from mrarl_ros.control.machine.mismatch import (
     is_mismatched,
     is_validated,
@@ -168,21 +167,18 @@ class MachineKernel(Struct):
     @kernel
     def take_over(self, machine: MeasuredMachine, acting: Vector) -> None:
         """Close the loop at the next step. Earlier estimates are kept if the measurement agrees."""
-        estimator, loop, outputs = self.estimator, self.current_loop, self.answer
+        estimator, outputs = self.estimator, self.answer
         if outputs.misfit or not (self.measured and first_guess.agrees_with(estimator, machine)):
             first_guess.start_from(estimator, machine)
             self.readout.initial_deviation = estimator.identifier.prior.deviation
         first_guess.take_aligned_encoder(estimator)
         first_guess.limit_update_rate(estimator)
-        R = input_weight(loop, estimator.identifier) if loop.automatic_R else loop.critic.R.copy()
-        retune(loop, self.model, loop.critic.Q.copy(), R, loop.automatic_R)
+        start_at_pwm_rate(self.current_loop, self.model, estimator.identifier)
         self.model.rating.offset, self.setpoint.stator_share = machine.offset_deviation, 0.0
-        self.leakage_test.time, self.leakage_test.remaining = 0.0, TEST_TIME
-        self.leakage_test.timed = True
+        run_for(self.leakage_test, TEST_TIME)
         if self.model.rating.grid:
             resistance_test.begin(self.resistance_test, self.model, TEST_TIME)
             self.leakage_test.frequency = self.resistance_test.frequency
-        loop.step_reduction = FINE_STEP_REDUCTION
         self.measured, outputs.ready, outputs.misfit = True, True, False
         outputs.L, outputs.Z = self.model.L, self.model.Z
         self.restart(acting)
@@ -190,12 +186,8 @@ class MachineKernel(Struct):
     @kernel
     def resume(self, sample: ControllerInputs) -> None:
         """Continue from these currents after the pulses were blocked. All estimates are kept."""
-        model, loop, observer = self.model, self.current_loop, self.estimator.observer
-        loop.reference = model.to_true_currents @ sample.x
-        holding = m.steady_state_voltage(model, loop.reference) - observer.w
-        u1, u2 = split(model.to_commanded_voltages @ holding)
-        command_queue.fill(loop.pending.sent, join(0j if model.rating.grid else u1, u2))
-        self.blocked_intervals = len(loop.pending.sent)
+        continue_from(self.current_loop, self.model, self.estimator.observer, sample.x)
+        self.blocked_intervals = len(self.current_loop.pending.sent)
 
     @kernel
     def losses(self) -> tuple[float, float, float]:

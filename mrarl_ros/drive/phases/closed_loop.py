@@ -9,17 +9,24 @@ from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.control.interface import PhaseControllerKernel
 from mrarl_ros.control.machine.rating import UNKNOWN_OFFSET
 from mrarl_ros.dfim.setpoints import stator_flux, torque_of
-from mrarl_ros.dfim.space_vectors import abs_squared, join, split
-from mrarl_ros.drive import control, plausibility, protection, rampdown, reference, sensor_errors
+from mrarl_ros.dfim.space_vectors import abs_squared, clip, join, split
+from mrarl_ros.drive import (
+    control,
+    plausibility,
+    protection,
+    rampdown,
+    reference,
+    sensor_errors,
+    sensor_thresholds,
+)
 from mrarl_ros.drive.phases import (
     frame,
     grid_distortion,
     model_checks,
-    modulator,
     sequence,
     setpoint,
 )
-from mrarl_ros.drive.phases.core import PhaseCore
+from mrarl_ros.drive.phases.core import PhaseCore, voltage_limits
 
 CALIBRATED_OFFSET = 0.002  # pu of current that a sensor's offset may have after its calibration
 IDENTIFYING_TIME = 0.6  # s: the controller's test current lasts that long
@@ -28,6 +35,9 @@ IDENTIFYING_TIME = 0.6  # s: the controller's test current lasts that long
 FIRST_FLUX_RISE_TIME, FLUX_RISE_TIME = 0.3, 0.05
 SETTLING_TIME = 0.02  # s that a stop waits after each of its ramps
 LEAST_FLUX = 0.1  # pu. At a flying restart, a smaller flux has no direction worth keeping.
+# pu by which the setpoint rises in the watchdog's time, after a flying restart. Stalls come in
+# clusters, and the next one freezes the voltage that forces this rise.
+RESTART_RISE = 0.2
 TORQUE_MARGIN = 0.01  # pu by which the speed loop may exceed a limit, so that it stays there
 
 
@@ -39,14 +49,16 @@ def run(p: PhaseCore, controller: PhaseControllerKernel, plausible: bool) -> Non
     if not p.controlling:
         _take_over(p, controller)
     elif p.blocked:
-        _restart_on_the_fly(p, controller)
+        _restart_on_the_fly(p)
+    if p.restart_samples > 0:
+        _continue_from_measurement(p, controller)
     if p.unknown_intervals > 0:
         p.unknown_intervals -= 1
         plausibility.exclude_from_learning(core)
 
-    if (
-        plausible and model_checks.check_measurement(p, controller)
-    ) or not core.protection.ramp.count:
+    plausible = plausible and model_checks.check_measurement(p, controller)
+    has_fallback = core.protection.ramp.count > 0
+    if plausible or not has_fallback:
         _write_setpoint(p, controller)
         control.run(core, controller)
         model_checks.check_controller(p, controller.answer)
@@ -61,13 +73,9 @@ def run(p: PhaseCore, controller: PhaseControllerKernel, plausible: bool) -> Non
 
 @kernel
 def _set_converter(p: PhaseCore, controller: PhaseControllerKernel) -> None:
-    converter, dc_voltage = p.converter, p.terminals.dc_voltage
-    stator = min(modulator.voltage_limit(p.stator, dc_voltage), p.limits.voltage)
-    rotor = min(modulator.voltage_limit(p.rotor, dc_voltage), p.limits.voltage)
-    converter.frame_speed, converter.voltage_limit = (
-        p.frame.speed,
-        rotor if p.bases.grid else stator,
-    )
+    converter, (stator, rotor) = p.converter, voltage_limits(p)
+    converter.frame_speed = p.frame.speed
+    converter.voltage_limit = rotor if p.bases.grid else stator
     converter.rotor_voltage_ratio = rotor / converter.voltage_limit
     controller.set_converter(converter)
 
@@ -78,15 +86,16 @@ def _take_over(p: PhaseCore, controller: PhaseControllerKernel) -> None:
     calibrated = p.start.stator_impedance == 0
     machine.offset_deviation = CALIBRATED_OFFSET if calibrated else UNKNOWN_OFFSET
     core.command = join(p.stator.voltage, p.rotor.voltage)
-    if (
-        p.bases.grid
-    ):  # the controller takes these for a steady state, so they must be free of ripple
+    if p.bases.grid:  # the controller takes these for a steady state, so they must have no ripple
         core.command = join(0j, p.start.mean_u2)
         core.inputs.applied = join(p.pll.positive, p.start.mean_u2)
     controller.take_over(machine, core.command)
     sensor_errors.set_machine(
         core.current_sensors.errors, p.bases.speed, machine.Lm, machine.leakage, p.bases.h
     )
+    dead_time = max(machine.stator_dead_time, machine.rotor_dead_time)  # the model leaves it out
+    usual = sensor_thresholds.VOLTAGE_TOLERANCE * p.bases.voltage
+    core.current_sensors.voltage_tolerance = usual + 2 * dead_time
     protection.reset(core.protection)
     core.protection.mode = protection.RUNNING
     control.reinitialise(core)
@@ -95,17 +104,25 @@ def _take_over(p: PhaseCore, controller: PhaseControllerKernel) -> None:
     flux_d, flux_q = stator_flux(controller.answer.L, core.inputs.x)
     grid_distortion.restart(p.distortion, complex(flux_d, flux_q), p.pll.positive)
     _follow_flux(p, controller)
-    p.controlling, p.blocked, p.unknown_intervals = True, False, 0
+    p.controlling, p.blocked, p.unknown_intervals, p.restart_limit = True, False, 0, math.inf
 
 
 @kernel
-def _restart_on_the_fly(p: PhaseCore, controller: PhaseControllerKernel) -> None:
-    _follow_flux(p, controller)
-    controller.resume(p.core.inputs)
+def _restart_on_the_fly(p: PhaseCore) -> None:
     rampdown.clear(p.core.protection.ramp)
     model_checks.restart(p)
     p.blocked, p.unknown_intervals = False, p.bases.delay_steps + 1
-    p.flying_restarts += 1
+    p.restart_samples, p.flying_restarts = p.unknown_intervals, p.flying_restarts + 1
+
+
+@kernel
+def _continue_from_measurement(p: PhaseCore, controller: PhaseControllerKernel) -> None:
+    """Until its first command acts, the currents go on falling, and the controller follows them."""
+    p.restart_samples -= 1
+    _follow_flux(p, controller)
+    controller.resume(p.core.inputs)
+    torque = torque_of(controller.answer.L, p.bases.pole_pairs, p.core.inputs.x)
+    p.restart_limit = abs(torque) / p.bases.torque
 
 
 @kernel
@@ -142,14 +159,18 @@ def _write_setpoint(p: PhaseCore, controller: PhaseControllerKernel) -> None:
     else:
         setpoint.hold_at_zero(user, speed)
 
-    second = user.ramp * user.second
+    p.restart_limit += RESTART_RISE * bases.h / bases.watchdog
+    most = p.restart_limit * bases.torque
+    torque = clip(user.torque, -most, most)
     if bases.grid:
+        most *= bases.speed / bases.pole_pairs
+        second = clip(user.ramp * user.second, -most, most)
         _add_for_distortion(p, controller)
     else:
         rise_time = FIRST_FLUX_RISE_TIME if stage == sequence.IDENTIFYING else FLUX_RISE_TIME
         r.max_flux_step = bases.flux * bases.h / rise_time
         second = 0.0 if stage == sequence.DEMAGNETISING else user.second or bases.flux
-    reference.set_setpoint(r, False, join(complex(user.torque, second), 0j))
+    reference.set_setpoint(r, False, join(complex(torque, second), 0j))
 
 
 @kernel

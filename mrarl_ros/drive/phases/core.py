@@ -20,7 +20,7 @@ from mrarl_ros.drive.phases.encoder import Encoder
 from mrarl_ros.drive.phases.fault_log import FaultLog
 from mrarl_ros.drive.phases.frame import Frame
 from mrarl_ros.drive.phases.grid_distortion import GridDistortion
-from mrarl_ros.drive.phases.modulator import ZERO_VOLTAGE, Modulator
+from mrarl_ros.drive.phases.modulator import ZERO_VOLTAGE, Modulator, voltage_limit
 from mrarl_ros.drive.phases.pll import Pll
 from mrarl_ros.drive.phases.sequence import Sequence
 from mrarl_ros.drive.phases.setpoint import UserSetpoint
@@ -123,7 +123,9 @@ class PhaseCore(Struct):
     controlling: bool  # the controller has taken over
     blocked: bool  # its pulses are, or were, blocked, so it needs a flying restart
     unknown_intervals: int  # still to come, over which the applied voltage is not the command
+    restart_samples: int  # still to come, before the first command of a flying restart has acted
     flying_restarts: int
+    restart_limit: float  # pu of torque and of reactive power; it rises after a flying restart
     command: Vector  # a row of `PHASE_COMMANDS`
 
     def __init__(self, values: Values, mode: int, schedule: Matrix) -> None:
@@ -149,6 +151,14 @@ class PhaseCore(Struct):
         core.diagnostics.filter_gain = bases.h / thresholds.WARNING_TIME
         core.scale.since_check = -math.inf  # no nameplate inductance is there to check against
         core.current_sensors.blanking = bases.delay_steps + sensor_thresholds.GRID_BLANKING
+
+
+@kernel
+def voltage_limits(p: PhaseCore) -> tuple[float, float]:
+    """Return the most that the controller may ask of the stator's and of the rotor's inverter."""
+    dc_voltage, most = p.terminals.dc_voltage, p.limits.voltage
+    stator, rotor = voltage_limit(p.stator, dc_voltage), voltage_limit(p.rotor, dc_voltage)
+    return min(stator, most), min(rotor, most)
 
 
 @kernel

@@ -19,7 +19,7 @@ from mrarl_ros.drive.phases import (
     terminals,
     thresholds,
 )
-from mrarl_ros.drive.phases.core import PhaseCore, note
+from mrarl_ros.drive.phases.core import PhaseCore, note, voltage_limits
 from mrarl_ros.mrarl.step import is_regular
 
 
@@ -41,19 +41,18 @@ def read(p: PhaseCore, stamp: int, signals: Vector) -> int:
         return INVALID if checks.is_stall(p, core.clock.repeats * bases.h) else REPEATED
 
     clock.advance(core.clock, stamp)
-    elapsed, switching = core.clock.elapsed, sequence.is_switching(p.sequence)
-    backward = elapsed < 0.0
+    elapsed = core.clock.elapsed
+    backward, stood_still = elapsed < 0.0, p.monitors.missed * bases.h > elapsed + bases.watchdog
     core.clock.repeats = p.monitors.missed = 0
     core.counts.samples += 1
     core.counts.backward_stamps += backward
     core.counts.gaps += elapsed > 0.0 and not is_regular(elapsed, bases.h)
     note_dq(core, diagnostics.BACKWARD, backward)
 
-    slew = (
-        thresholds.DC_SLEW_RATE * elapsed if switching and p.core.enable and not backward else 0.0
-    )
+    slew = thresholds.DC_SLEW_RATE * max(elapsed, 0.0) if core.enable else 0.0
     terminals.read(p.terminals, bases, signals, slew)
-    _track_angles(p, elapsed, first or backward or elapsed > thresholds.CONTACTOR_TIMEOUT)
+    lost = first or backward or stood_still or elapsed > thresholds.CONTACTOR_TIMEOUT
+    _track_angles(p, elapsed, lost)
     frame.transform(p.frame, bases, p.terminals)
     return BACKWARD if backward else GOOD
 
@@ -82,8 +81,7 @@ def _track_angles(p: PhaseCore, elapsed: float, lost: bool) -> None:
 
     if not bases.grid:
         f.stator_angle = wrap(f.stator_angle + f.speed * elapsed)
-        stator = min(modulator.voltage_limit(p.stator, t.dc_voltage), p.limits.voltage)
-        rotor = min(modulator.voltage_limit(p.rotor, t.dc_voltage), p.limits.voltage)
+        stator, rotor = voltage_limits(p)
         frame.choose_speed(f, bases, shaft.speed, stator, rotor)
     else:
         if lost:

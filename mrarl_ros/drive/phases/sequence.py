@@ -39,7 +39,7 @@ EVENTS = (
     "tested",       # the same, for one after which the wiring needs no second test
     "stalled",      # the pulses were blocked for a moment
     "interrupted",  # they were blocked for longer: by a stall, the converter or the DC link
-    "start_again",  # the start cannot go on, or a long stall has opened the contactor
+    "start_again",  # the start cannot go on, or the measurements were missing for long
     "stop",         # the user stops the drive, or a fault does that leaves time for it
     "block",        # the user switches off at once
     "trip",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Struct
 from mrarl_ros.drive.phases.winding_test import WindingTest
 
@@ -45,3 +46,9 @@ class StartState(Struct):
     def __init__(self) -> None:
         """Start with nothing measured."""
         self.test = WindingTest()
+
+
+@kernel
+def forget_wiring_test(start: StartState) -> None:
+    """Let the next start test the wiring, and so measure the encoder's offset, again."""
+    start.wiring_checked, start.tests_done = False, 0

@@ -32,6 +32,7 @@ from mrarl_ros.drive.phases import (
     thresholds,
 )
 from mrarl_ros.drive.phases.core import PhaseCore, note
+from mrarl_ros.drive.phases.start_state import forget_wiring_test
 from mrarl_ros.drive.phases.telemetry import report, state
 
 __all__ = [
@@ -94,7 +95,8 @@ def _check(p: PhaseCore, elapsed: float, stamp_jumped: bool) -> bool:
     brief_fault = 0.0 < p.monitors.fault_time <= thresholds.CONVERTER_FAULT_TIME
     if (stalled and p.core.enable) or (brief_fault and not p.terminals.converter_fault):
         note(p, faults.FLYING_RESTART, 1e3 * max(elapsed, p.bases.watchdog))
-    blocked = checks.must_block(p, stalled)
+    angle_unknown = p.encoder.rejected > 0 and (stalled or p.monitors.blocked_time > 0.0)
+    blocked = checks.must_block(p, stalled) or angle_unknown
     if stamp_jumped:
         _interrupt(p, math.inf, 0.0)
     elif stalled or blocked:
@@ -109,10 +111,14 @@ def _check(p: PhaseCore, elapsed: float, stamp_jumped: bool) -> bool:
 
 @kernel
 def _interrupt(p: PhaseCore, blocked_time: float, silence: float) -> None:
-    """Note that the pulses are blocked. After a long silence, the contactor may be open too."""
+    """Note that the pulses are blocked.
+
+    After a long silence the contactor may be open, and the encoder may have lost its count.
+    """
     event = sequence.INTERRUPTED if blocked_time > thresholds.SHORT_BLOCK else sequence.STALLED
-    if p.bases.grid and silence > thresholds.CONTACTOR_TIMEOUT - thresholds.CONTACTOR_MARGIN:
+    if silence > thresholds.CONTACTOR_TIMEOUT - thresholds.CONTACTOR_MARGIN:
         event = sequence.START_AGAIN
+        forget_wiring_test(p.start)
     sequence.handle(p.sequence, event)
     p.blocked, p.monitors.blocked_time, p.monitors.since_block = True, blocked_time, 0.0
 
@@ -161,10 +167,8 @@ def _write_outputs(p: PhaseCore, has_voltage: bool, ahead: float) -> None:
         modulator.idle(p.stator, stator)
     p.command[AT_ENABLE], p.command[AT_BREAKER] = core.enable, s.breaker
     core.command = join(p.stator.voltage, p.rotor.voltage)
-    core.setpoint = join(
-        p.stator.current if not p.bases.grid else split(core.setpoint)[0] * p.controlling,
-        p.rotor.current,
-    )
+    if not (p.controlling and core.enable):
+        core.setpoint = join(0j, p.rotor.current)
 
 
 # The user's commands
@@ -196,12 +200,9 @@ def block(p: PhaseCore) -> None:
 def reset(p: PhaseCore, _controller: PhaseControllerKernel) -> None:
     """Clear any trip, and start again. It does nothing until a stop has ended."""
     if sequence.handle(p.sequence, sequence.RESET):
-        p.faults.latched, p.start.tests_done = faults.NO_FAULT, 0
-        p.start.calibrated = p.start.wiring_checked = False
+        p.faults.latched, p.controlling, p.start.calibrated = faults.NO_FAULT, False, False
         p.monitors.rate_error = p.limits.start_dc_voltage = 0.0
-        p.monitors.missed, p.monitors.bad_sums, p.controlling = 0, 0, False
-        p.core.clock.stamp, p.core.clock.repeats = (
-            -1,
-            0,
-        )  # the time in between is no part of the run
+        p.monitors.missed = p.monitors.bad_sums = p.core.clock.repeats = 0
+        p.core.clock.stamp = -1  # the time in between is no part of the run
+        forget_wiring_test(p.start)
         encoder.restart(p.encoder)

@@ -10,8 +10,8 @@ from mrarl_ros.control.interface import PhaseControllerKernel
 from mrarl_ros.dfim.records import ESTIMATE, PHASE_REPORT
 from mrarl_ros.dfim.space_vectors import wrap
 from mrarl_ros.drive import telemetry
-from mrarl_ros.drive.phases import faults, modulator, sequence
-from mrarl_ros.drive.phases.core import PhaseCore
+from mrarl_ros.drive.phases import faults, sequence
+from mrarl_ros.drive.phases.core import PhaseCore, voltage_limits
 from mrarl_ros.drive.protection import STATES
 
 _RUNNING, _STOPPING, _OFF, _TRIPPED = range(len(STATES))
@@ -52,9 +52,8 @@ def report(p: PhaseCore, controller: PhaseControllerKernel, row: Vector) -> None
     row[_SPEED], row[_DC_VOLTAGE] = p.encoder.speed / bases.pole_pairs, dc_voltage
     stator_voltage = frame.v1 if bases.grid else p.stator.voltage
     row[_ACTIVE_POWER] = 1.5 * (stator_voltage * frame.i1.conjugate()).real
-    stator_limit = min(modulator.voltage_limit(p.stator, dc_voltage), p.limits.voltage)
+    stator_limit, row[_ROTOR_LIMIT] = voltage_limits(p)
     row[_STATOR_LIMIT] = math.nan if bases.grid else stator_limit
-    row[_ROTOR_LIMIT] = min(modulator.voltage_limit(p.rotor, dc_voltage), p.limits.voltage)
     row[_TURNS_RATIO], row[_ENCODER_OFFSET] = bases.turns_ratio, wrap(frame.encoder_offset)
     row[_GRID_VOLTAGE] = abs(p.pll.positive) if bases.grid else math.nan
     row[_FREQUENCY] = (p.pll.frequency if bases.grid else frame.speed) / math.tau

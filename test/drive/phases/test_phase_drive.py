@@ -143,6 +143,24 @@ def test_after_a_trip_a_reset_measures_the_encoders_offset_again():
     assert torques[-400:].mean() == pytest.approx(-0.8, abs=0.005)
 
 
+@pytest.mark.parametrize("wiring", ["grid", "inverter"])
+def test_an_encoder_that_has_jumped_in_a_stall_gets_no_pulses(wiring):
+    r = running(wiring)
+    go_on(r, 0.002, lambda _: {"i_s": None})
+    commands, _ = go_on(r, 0.002, lambda arguments: arguments | {"angle": arguments["angle"] + 0.5})
+    assert not any(out.enable for out in commands)
+    assert "encoder" in r.drive.findings
+
+
+@pytest.mark.parametrize("wiring", ["grid", "inverter"])
+def test_control_goes_on_after_stamps_that_stood_still(wiring):
+    r = running(wiring)
+    go_on(r, 0.005, lambda arguments: arguments | {"elapsed": 0.0})
+    _, torques = go_on(r, 0.15)
+    assert np.abs(torques).max() < 1.0
+    assert torques[-40:].mean() == pytest.approx(-0.8, abs=0.01)
+
+
 def test_block_switches_off_at_once():
     r = running()
     r.drive.block()

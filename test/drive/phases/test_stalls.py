@@ -19,11 +19,12 @@ def test_after_a_stall_the_torque_is_back_at_once(wiring, length):
     assert np.abs(r.torque[r.between(back)] + 0.8).max() < 0.06
 
 
+@both_wirings
 @pytest.mark.parametrize("length", [0.09, 0.3])
-def test_after_a_long_stall_the_machine_is_synchronised_anew(length):
-    r = PhaseRun(3.3, faults__stall_time=1.5, faults__stall_length=length)
+def test_after_a_long_stall_the_drive_starts_anew(wiring, length):
+    r = PhaseRun(3.3, wiring, faults__stall_time=1.5, faults__stall_length=length)
     assert not r.drive.tripped
-    assert r.stages.count("synchronising") == 2
+    assert r.stages.count("testing") == 2
     assert r.peak_current < 1.0
     assert r.torque_error(3.1) < 0.01
 
@@ -48,6 +49,14 @@ def test_a_stall_while_the_contacts_close(time):
     r = PhaseRun(0.8, machine="2MW", faults__stall_time=time, faults__stall_length=0.001)
     assert not r.drive.tripped
     assert r.peak_current < 1.0
+
+
+@both_wirings
+@pytest.mark.parametrize("period", [0.0012, 0.0013, 0.0015, 0.002])
+def test_a_second_stall_does_not_freeze_a_forcing_voltage(wiring, period):
+    stalls = {"faults__stall_time": 1.5, "faults__stall_length": 0.001}
+    r = PhaseRun(1.51, wiring, rate=1e4, faults__stall_period=period, **stalls)
+    assert r.peak_current < 1.35 * r.rotor_current[r.between(1.4, 1.5)].mean()
 
 
 @both_wirings
