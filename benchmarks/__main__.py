@@ -17,6 +17,8 @@ PARTS = {  # the function that measures each part, and its module
     "replay": "offline",
     "nodes": "nodes",
     "memory": "memory",
+    "logs": "logs",
+    "log_memory": "logs",
     "sweep": "sweep",
     "healthy": "healthy",
     "targets": "targets",

@@ -73,10 +73,14 @@ def _logs(folder: Path) -> None:
 
 
 def _run(*arguments: str) -> tuple[float, float]:
+    return peak_of([*MRARL, *arguments])
+
+
+def peak_of(command: list[str]) -> tuple[float, float]:
     """Return the seconds and the peak megabytes of a command."""
     start, peak = time.perf_counter(), 0.0
     quiet = subprocess.DEVNULL
-    with subprocess.Popen([*MRARL, *arguments], stdout=quiet, stderr=quiet) as child:
+    with subprocess.Popen(command, stdout=quiet, stderr=quiet) as child:
         while child.poll() is None:
             peak = max(peak, _megabytes(child.pid, "VmHWM"))
             time.sleep(0.01)
