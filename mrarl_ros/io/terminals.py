@@ -55,6 +55,19 @@ def source(vector: str, available: Collection[str]) -> str | None:
     return next((group for group in SOURCES[vector] if weights(group, available)), None)
 
 
+def missing(found: Collection[str]) -> list[str]:
+    """Return the fewest signals that would complete a phase log."""
+    absent = []
+    for vector, groups in SOURCES.items():
+        if not (group := source(vector, found)):
+            begun = next((g for g in groups if {*members(g)} & {*found}), groups[0])
+            needed = members(begun)[: 3 if is_duty(begun) else 2]
+            absent += [signal for signal in needed if signal not in found]
+        elif is_duty(group) and DC_VOLTAGE not in (*found, *absent):
+            absent.append(DC_VOLTAGE)
+    return absent + [ANGLE] * (ANGLE not in found and SPEED not in found)
+
+
 def is_duty(name: str) -> bool:
     """Return whether a group or a signal is a duty ratio."""
     return name.startswith("d_")

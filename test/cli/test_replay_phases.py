@@ -313,3 +313,13 @@ def test_the_plugin_s_blocks_of_samples_replay(mrarl, tmp_path, short, contract)
             (topic, topics.TYPES[topics.SAMPLES], int(stamps[part[-1]]), samples.pack(block))
         )
     assert_is_the_machine(replay(mrarl, write_bag(FORMS[0], tmp_path, messages), *parameters()))
+
+
+@pytest.mark.parametrize("kind", ["phases", "dq"])
+def test_spikes_holes_and_lost_rows_cost_only_themselves(mrarl, short, kind):
+    log = {name: values.copy() for name, values in short[kind == "dq"].items()}
+    log["i_ra" if kind == "phases" else "i2d"][[900, 2000]] = 1e4
+    if kind == "phases":
+        log["angle"][1300:1400], log["u_sa"][700] = np.nan, 9.9e37
+    kept = np.random.default_rng(0).random(len(log["time"])) > 0.003
+    assert_is_the_machine(replay(mrarl, {n: x[kept] for n, x in log.items()}, *parameters()))

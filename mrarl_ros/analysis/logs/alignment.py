@@ -195,7 +195,8 @@ def _trials(excerpt: LogExcerpt, expected: Expectation, delay: float) -> list[_T
     else:
         framed = [_Voltages(Vectors.from_dq(block, expected.frequency), period, None)]
     trials = []
-    for voltages in framed:
+    for raw in framed:
+        voltages = raw._replace(vectors=raw.vectors.without_spikes())
         equations = VoltageEquations(voltages.vectors, period)
         if equations.are_solvable:
             stator = equations.stator(voltages.stator(delay), dead_time=False)

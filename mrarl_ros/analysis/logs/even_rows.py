@@ -8,12 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mrarl_ros.analysis.logs.resampling import has_variable_step, resampled
+from mrarl_ros.dfim.model import Array
 from mrarl_ros.dfim.phase_signals import DC_VOLTAGE, FAULT
 from mrarl_ros.io import terminals
 from mrarl_ros.io.columns.log import ColumnLog
 from mrarl_ros.io.log import Block, DriveLog, Progress
 
 PERIOD = 2e-4  # s, of a log that is resampled
+MAX_VALUE = 1e15  # of any signal; scopes write 9.9e37 for an overload
 MIN_PERIOD = 0.9e-4  # s; a faster log is resampled
 # s; a longer step of a solver is a gap. Signals in dq may rest, and those of phases never do.
 MAX_DQ_STEP, MAX_PHASE_STEP = 0.05, 0.002
@@ -63,7 +65,7 @@ class EvenRows:
         log = self._log
         columns = [log.signals.index(name) for name in self.signals]
         blocks = (
-            Block(block.stamps, block.signals[:, columns]).part(self._is_running(block))
+            Block(block.stamps, _numbers(block.signals[:, columns])).part(self._is_running(block))
             for block in log.blocks(self._delay_steps, progress)
         )
         if not (self.is_resampled and self.period):
@@ -83,6 +85,11 @@ class EvenRows:
             if name in terminals.FLAGS and not (on_inverter and name.startswith("breaker")):
                 running &= ~(np.abs(column) > 0) if name == FAULT else column != 0
         return running
+
+
+def _numbers(values: Array) -> Array:
+    """Return NaN for what is infinite or absurd, such as a scope's mark of an overload."""
+    return np.where(np.abs(values) < MAX_VALUE, values, np.nan)
 
 
 def _needed(available: list[str]) -> tuple[str, ...]:

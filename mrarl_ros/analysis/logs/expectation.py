@@ -12,7 +12,7 @@ from mrarl_ros.dfim.rated import Nameplate, has_nameplate
 
 MAX_RESIDUAL = 0.1  # share of the voltage; a healthy, non-ideal drive leaves less than 0.05
 INDUCTANCE_TOLERANCE = 4.0  # factor on motor.Lm; more would let a wrong scale of the signals pass
-MAX_LEAKAGE = 0.3  # of a winding, as a share of Lm
+LEAKAGE_RANGE = (-0.01, 0.3)  # of a winding, as a share of Lm; a weak log may give less than none
 # What the identifier can take up: shares of the turns ratio and of the rotor's voltage, and rad.
 RATIO_TOLERANCE, VOLTAGE_GAIN_TOLERANCE, ANGLE_TOLERANCE = 0.12, 0.25, 0.3
 FREQUENCY_TOLERANCE = 0.05
@@ -67,10 +67,11 @@ class Expectation:
         """Return what is wrong with a fitted machine, which had this rms current and flux."""
         ratio = guess.turns_ratio / (1.0 if self.is_referred(guess) else self.turns_ratio)
         gain, angle = cmath.polar(guess.voltage_gain)
+        least, most = LEAKAGE_RANGE
         met = {
             "equations": guess.residual < MAX_RESIDUAL
             and guess.Lm > 0
-            and not abs(guess.leakage) > MAX_LEAKAGE * guess.Lm,
+            and (math.isnan(guess.leakage) or least < guess.leakage / guess.Lm < most),
             "rotor voltage": abs(gain - 1) < VOLTAGE_GAIN_TOLERANCE
             and abs(angle) < ANGLE_TOLERANCE,
             "turns ratio": abs(ratio - 1) < RATIO_TOLERANCE,

@@ -22,16 +22,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mrarl_ros.analysis.logs.vectors import MAX_DELAY, Complex, Vectors, is_gap
+from mrarl_ros.analysis.logs.vectors import (
+    LIVE_VOLTAGE,
+    MAX_DELAY,
+    USUAL_QUANTILE,
+    Complex,
+    Vectors,
+    is_gap,
+)
 from mrarl_ros.dfim.model import Array
 from mrarl_ros.dfim.rated import COUPLING
 
 WINDOW_TIME, MIN_WINDOW_ROWS = 0.01, 8  # of a window, in s and in rows
 MIN_WINDOWS = 12
-LIVE_VOLTAGE = 0.05  # share of the stator's usual voltage below which a window is left out
-USUAL_QUANTILE = 0.9
-MAX_VALUE = 1e30  # larger values are left out, so that no product overflows
-SPIKE_FACTOR, SPIKE_QUANTILE = 10, 0.98  # a term above this factor times this quantile is a spike
 # A window is an outlier if its residual is above both: times the median, and of the voltage.
 OUTLIER_FACTOR, OUTLIER_SHARE = 4.0, 0.1
 MAX_OUTLIERS = 0.2  # share of the windows; more are no outliers
@@ -65,7 +68,7 @@ class FirstGuess(NamedTuple):
 
 
 class VoltageEquations:
-    """The terms of both voltage equations, in the windows that have no gap and no spike.
+    """The terms of both voltage equations, in the windows that have no gap.
 
     A voltage that is passed to a method is the one that acted over the interval before each row.
 
@@ -86,7 +89,7 @@ class VoltageEquations:
         slip = frame - vectors.speed if self.has_speed else frame
         i1, i2, u1 = vectors.i1, vectors.i2, vectors.u1
         faults = np.r_[False, is_gap(vectors.stamps, period)]
-        faults |= ~(np.abs([i1, i2, u1, vectors.u2, slip]) < MAX_VALUE).all(axis=0)
+        faults |= ~np.isfinite(i1 + i2 + u1 + vectors.u2 + slip)
         faults[: MAX_DELAY + 1] = faults[-2:] = True
         near_fault = np.convolve(faults, np.ones(2 * MAX_DELAY + 3))[MAX_DELAY + 1 :]
         self._used = self._used[self.mean(near_fault).real == 0]
@@ -99,11 +102,8 @@ class VoltageEquations:
         stator_emfs = _emfs((i1, i2, rotor_offset), frame, period)
         rotor_emfs = _emfs((i1, i2, stator_offset), slip, period)
         if len(self._used):
-            sizes = np.abs([self.mean(term) for term in (u1, *stator_emfs[:2], *rotor_emfs[:2])])
-            sizes[3:] += sizes[1:3]  # the rotor's terms may be near zero but for transients
-            usual, largest = np.quantile(sizes, [USUAL_QUANTILE, SPIKE_QUANTILE], axis=1)
-            is_live = sizes[0] > LIVE_VOLTAGE * usual[0]
-            self._used = self._used[is_live & (sizes.T <= SPIKE_FACTOR * largest).all(axis=1)]
+            voltages = np.abs(self.mean(u1))
+            self._used = self._used[voltages > LIVE_VOLTAGE * np.quantile(voltages, USUAL_QUANTILE)]
         self._stator_emfs = [self.mean(term) for term in stator_emfs]
         self._rotor_emfs = [self.mean(term) for term in rotor_emfs]
         self.i1, self.i2 = (self.mean((x + np.roll(x, 1)) / 2) for x in (i1, i2))
@@ -189,7 +189,7 @@ def _solve(
     Each factor, times its prior, counts as one more error.
     """
     matrix, kept = np.column_stack(terms), np.ones(len(target), bool)
-    scales = np.hypot([rms(term) for term in terms], priors).clip(1 / MAX_VALUE)
+    scales = np.hypot([rms(term) for term in terms], priors).clip(1e-30)
     for _ in range(3):
         rows, wanted = matrix[kept] / scales, target[kept]
         penalties = math.sqrt(len(rows)) * np.diag(priors / scales)

@@ -10,7 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mrarl_ros.analysis.logs.encoder import AngleReading
-from mrarl_ros.analysis.logs.vectors import Complex, Vectors, is_gap, space_vector
+from mrarl_ros.analysis.logs.vectors import (
+    LIVE_VOLTAGE,
+    USUAL_QUANTILE,
+    Complex,
+    Vectors,
+    is_gap,
+    space_vector,
+)
 from mrarl_ros.dfim.model import Array
 from mrarl_ros.dfim.phase_signals import ANGLE
 from mrarl_ros.dfim.signals import N_SIGNALS, SPEED
@@ -21,8 +28,7 @@ from mrarl_ros.io.log import Block
 SMOOTHING_TIME = 0.004
 TRACKING_TIME = 0.2  # s: the time constant with which the frame follows the stator's voltage
 LEAST_WEIGHT = 1e-3  # of the usual frequency, which the frame takes while there is no voltage
-LIVE_VOLTAGE = 0.05  # share of its usual voltage below which the grid counts as switched off
-USUAL_QUANTILE = 0.9  # of the magnitude of the stator's voltage, which is its usual one
+MAX_ANGLE_HOLE = 0.0025  # s over which a missing angle is interpolated
 STEADY_TIME, MIN_COHERENCE = 0.1, 0.95  # a grid's phase advances evenly over so many s
 
 
@@ -152,4 +158,6 @@ class FrameTransform:
         if math.isfinite(shift := self._first_angle - angle[0]):
             angle += wrap * round(shift / wrap) if ANGLE in self._signals else shift
         self._first_angle = angle[done]
+        holes = np.diff(times[known], prepend=times[0], append=times[-1])[known.cumsum()]
+        angle[~known & (holes > MAX_ANGLE_HOLE)] = math.nan
         return np.asarray(self._encoder.scale * angle)

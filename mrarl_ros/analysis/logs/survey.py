@@ -115,10 +115,8 @@ class Survey:
                 f"{path} holds phase signals, which need the machine's nameplate: give it with "
                 "--params-file. config/nameplate.yaml is a template"
             )
-        for vector, groups in terminals.SOURCES.items():
-            if not terminals.source(vector, self.rows.signals):
-                names = [name for name in terminals.members(*groups) if name in self._log.signals]
-                raise UserError(f"{path} has no values of {', '.join(names or groups)}")
+        if missing := terminals.missing(self.rows.signals):
+            raise UserError(f"{path} has no values of {', '.join(missing)} in its first rows")
         if not period:
             raise UserError(f"{path}: the time does not advance")
         if round(1 / period) < MIN_PHASE_RATE:

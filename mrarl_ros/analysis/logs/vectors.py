@@ -21,6 +21,9 @@ Complex = NDArray[np.complex128]
 # which it acted. These are the delays of a reading, and of the mean over the interval just ended.
 INSTANTANEOUS, PAST_INTERVAL = 0.0, -0.5
 MAX_DELAY = 6  # rows
+USUAL_QUANTILE = 0.9  # of the magnitude of the stator's voltage, which is its usual one
+LIVE_VOLTAGE = 0.05  # share of that below which the stator counts as switched off
+SPIKE_FACTOR, SPIKE_QUANTILE = 10, 0.98  # a magnitude above this times this quantile is a spike
 MAX_PERIODS_OFF = 0.5  # an interval that is further from one period is a gap
 
 
@@ -55,6 +58,16 @@ class Vectors(NamedTuple):
     def part(self, rows: slice | NDArray[np.bool_]) -> Vectors:
         """Return some of the rows."""
         return Vectors._make(column[rows] for column in self)
+
+    def without_spikes(self) -> Vectors:
+        """Return the rows with NaN for each spike, one of which would dominate a sum of squares."""
+        sizes = np.nan_to_num(np.abs(self[1:5]))
+        limits = (
+            SPIKE_FACTOR * np.quantile(sizes, SPIKE_QUANTILE, axis=1) if sizes.size else np.zeros(4)
+        )
+        limits[-1] = limits[-2:].max()  # the rotor's voltage may be near zero but for its steps
+        i1, i2, u1, u2 = np.where(sizes > limits[:, None], np.nan, self[1:5])
+        return self._replace(i1=i1, i2=i2, u1=u1, u2=u2)
 
     def followed_by(self, later: Vectors) -> Vectors:
         """Return these rows and the later ones."""

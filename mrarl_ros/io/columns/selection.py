@@ -6,8 +6,8 @@ import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from mrarl_ros.dfim.phase_signals import ANGLE, DC_VOLTAGE
-from mrarl_ros.dfim.signals import CURRENTS, MEASUREMENTS, SPEED, VOLTAGES
+from mrarl_ros.dfim.phase_signals import DC_VOLTAGE
+from mrarl_ros.dfim.signals import CURRENTS, MEASUREMENTS, VOLTAGES
 from mrarl_ros.errors import UserError
 from mrarl_ros.io import terminals
 from mrarl_ros.io.columns import spellings
@@ -73,7 +73,7 @@ def find(
             found = Column(at, names[at], parsed[at].unit) if at >= 0 else Column(at, name, "")
             columns[signal] = found
     columns = _without_overridden(columns, choices)
-    missing = _missing_phases(columns) if has_phases else _missing_axes(columns)
+    missing = terminals.missing(columns) if has_phases else _missing_axes(columns)
     if missing := [TIME] * (needs_time and TIME not in columns) + missing:
         raise _missing_error(missing, names, columns, has_phases=has_phases)
     _check_distinct(columns)
@@ -181,19 +181,6 @@ def _without_overridden(columns: Mapping[str, Column], choices: Choices) -> dict
 def _missing_axes(found: Collection[str]) -> list[str]:
     needed = (*CURRENTS, *(VOLTAGES if {*found} & {*VOLTAGES} else ()))
     return [signal for signal in needed if signal not in found]
-
-
-def _missing_phases(found: Collection[str]) -> list[str]:
-    """Return the fewest signals that would complete a phase log."""
-    missing = []
-    for vector, groups in terminals.SOURCES.items():
-        if not (group := terminals.source(vector, found)):
-            begun = next((g for g in groups if {*terminals.members(g)} & {*found}), groups[0])
-            needed = terminals.members(begun)[: 3 if terminals.is_duty(begun) else 2]
-            missing += [signal for signal in needed if signal not in found]
-        elif terminals.is_duty(group) and DC_VOLTAGE not in (*found, *missing):
-            missing.append(DC_VOLTAGE)
-    return missing + [ANGLE] * (ANGLE not in found and SPEED not in found)
 
 
 def _missing_error(

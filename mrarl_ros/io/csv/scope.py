@@ -21,6 +21,13 @@ def names_channels(row: Sequence[str]) -> bool:
     return bool(row) and alphanumeric(row[0]) in _CHANNEL_LABELS
 
 
+def numbers_channels(row: Sequence[str]) -> bool:
+    """Return whether a line is a header like `x-axis,1,2,3`, though most of it is numbers."""
+    numbers = [cell for cell in row[1:] if cell]
+    are_channels = all(cell.isdecimal() and len(cell) <= 2 for cell in numbers)
+    return are_channels and len({*numbers}) == len(numbers) > 1 and cells.is_word(row[0])
+
+
 def unit_row(lines: Lines) -> Sequence[str]:
     """Return the line that gives each channel's unit, with its label blanked, if there is one."""
     rows = (["", *row[1:]] for row in lines if row and alphanumeric(row[0]) in _UNIT_LABELS)

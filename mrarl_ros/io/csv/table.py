@@ -108,12 +108,13 @@ class Table:
                 raise self._width_error(line, row)
 
     def _settings_below_header(self) -> list[list[str]]:
-        """Skip and return the lines that begin with a label, unless the rows of data do so too."""
+        """Return the lines that begin with a label, unless the rows of data do so too."""
         rows = [row for row in itertools.islice(self._split(), MAX_PREAMBLE_LINES) if any(row[1])]
         labelled = list(itertools.takewhile(lambda row: cells.is_word(row[1][0]), rows))
         if len(labelled) == len(rows) or len(labelled) > _MAX_SETTINGS_LINES:
             return []
-        self._start = labelled[-1][0] if labelled else self._start
+        if labelled and scope.names_channels(self._header.names):  # numbers, but no data
+            self._start = labelled[-1][0]
         return [row for _, row in labelled]
 
     def _with_scope_time(
@@ -124,7 +125,8 @@ class Table:
         if chosen.name:
             return choices
         period, column = scope.sample_period(settings), ""
-        first = next((row for line, row in self._split() if line > self._start and any(row)), [""])
+        rows = (row for _, row in itertools.islice(self._split(), MAX_PREAMBLE_LINES) if any(row))
+        first = next((row for row in rows if not cells.is_word(row[0])), [""])
         if scope.counts_rows(names):
             self.time_step = period
         elif not any(map(selection.is_time, names)):
@@ -212,6 +214,8 @@ def _find_header(lines: Iterator[str], choices: Choices) -> _Header:
     for number, line in enumerate(itertools.islice(lines, MAX_PREAMBLE_LINES), start=1):
         splits = {separator: _cells(line, separator) for separator in SEPARATORS}
         numeric = [s for s, row in splits.items() if len(row) > 1 and _all_values(row)]
+        if any(scope.names_channels(r) or scope.numbers_channels(r) for r in splits.values()):
+            numeric = []
         for separator in numeric[:1] or splits:
             names = splits[separator]
             if numeric:
@@ -235,11 +239,8 @@ def _find_header(lines: Iterator[str], choices: Choices) -> _Header:
 
 
 def _all_values(row: list[str]) -> bool:
-    """Return whether a line is numbers. `x-axis,1,2,3` is a header with numbered channels."""
     filled = [cell for cell in row if cell]
-    is_header = selection.is_time(row[0]) and all(cell.isdecimal() for cell in filled[1:])
-    is_header = is_header or scope.names_channels(row)
-    return not is_header and sum(map(cells.is_value, filled)) > len(filled) / 2
+    return sum(map(cells.is_value, filled)) > len(filled) / 2
 
 
 def _cells(line: str, separator: str) -> list[str]:

@@ -93,6 +93,12 @@ def test_a_scope_s_export_gives_them_too(tmp_path, maker):
     assert not log.warnings
 
 
+def test_numbered_channels_may_follow_any_name_of_the_time(tmp_path):
+    text, options = log_files.scope("Keysight", LOG)
+    (tmp_path / "scope.csv").write_text(text.replace("x-axis", "Zeit").replace(",", ", "))
+    assert_gives_the_vectors(CsvLog(tmp_path / "scope.csv", options))
+
+
 @pytest.mark.parametrize("maker", ["Keysight", "Tektronix", "Rigol", "Yokogawa"])
 def test_a_scope_s_channels_are_listed_and_their_units_heeded(tmp_path, maker):
     text, options = log_files.scope(maker, LOG)
