@@ -114,8 +114,9 @@ setup(
         "ros": [f"{wheel}; {WHERE_WHEELS_EXIST}" for wheel in ROS_WHEELS],
         "verify": VERIFY,
         "logs": LOGS,
+        "test-logs": [*LOGS, "hdf5storage"],  # which writes MATLAB 7.3 files
         "test": TEST_TOOLS,
-        "dev": [*TEST_TOOLS, *LOGS, *CHECKERS, "hdf5storage", "playwright", "pytest-xdist"],
+        "dev": [*TEST_TOOLS, *CHECKERS, "playwright", "pytest-xdist"],
     },
     entry_points={
         "console_scripts": [

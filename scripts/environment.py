@@ -185,7 +185,9 @@ def main() -> int:
     with venv.locked():
         ros = sourced_ros()
         extras, pins = make_over_sourced_ros(venv, ros) if ros else make_for_wheels(venv)
-        venv.install(extras + ",dev" * options.dev, pins)
+        if options.dev:  # the libraries of log formats need a newer NumPy than a system's may be
+            extras += ",dev" if ros else ",dev,test-logs"
+        venv.install(extras, pins)
         if options.nodes and not venv.complete_ros():
             say("Going on without ROS 2: everything but the nodes works.")
     return 0

@@ -35,7 +35,8 @@ def opened(path: Path) -> Iterator[list[Channel]]:
     with path.open("rb") as file:
         is_hdf5 = file.read(_HEADER_SIZE).startswith(b"MATLAB 7.3")
     if is_hdf5:
-        with library("h5py", "a MAT file of version 7.3").File(path, "r") as file:
+        h5py = library("h5py", "a MAT file of version 7.3")
+        with h5py.File(path, "r", rdcc_nbytes=0) as file:  # a cache would fill with each vector
             yield _listed(_from_hdf5(file, 0))
     else:
         yield _listed(_loaded(path))

@@ -24,10 +24,11 @@ def opened(path: Path) -> Iterator[list[Channel]]:
     with path.open("rb") as stream, _parsed(stream) as file:
         channels = []
         for number, group in enumerate(file.groups):
-            times = functools.partial(_times, file, number)
+            reader = _Group(file, number)
             for index, channel in enumerate(group.channels):
                 if index != file.masters_db.get(number):
-                    values = functools.partial(_values, file, number, index)
+                    values = functools.partial(reader.values, index)
+                    times = functools.partial(reader.times, index)
                     length = group.channel_group.cycles_nr
                     unit = file.get_channel_unit(group=number, index=index)
                     channels.append(Channel(channel.name, length, values, times, unit))
@@ -47,20 +48,35 @@ def _parsed(stream: BinaryIO) -> Any:
     raise UserError("cannot be read as MDF, and may be damaged or cut short")
 
 
-def _times(file: Any, group: int, start: int, stop: int) -> Array:
-    return np.asarray(file.get_master(group, record_offset=start, record_count=stop - start), float)
+class _Group:
+    """Reads a group's channels together, as each read decompresses the records of all of them."""
 
+    def __init__(self, file: Any, number: int) -> None:
+        self._file, self._number = file, number
+        self._signals: dict[int, Any] = {}  # the latest stretch of each channel that is in use
+        self._stretch = 0, 0
 
-def _values(file: Any, group: int, index: int, start: int, stop: int) -> Array:
-    samples, invalid = file.get(
-        group=group,
-        index=index,
-        record_offset=start,
-        record_count=stop - start,
-        samples_only=True,
-        ignore_invalidation_bits=True,
-    )
-    values = np.array(samples, float)
-    if invalid is not None:
-        values[np.asarray(invalid, bool)] = np.nan
-    return values
+    def values(self, index: int, start: int, stop: int) -> Array:
+        signal = self._signal(index, start, stop)
+        values = np.array(signal.samples, float)
+        if signal.invalidation_bits is not None:
+            values[np.asarray(signal.invalidation_bits, bool)] = np.nan
+        return values
+
+    def times(self, index: int, start: int, stop: int) -> Array:
+        return np.array(self._signal(index, start, stop).timestamps, float)
+
+    def _signal(self, index: int, start: int, stop: int) -> Any:
+        if (start, stop) != self._stretch:
+            self._signals, self._stretch = dict.fromkeys(self._signals), (start, stop)
+        self._signals.setdefault(index)
+        if unread := [at for at, signal in self._signals.items() if signal is None]:
+            found = self._file.select(
+                [(None, self._number, at) for at in unread],
+                record_offset=start,
+                record_count=stop - start,
+                copy_master=False,
+                ignore_value2text_conversions=True,
+            )
+            self._signals.update(zip(unread, found, strict=True))
+        return self._signals[index]

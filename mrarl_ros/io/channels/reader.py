@@ -21,7 +21,7 @@ from mrarl_ros.io.columns.selection import Column
 from mrarl_ros.io.columns.units import TIME
 from mrarl_ros.io.log import BLOCK_SIZE
 
-READ_SIZE = 16 * BLOCK_SIZE  # samples of each channel at once; the libraries are slow on fewer
+READ_SIZE = 8 * BLOCK_SIZE  # samples of each channel at once; the libraries are slow on fewer
 
 Opener = Callable[[Path], AbstractContextManager[list[Channel]]]
 
