@@ -261,6 +261,13 @@ def test_a_solver_s_start_with_a_rheostat_gives_the_machine(mrarl, kind):
     assert rheostat["resistances"] == pytest.approx([4 * machine.R2, 0], rel=0.05)
 
 
+def test_the_rheostat_s_voltage_may_be_logged_instead(mrarl):
+    log, _ = machine.start_with_a_rheostat()
+    ohms = machine.R2 * (np.arange(len(log["time"])) <= np.searchsorted(log["time"], 0.7))
+    log |= {f"u_r{phase}": -ohms * log[f"i_r{phase}"] for phase in "abc"}  # 4 R2, not referred
+    assert_is_the_machine(replay(mrarl, log, *parameters(motor={"stator": "grid"})))
+
+
 def test_a_solver_s_dq_output_serves_the_paper_s_controller(mrarl):
     rng, x, rows = np.random.default_rng(0), np.zeros(4), []
     for k, u in enumerate(rng.normal(0, 10, (600, 4))):

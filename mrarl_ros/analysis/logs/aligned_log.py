@@ -87,9 +87,9 @@ class AlignedLog(DriveLog):
         guess, shown = found.guess, dict[str, Any]()
         if found.framing:
             # On the grid, the identifier starts from a steady state and learns Lm from the slip.
-            # A start with a shorted rotor lacks the one, and synchronous running the other. They
+            # A start on the grid lacks the one, and synchronous running the other. They
             # are identified as if from an inverter, which assumes neither.
-            suits_grid = not found.is_shorted and found.slip > LEAST_SLIP
+            suits_grid = not found.is_start and found.slip > LEAST_SLIP
             stator = "grid" if found.framing.grid and suits_grid else "inverter"
             shown = {"motor.omega_0": found.framing.supply.speed, "motor.stator": stator}
         if not (has_nameplate(values) and registry.selected(values).learns_inductances):

@@ -32,6 +32,7 @@ from mrarl_ros.settings.from_nameplate import GRID_FREQUENCIES
 # current, which sensor offsets stay below, or of the rms current, for a log of any scale.
 MIN_EXCITATION_OF_RATED, MIN_EXCITATION_OF_RMS = 0.04, 0.15
 SHORTED_VOLTAGE = 1e-3  # share of the stator's voltage below which the rotor counts as shorted
+FIRST_WINDOWS, STEADY_FLUX = 6, 0.1  # after switching on, the flux swings by more than this share
 TIE_FACTOR = 1.2  # residuals within this factor of the best one fit equally well
 GRID_TOLERANCE = 0.01  # share by which a grid's frequency may be off 50 or 60 Hz
 
@@ -79,7 +80,7 @@ class Alignment:
     Attributes:
         framing: None for a dq log.
         delays: Of the stator's and the rotor's voltage, in rows.
-        is_shorted: Whether the rotor's voltage is zero throughout.
+        is_start: Whether the rotor is shorted, or the log begins as the stator is switched on.
         slip: The median of its magnitude, or NaN without the speed.
         is_excited: Whether the operating point moves, without which `guess` means nothing.
         unmet: What is wrong with `guess`, by the names of `Expectation.unmet`.
@@ -90,7 +91,7 @@ class Alignment:
     delays: tuple[float, float]
     rheostat: Rheostat | None
     guess: FirstGuess
-    is_shorted: bool
+    is_start: bool
     slip: float
     is_excited: bool
     unmet: frozenset[str]
@@ -170,10 +171,12 @@ def align(
         steps = rheostat.find(equations, stator) if is_shorted and equations.has_speed else None
         u2 = steps.voltage(vectors) if steps else voltages.rotor(rotor_delay)
         guess = equations.machine(stator, u2)
+        flux = stator.L1 * equations.i1 + stator.M * equations.i2
+        is_start = is_shorted or bool(flux[:FIRST_WINDOWS].std() > STEADY_FLUX * rms(flux))
         slip = float(np.median(np.abs(1 - equations.mean(vectors.speed / vectors.frame_speed))))
         is_excited, unmet = _assess(equations, stator, guess, framing, expected)
     delays = stator_delay, rotor_delay
-    found = guess, is_shorted, slip, is_excited, unmet
+    found = guess, is_start, slip, is_excited, unmet
     return Alignment(period, framing, delays, steps, *found)
 
 
