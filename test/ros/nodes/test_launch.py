@@ -43,7 +43,9 @@ def test_lockstep_equals_the_simulation_in_any_namespace(bench, launch):
     graph = launch("dfim_sim", "namespace:=lab/a", *arguments)
     assert graph.wait() == 0
     per_sample = dict.fromkeys(["peak_at", "peak_currents"])  # the monitor sees only rows
-    assert summary(bench) == run("drift", plant=FAULTS | {"duration": 4.205}).summary | per_sample
+    expected = run("drift", plant=FAULTS | {"duration": 4.205}).summary | per_sample
+    within_a_row = pytest.approx(expected["torque_spike_at"], abs=0.02)
+    assert summary(bench) == expected | {"torque_spike_at": within_a_row}
     assert "<svg" in (bench.folder / "r.html").read_text()
     assert "ERROR" not in graph.output
 
