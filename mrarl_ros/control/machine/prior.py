@@ -14,6 +14,8 @@ from mrarl_ros.dfim.design import Values
 LEAST_RESISTANCE = 0.002  # per unit, for a nameplate that gives none
 USUAL_DEAD_TIME = 0.02  # share of the rated voltage
 RESISTANCE_SPREAD = 0.025  # per unit, among machines of one size
+# The rotor's two gains also cover the error of the nameplate's turns ratio: usually, and at most.
+TURNS_RATIO_ERROR, MAX_TURNS_RATIO_ERROR = 0.05, 0.35
 MEASURED_ANGLE_ERROR = 0.002  # rad, of the encoder's offset between two inverters
 MEASURED_DEAD_TIME_ERROR = 0.25  # share of a measured dead time, which includes errors of R
 
@@ -86,6 +88,17 @@ def centre_on_measurement(prior: Prior, rating: Rating, machine: MeasuredMachine
         deviation = max(prior.deviation[k], MEASURED_DEAD_TIME_ERROR * dead)
         _enter(prior, k, dead, deviation, 1.0, 0.01, 0.0, 6.0)
         prior.low[k] = 0.0
+    for k in (m.GAIN, m.VOLTAGE_GAIN):
+        _enter(
+            prior,
+            k,
+            0.0,
+            1.0,
+            TURNS_RATIO_ERROR,
+            1e-5,
+            MAX_TURNS_RATIO_ERROR,
+            MAX_TURNS_RATIO_ERROR,
+        )
     fix(prior, m.FRAME, prior.theta[m.FRAME])
     fix(prior, m.VOLTAGE_ANGLE1, 0.0)
     if not rating.grid:

@@ -38,6 +38,7 @@ class SpeedEstimator(Struct):
 
     reading: float  # rad/s, the last one; or NaN
     trusted: bool  # the reading is taken as exact
+    supervised: bool  # a phase drive checks the encoder, so a finite reading is never doubted
     wrong: bool  # the data contradict the reading
     change: float  # rad/s, of the reading in the last sample
     variance: float  # (rad/s)², of the reading's noise
@@ -60,6 +61,10 @@ def update_speed(
     _advance(estimator, identifier, reading, elapsed, restarted)
     if not math.isfinite(reading):
         identifier.speed_process_noise = prior.process_noise[SPEED]
+        return
+
+    if estimator.supervised:
+        theta[SPEED], estimator.trusted, identifier.speed_process_noise = reading, True, 0.0
         return
 
     deviation = math.sqrt(max(identifier.C[SPEED, SPEED], 0.0))

@@ -112,7 +112,7 @@ class MachineKernel(Struct):
     def step(self, sample: ControllerInputs) -> None:
         """Update the estimates from the interval just ended, and write the outputs to `answer`."""
         first, setpoint = self.samples == 0, self.setpoint
-        _update_speed(self.estimator, sample, first, self.measured)
+        _update_speed(self.estimator, sample, first)
         _estimate(self, sample)
         if self.resistance_test.window > 0.0 and resistance_test.add(self.resistance_test, sample):
             resistance_test.finish(self.resistance_test, self.model, self.estimator.identifier)
@@ -173,6 +173,7 @@ class MachineKernel(Struct):
             self.readout.initial_deviation = estimator.identifier.prior.deviation
         first_guess.take_aligned_encoder(estimator)
         first_guess.limit_update_rate(estimator)
+        estimator.speed.supervised = True
         start_at_pwm_rate(self.current_loop, self.model, estimator.identifier)
         self.model.rating.offset, self.setpoint.stator_share = machine.offset_deviation, 0.0
         run_for(self.leakage_test, TEST_TIME)
@@ -204,13 +205,11 @@ def discard_estimates(controller: MachineKernel) -> None:
 
 
 @kernel
-def _update_speed(
-    estimator: Estimator, sample: ControllerInputs, first: bool, checked: bool
-) -> None:
+def _update_speed(estimator: Estimator, sample: ControllerInputs, first: bool) -> None:
     speed, identifier, rating = estimator.speed, estimator.identifier, estimator.model.rating
     restarted = first or sample.elapsed > MAX_OBSERVER_INTERVAL * rating.h
     update_speed(speed, identifier, sample.speed, sample.elapsed, restarted)
-    if first and rating.grid and not checked:
+    if first and rating.grid and not speed.supervised:
         speed_from_voltages(speed, identifier, sample.applied)
     update_frequencies(speed, identifier, estimator.model)
 

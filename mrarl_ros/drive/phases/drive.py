@@ -47,7 +47,6 @@ _MESSAGES = {
     "is scaled down",
     "misfit": "the data do not fit the machine that was measured at the start: check the current "
     "sensors, the encoder and u_dc",
-    "speed": "the data contradict the encoder's speed: check its coupling",
 }
 
 

@@ -14,8 +14,9 @@ from mrarl_ros.dfim.space_vectors import clip
 from mrarl_ros.drive.phases.bases import Bases
 from mrarl_ros.drive.phases.terminals import Terminals
 
-INDUCED_SHARE = 0.65  # of an inverter's voltage that the rated flux may induce; the rest is lost
-SPEED_FILTER = 0.02  # s, which keeps the noise of the DC link and the encoder out of the frame
+INDUCED_SHARE = 0.55  # of an inverter's voltage, for the rated flux; a small machine needs the rest
+REVERSING_SHARE = 0.3  # of the largest slip: from this speed on, the frame turns the shaft's way
+SPEED_FILTER = 0.03  # s, which keeps the noise of the DC link and the encoder out of the frame
 
 
 class Frame(Struct):
@@ -25,6 +26,7 @@ class Frame(Struct):
     rotor_angle: float
     speed: float  # rad/s, against the stator
     slip: float  # rad/s, against the rotor
+    backwards: bool  # with two inverters, it turns against the phase order, as the shaft does
     encoder_offset: float  # electrical rad: the rotor's true angle less the encoder's
 
     i1: complex
@@ -60,10 +62,13 @@ def choose_speed(
         INDUCED_SHARE * stator_limit / bases.flux,
         INDUCED_SHARE * rotor_limit / bases.flux,
     )
+    if abs(shaft_speed) > REVERSING_SHARE * rotor:
+        frame.backwards = shaft_speed < 0.0
     if abs(shaft_speed) > stator + rotor > 0.0:
         goal = shaft_speed * stator / (stator + rotor)
     else:
-        goal = clip(min(bases.speed, stator), shaft_speed - rotor, shaft_speed + rotor)
+        preferred = min(bases.speed, stator) * (-1.0 if frame.backwards else 1.0)
+        goal = clip(preferred, shaft_speed - rotor, shaft_speed + rotor)
     frame.speed += bases.h / SPEED_FILTER * (goal - frame.speed)
 
 

@@ -21,9 +21,10 @@ MAX_ANGLE_DRIFT = 0.05  # rad between the offsets that the first and the last tw
 TEST_FLUX = 0.1  # pu, the most across the leakage
 
 # Lm is measured at this flux in pu, which rises, settles and is averaged over these rated cycles.
-FLUX, RISE_CYCLES, SETTLING_CYCLES, WINDOW_CYCLES = 0.6, 2.0, 1.0, 2.0
+FLUX, RISE_CYCLES, SETTLING_CYCLES, WINDOW_CYCLES = 0.5, 2.0, 1.0, 2.0
 # Share of the damping resistance that the magnetising current meets. More would give torque.
 MAGNETISING_DAMPING = 0.15
+LEAST_CURRENT = 0.04  # pu below which the compensation of the dead time fades
 MIN_LM, MAX_LM = 0.5, 40.0  # pu
 
 
@@ -63,9 +64,15 @@ def _measure_mutual(p: PhaseCore) -> None:
     slope = flux / (RISE_CYCLES * bases.cycle) * (cycles < RISE_CYCLES)
     flux *= min(cycles / RISE_CYCLES, 1.0)
     ohms = regulator.bandwidth(p) * p.machine.leakage / 2
-    free = (1 - MAGNETISING_DAMPING) * (frame.i1 + frame.i2) / 2
+    half = (frame.i1 + frame.i2) / 2
+    free, direction = (
+        (1 - MAGNETISING_DAMPING) * half,
+        half / math.hypot(abs(half), LEAST_CURRENT * bases.current),
+    )
     p.stator.voltage = complex(slope, frame.speed * flux) - ohms * (frame.i1 - free)
     p.rotor.voltage = complex(slope, frame.slip * flux) - ohms * (frame.i2 - free)
+    p.stator.voltage += p.stator.dead_time * direction
+    p.rotor.voltage += p.rotor.dead_time * direction
 
     # The winding whose induced voltage is larger against its dead time shows the flux better.
     u1, u2 = split(p.core.inputs.applied)

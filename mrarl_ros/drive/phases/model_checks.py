@@ -20,6 +20,7 @@ ANGLE_DOMINANCE = 2.0
 # s: the time constant of the model that the encoder is checked with. After the flux has moved by
 # this many pu, it is the controller's own for the second time.
 MODEL_TIME, FLUX_MOVE, LEARNING_TIME = 5.0, 0.04, 0.2
+SATURATION_ERROR = 0.5  # share by which Lm may be wrong during that time
 
 
 @kernel
@@ -72,7 +73,9 @@ def _track_alignment(p: PhaseCore, controller: PhaseControllerKernel, needed: Ve
         model.L[0, 0],
         complex(model.L[0, AXES], model.L[1, AXES]),
     )
-    flux = abs(p.pll.positive) / frame.speed if p.bases.grid else p.core.reference.flux_d
+    flux = p.core.reference.flux_d
+    if p.bases.grid:
+        flux = abs(p.pll.positive - monitors.R1 * split(model.target)[0]) / frame.speed
     moved = abs(flux - monitors.flux) > FLUX_MOVE * p.bases.flux or model.weakened
     if moved or p.distortion.in_dip or p.sequence.stage != sequence.RUNNING:
         monitors.flux, monitors.since_flux_move = flux, 0.0
@@ -95,13 +98,16 @@ def _track_alignment(p: PhaseCore, controller: PhaseControllerKernel, needed: Ve
 def _misalignment(p: PhaseCore) -> tuple[float, float]:
     """Return the errors of the induced voltage's angle and size, or zeros if it shows none.
 
-    The angle's is in rad, less what the stator's dead time could feign.
+    The angle's is in rad, less what the stator's dead time and an error of Lm could feign.
     """
     induced = abs(p.monitors.induced)
     if induced < thresholds.MIN_INDUCED_VOLTAGE * p.bases.voltage or p.distortion.in_dip:
         return 0.0, 0.0
     ratio = p.monitors.shown / p.monitors.induced
-    return abs(cmath.phase(ratio)) - p.stator.dead_time / induced, abs(abs(ratio) - 1)
+    feigned = p.stator.dead_time
+    if p.monitors.since_flux_move < LEARNING_TIME and p.sequence.stage != sequence.IDENTIFYING:
+        feigned += SATURATION_ERROR * abs(p.frame.speed) * p.monitors.flux
+    return abs(cmath.phase(ratio)) - feigned / induced, abs(abs(ratio) - 1)
 
 
 @kernel

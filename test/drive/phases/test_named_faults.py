@@ -1,5 +1,6 @@
 """Each fault of a bench ends safely, with a diagnostic that names it."""
 
+import numpy as np
 import pytest
 
 from mrarl_ros.drive.phases.faults import FAULTS
@@ -143,6 +144,13 @@ def test_a_grid_phase_that_the_machine_keeps_live_is_found_by_its_current():
     )
     assert r.drive.findings.keys() & {"lost_phase", "islanding"}
     assert r.peak_current < 1.25
+
+
+@pytest.mark.parametrize("machine", ["3kW", "2MW"])
+def test_an_encoder_that_slips_by_a_thousandth_trips_before_the_torque_is_far_off(machine):
+    r = PhaseRun(2.3, machine=machine, faults__start=1.7, faults__speed_gain=0.999)
+    assert "encoder" in r.drive.findings
+    assert np.abs(r.torque[r.between(1.7) & r.during("running")] + 0.8).max() < 0.06
 
 
 def test_overspeed_trips():

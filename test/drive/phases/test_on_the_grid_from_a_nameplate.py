@@ -86,6 +86,12 @@ def test_a_weak_grid_and_little_leakage_do_not_make_the_start_oscillate():
     assert np.abs(r.torque).max() < 0.05
 
 
+def test_a_step_that_drives_a_small_generator_into_saturation_is_no_fault():
+    step = {"reference.times": [0.0, 1.4], "reference.torque": [-9.0, -18.0]}
+    extreme = {"motor__R1": 8.0, "motor__saturation": 0.2, "grid__voltage": 1.04}
+    assert not PhaseRun(1.8, machine="3kW", controller=step, **extreme).drive.tripped
+
+
 @pytest.mark.parametrize(("machine", "speed"), [("24kW", 0.85), ("3kW", 1.0), ("1.5MW", 1.2)])
 def test_it_takes_over_a_machine_that_is_connected(machine, speed):
     r = PhaseRun(1.8, machine=machine, motor__omega_r=speed * OMEGA, contactor__closed=True)

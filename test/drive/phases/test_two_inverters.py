@@ -24,6 +24,14 @@ def test_it_commissions_at_any_speed_and_encoder_offset(machine, speed):
     assert not r["breaker"].any()
 
 
+@pytest.mark.parametrize("wiring", ["grid", "inverter"])
+@pytest.mark.parametrize("error", [0.87, 1.15])
+def test_a_rotor_voltage_on_the_nameplate_need_not_be_exact(wiring, error):
+    r = PhaseRun(1.8, wiring, motor__turns_ratio=error)
+    assert r.keys == []
+    assert r.torque_error(1.5) < 0.01
+
+
 def test_a_flux_setpoint_is_followed():
     r = PhaseRun(1.5, "inverter", controller={"reference.flux": [0.3], "reference.torque": [50.0]})
     i1, i2 = r.samples.currents[-1].view(complex)
@@ -31,6 +39,20 @@ def test_a_flux_setpoint_is_followed():
     i2 *= r.drive.phases.bases.turns_ratio / values["motor.turns_ratio"]
     assert abs(values["motor.L1"] * i1 + values["motor.Lm"] * i2) == pytest.approx(0.3, rel=0.03)
     assert r["torque"][r.between(1.4)].mean() == pytest.approx(50.0, rel=0.02)
+
+
+@pytest.mark.parametrize("machine", ["3kW", "2MW"])
+def test_the_torque_holds_while_the_shaft_reverses(machine):
+    r = PhaseRun(
+        3.0,
+        "inverter",
+        machine,
+        profile__times=[1.5, 2.7],
+        profile__omega_r=[0.6 * OMEGA, -0.6 * OMEGA],
+    )
+    assert r.keys == []
+    assert np.abs(r.torque[r.between(1.4)] + 0.8).max() < 0.06
+    assert r.torque_error(2.8) < 0.01
 
 
 def speed_run(stated, seconds, **limits):
