@@ -103,8 +103,8 @@ FAULTS = (
         f"Their sum exceeds {t.MAX_SUM:g} pu plus {t.MAX_SUM_SHARE:.0%} of the current.", _BRIDGED,
         TRIPS, "Each sensor against a current clamp."),
     Fault("current_sensors",
-        "the measured currents are implausible for the applied voltages: a current sensor has "
-        "failed, a phase is lost, or the converter does not switch",
+        "the measured currents are implausible for the applied voltages: a current sensor or "
+        "the encoder has failed, a phase is lost, or the converter does not switch",
         "The plausibility monitor of the dq drive fails.", "3 samples", TRIPS,
         "Each sensor against a current clamp, the fuses and the brushes."),
     Fault("lost_phase",

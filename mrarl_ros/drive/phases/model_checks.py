@@ -77,10 +77,11 @@ def _track_alignment(p: PhaseCore, controller: PhaseControllerKernel, needed: Ve
     if p.bases.grid:
         flux = abs(p.pll.positive - monitors.R1 * split(model.target)[0]) / frame.speed
     moved = abs(flux - monitors.flux) > FLUX_MOVE * p.bases.flux or model.weakened
-    if moved or p.distortion.in_dip or p.sequence.stage != sequence.RUNNING:
+    if moved or p.distortion.in_dip:
         monitors.flux, monitors.since_flux_move = flux, 0.0
     monitors.since_flux_move += p.bases.h
-    gain = 1.0 if monitors.since_flux_move < LEARNING_TIME else p.bases.h / MODEL_TIME
+    learning = monitors.since_flux_move < LEARNING_TIME or p.sequence.stage == sequence.IDENTIFYING
+    gain = 1.0 if learning else p.bases.h / MODEL_TIME
     monitors.R1, monitors.L1 = (
         monitors.R1 + gain * (R1 - monitors.R1),
         monitors.L1 + gain * (L1 - monitors.L1),

@@ -153,6 +153,17 @@ def test_an_encoder_that_slips_by_a_thousandth_trips_before_the_torque_is_far_of
     assert np.abs(r.torque[r.between(1.7) & r.during("running")] + 0.8).max() < 0.06
 
 
+@pytest.mark.parametrize(
+    "fault",
+    [{"faults__speed_gain": -1.0}, {"faults__speed_gain": 0.0}, {"motor__pole_pairs": 3}],
+    ids=str,
+)
+def test_an_encoder_fault_that_standstill_hides_trips_once_the_shaft_turns(fault):
+    r = PhaseRun(1.5, "inverter", motor__omega_r=0.0, mechanics__inertia=1.2, **fault)
+    assert "encoder" in r.drive.findings
+    assert r.peak_current < 1.0
+
+
 def test_overspeed_trips():
     r = PhaseRun(
         1.7,
