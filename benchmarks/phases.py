@@ -117,9 +117,10 @@ def stalls() -> None:
                 outcome = run(
                     phase_settings(machine, wiring, controller=load, plant=plant), keep=False
                 )
+                peak = outcome.score.peak_current or math.nan
                 if not length:
-                    usual = outcome.score.peak_current
-                peaks.append(outcome.score.peak_current / usual)
+                    usual = peak
+                peaks.append(peak / usual)
                 trips += outcome.drive.tripped
         show(
             f"stalls of 1 ms to 1 s, {wiring}: peak over the load's current",

@@ -8,7 +8,13 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from gym_electric_motor_loop import CURRENT, DC_LINK, SETTLING_TIME, SWITCHING, Simulator
+from gym_electric_motor_loop import (  # type: ignore[import-not-found]
+    CURRENT,
+    DC_LINK,
+    SETTLING_TIME,
+    SWITCHING,
+    Simulator,
+)
 
 from mrarl_ros import PhaseDrive
 

@@ -125,4 +125,7 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> UserError:
     """Return the error for a name that is not among the known ones."""
     if name.rpartition(".")[2].isdigit():  # what YAML makes of {R1: 0,05}
         return UserError(f"unknown {kind} {name}{_COMMA}")
+    known = list(known)
+    if members := [one for one in known if one.startswith(f"{name}.")]:
+        return UserError(f"{name} takes no value, but {kind}s below it, such as {members[0]}")
     return UserError(f"unknown {kind} {name}; the nearest is {nearest(name, known)}")

@@ -81,6 +81,7 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(
     [
         (changed("voltage_limit", "voltage_limt"), "voltage_limt; the nearest is voltage_limit"),
         (changed("mrarl_controller", "/**").replace("R1", "R3"), r"unknown parameter motor\.R3"),
+        (changed("voltage_limit", "gains"), "gains takes no value, but parameters below it"),
         (changed("controller", "controler"), "mrarl_controler; the nearest is mrarl_controller"),
         (changed("0.05", "0,05"), r"motor\.R1 must be a number from 0 \(ohm\), not 0,05.*point"),
         (changed("\n      R1: 0.05", " {R1: 0,05}"), "point, not a comma"),
