@@ -46,7 +46,7 @@ def workspace(tmp_path_factory):
 
 def test_the_steps_without_ros_give_what_the_text_says(workspace):
     folder, output = workspace
-    assert 'class="card verdict good"' in (folder / "generator.html").read_text("utf-8")
+    assert "Torque followed its setpoint" in (folder / "generator.html").read_text("utf-8")
     assert "Speed settled within" in (folder / "motor.html").read_text("utf-8")
     assert re.search("says `(.*?)`", WITHOUT_ROS)[1] in output
 

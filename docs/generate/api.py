@@ -8,6 +8,10 @@ from importlib import resources
 from typing import Any
 
 import mrarl_ros
+from mrarl_ros.dfim.phase_signals import PHASE_COMMANDS, PHASE_MEASUREMENTS
+from mrarl_ros.dfim.signals import LEARNED
+from mrarl_ros.drive.diagnostics import Diagnostic
+from mrarl_ros.drive.phases.drive import PhaseCommand
 
 _FIRST = ("PhaseDrive", "Drive")  # the other names follow in the order of `__all__`
 _SECTION = re.compile(r"^(Args|Attributes|Raises|Returns|Yields):\n((?:    .*\n?)+)", re.MULTILINE)
@@ -20,16 +24,31 @@ def python_api() -> str:
     for name in names:
         public, shared = getattr(mrarl_ros, name), dict[str, list[str]]()
         parts += [f"### {name}", f"```python\n{_call(name, public)}\n```", _markdown(public)]
-        for member, definition in _members(public):
+        members = list(_members(public))
+        parts += ["Methods and properties:"] * bool(members)
+        for member, definition in members:
             if (owner := listed.setdefault(definition, name)) != name:
                 shared.setdefault(owner, []).append(f"`{member}`")
             else:
                 value = getattr(public, member)
                 text = textwrap.indent(_markdown(value), "  ").lstrip()
                 parts.append(f"- **`{_call(member, value)}`**: {text}")
-        for owner, members in shared.items():
-            parts.append(f"These members are those of `{owner}`: {', '.join(members)}.")
-    return "\n\n".join(parts)
+        for owner, same in shared.items():
+            parts.append(f"These members are those of `{owner}`: {', '.join(same)}.")
+    return "\n\n".join([*parts, *_returned_values()])
+
+
+def _returned_values() -> Iterator[str]:
+    """Yield a section on the tuples and rows that the drives' members name."""
+    for kind in (PhaseCommand, Diagnostic):
+        fields = ", ".join(kind._fields)
+        yield f"### {kind.__name__}\n\nThe drives return this named tuple: `({fields})`."
+        yield _markdown(kind)
+    yield "### Rows\n\nThe columns of each row, in order. NaN stands for one that is not measured."
+    rows = {"PHASE_MEASUREMENTS": PHASE_MEASUREMENTS, "PHASE_COMMANDS": PHASE_COMMANDS}
+    for name, columns in (rows | {"signals.LEARNED": LEARNED}).items():
+        yield f"- `{name}`: `{' '.join(columns)}`"
+    yield "- `records.ESTIMATE`: the groups of [the estimate](topics.md#the-estimate)"
 
 
 def c_header() -> str:

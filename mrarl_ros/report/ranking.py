@@ -11,7 +11,7 @@ from mrarl_ros.analysis.comparison import CONFIGURED_PI, Result
 from mrarl_ros.analysis.evaluation import SETTLING_TIME
 from mrarl_ros.report.phase_figures import figure
 from mrarl_ros.report.text import listing, number, percent, seconds
-from mrarl_ros.report.verdict import Outcome, judge
+from mrarl_ros.report.verdict import Outcome, assess_spike, judge
 
 Metric = Callable[[Result], "float | None"]
 
@@ -27,7 +27,7 @@ GAIN_LEGEND = (
 TORQUE_LEGEND = (
     "Torque error is the rms error of the true torque from the first load on, without the 50 ms "
     "after each step; step error is that over those 50 ms. Peak current is the larger of the "
-    "stator's and the rotor's."
+    "stator's and the referred rotor's."
 )
 PHASE_LEGEND = (
     "The two errors leave out the grid's distortion and its dip. Ripple is the torque's, rms, on "
@@ -113,6 +113,8 @@ def verdict(results: Sequence[Result]) -> tuple[Outcome, str] | None:
     outcome, own_verdict = judge(tested.evaluation.summary())
     if outcome != "good":
         return "poor", f"{sentence} {own_verdict}"
+    if spike := assess_spike(tested.evaluation.summary()):
+        sentence += f" {spike[1]}"
     return "good" if ratios["torque error"] <= 1 else "poor", sentence
 
 

@@ -160,7 +160,7 @@ def _assess_control(summary: Summary) -> tuple[Outcome, str]:
         parts.append(_assess_gain(summary))
     if not parts:
         return "unknown", _identification_result(summary)
-    parts += filter(None, [_assess_spike(summary)])
+    parts += filter(None, [assess_spike(summary)])
     parts += [("poor", peak)] if (peak := _excessive_peak(summary)) else []
     good = all(kind == "good" for kind, _ in parts)
     return "good" if good else "poor", " ".join(message for _, message in parts)
@@ -209,7 +209,8 @@ def _assess_reactive_power(summary: Summary) -> tuple[Outcome, str] | None:
     return "poor", f"Reactive power missed its setpoint by {miss}."
 
 
-def _assess_spike(summary: Summary) -> tuple[Outcome, str] | None:
+def assess_spike(summary: Summary) -> tuple[Outcome, str] | None:
+    """Return the outcome and a sentence for a torque spike, unless it is too small to name."""
     spike, (base, name) = summary.get("torque_spike"), tables.torque_base(summary)
     if not (spike and base and spike > NOTABLE_TORQUE_SPIKE * base):
         return None
