@@ -25,6 +25,7 @@ from mrarl_ros.mrarl.assumptions import Assessment
 from mrarl_ros.report.delivery import deliver
 from mrarl_ros.settings.layers import Settings
 from mrarl_ros.settings.tables import CONTROLLER, PLANT
+from mrarl_ros.settings.under_nameplate import PHASE_SCENARIOS
 from mrarl_ros.sim import plant as simulated
 from mrarl_ros.sim.builder import nonideal_parameters
 from mrarl_ros.sim.log import csv_log
@@ -226,8 +227,11 @@ def _events_after_end(settings: Settings) -> list[str]:
 
 
 def _name(arguments: Namespace) -> str:
-    own = getattr(arguments, "own_machine", False)
-    return f"{arguments.scenario}{', on your own machine' if own else ''}"
+    if not getattr(arguments, "own_machine", False):
+        return str(arguments.scenario)
+    by_nameplate = arguments.scenario in PHASE_SCENARIOS  # whose plant is only a plausible machine
+    machine = "with your nameplate" if by_nameplate else "on your own machine"
+    return f"{arguments.scenario}, {machine}"
 
 
 def _report_assumptions(assessment: Assessment | None) -> list[str]:
