@@ -21,6 +21,8 @@ from mrarl_ros.dfim.design import Values
 from mrarl_ros.dfim.signals import N_INPUTS, N_LEARNED, N_STATES
 from mrarl_ros.mrarl.assumptions import Assessment
 
+UNKNOWN_OFFSET = 0.02  # share of the rated current, for sensors that were not calibrated
+
 
 class ControllerInputs(Struct):
     """The inputs of a controller for one period. The currents are always finite."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Struct, Vector
+from mrarl_ros.control.interface import UNKNOWN_OFFSET
 from mrarl_ros.dfim.design import Values
 from mrarl_ros.dfim.signals import AXES
 from mrarl_ros.dfim.space_vectors import per_stator_limit
@@ -13,7 +14,6 @@ from mrarl_ros.numerics.limit import longest
 MIN_BASE_SPEED = 100.0  # rad/s, for a frame that turns slowly or not at all
 # The machine's dynamics do not get faster with the sample rate, so the design period has a floor.
 DESIGN_ANGLE, MAX_DESIGN_PERIOD = 0.8, 0.002  # rad of the frame in that period; and s
-UNKNOWN_OFFSET = 0.02  # share of the rated current, for sensors that were not calibrated
 MAX_RESOLUTION = 1000  # the rated current over the least noise that is assumed
 
 

@@ -6,8 +6,7 @@ import cmath
 import math
 
 from mrarl_ros.codegen.jit import kernel
-from mrarl_ros.control.interface import PhaseControllerKernel
-from mrarl_ros.control.machine.rating import UNKNOWN_OFFSET
+from mrarl_ros.control.interface import UNKNOWN_OFFSET, PhaseControllerKernel
 from mrarl_ros.dfim.setpoints import stator_flux, torque_of
 from mrarl_ros.dfim.space_vectors import abs_squared, clip, join, split
 from mrarl_ros.drive import (

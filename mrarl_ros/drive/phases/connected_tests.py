@@ -18,7 +18,6 @@ ALIGNING_TIME = 0.3  # s; the rotor takes over the magnetising current in the fi
 
 # The leakage is measured with a tone, at a frequency at which no grid is distorted.
 TONE_FREQUENCY, TONE_CURRENT, TONE_CYCLES = 4.0, 0.04, 2.0  # pu, pu, and rated cycles of a window
-MIN_LEAKAGE, MAX_LEAKAGE = 0.02, 0.9  # pu; above the second, the stator is open
 
 
 @kernel
@@ -75,7 +74,7 @@ def _evaluate_alignment(p: PhaseCore, magnetising: complex) -> None:
     """The stator's equation is v1 = Z1 i1 + jωLm i2. Its current must have gone to the rotor."""
     start = p.start
     remaining = abs(start.mean_i1) + abs(start.mean_i2 - start.target)
-    if not remaining < winding_test.MAX_RATIO_ERROR * abs(magnetising):
+    if not remaining < thresholds.MAX_RATIO_ERROR * abs(magnetising):
         trip(p, faults.ALIGNING, 0.0)
         return
     losses = start.mean_u2 - p.bases.R2 * start.mean_i2
@@ -96,12 +95,14 @@ def _begin_window(p: PhaseCore) -> None:
 def _evaluate_leakage(p: PhaseCore, frequency: float) -> None:
     """The contacts may have closed within a window, so the second one that shows it is taken."""
     start, bases = p.start, p.bases
-    closed = abs(start.sum_voltage) < MAX_LEAKAGE * bases.inductance * frequency * abs(start.sum_i2)
+    closed = abs(start.sum_voltage) < thresholds.MAX_LEAKAGE * bases.inductance * frequency * abs(
+        start.sum_i2
+    )
     if closed and start.was_closed:
         leakage = (start.sum_voltage / start.sum_i2).imag / frequency
-        if abs(start.sum_i1 / start.sum_i2 + 1) > winding_test.MAX_RATIO_ERROR:
+        if abs(start.sum_i1 / start.sum_i2 + 1) > thresholds.MAX_RATIO_ERROR:
             trip(p, faults.STATOR_WIRING, 0.0)
-        elif leakage < MIN_LEAKAGE * bases.inductance:
+        elif leakage < thresholds.MIN_LEAKAGE * bases.inductance:
             trip(p, faults.ROTOR_WIRING, 0.0)
         else:
             p.machine.leakage = leakage

@@ -54,7 +54,9 @@ FAULTS = (
     Fault("stator_wiring",
         "the stator's currents do not follow the test: a stator current sensor or lead is swapped, "
         "inverted or open. With two inverters, an open rotor lead does that too",
-        "The stator's test current is missing, unbalanced, turns backwards or has the wrong phase.",
+        f"The test current is missing, over {t.MAX_TEST_UNBALANCE:.0%} unbalanced, or does not "
+        f"lag by {t.MIN_LAG:g} to {t.MAX_LAG:g} rad. On the grid, i1 / i2 is over "
+        f"{t.MAX_RATIO_ERROR:g} off -1.",
         _IN_TEST, TRIPS, _ORDER),
     Fault("rotor_wiring",
         "the rotor's currents do not follow the test: a rotor current sensor or lead is swapped, "
@@ -68,24 +70,26 @@ FAULTS = (
     Fault("stator_voltage",
         "the open stator's voltage does not follow the test: a stator voltage sensor or lead is "
         "swapped, inverted or open",
-        "The induced voltage is missing, unbalanced or turns backwards.", _IN_TEST, TRIPS,
+        f"The induced voltage is missing, or over {t.MAX_TEST_UNBALANCE:.0%} unbalanced.",
+        _IN_TEST, TRIPS,
         "`u_s` must be on the machine's side of the contactor, in the order a, b, c."),
     Fault("turns_ratio",
         "the open stator's voltage is {detail:.2f} times what the nameplate gives: "
         "nameplate.rotor_voltage is wrong, or the scale of u_s or u_dc",
-        "The induced voltage is far from the rotor's, times the turns ratio.", _IN_TEST, TRIPS,
+        f"The measured Lm / L2 is outside {t.MIN_COUPLING:g} to {t.MAX_COUPLING:g}. With two "
+        f"inverters, the currents' ratio is about {t.MAX_RATIO_ERROR:.0%} off.", _IN_TEST, TRIPS,
         "`u_s` and `u_g` are phase voltages, not line to line."),
     Fault("encoder_dead",
         "the encoder stands still, but the windings show {detail:.4g} rad/s at the shaft",
-        "The frequency that one winding induces in the other shows a speed, and the encoder none.",
-        _IN_TEST, TRIPS, "The encoder's supply and coupling."),
+        f"Under {t.MIN_COHERENCE:.0%} of what one winding induces in the other is at the expected "
+        "frequency, and the encoder shows no speed.", _IN_TEST, TRIPS, "The encoder's supply and coupling."),
     Fault("encoder_reversed",
         "the encoder counts against the phase order of the machine",
-        "That frequency shows the opposite speed.", _IN_TEST, TRIPS, "Negate `angle`."),
+        "The same, and it shows the opposite speed.", _IN_TEST, TRIPS, "Negate `angle`."),
     Fault("pole_pairs",
         "the windings show {detail:.2g} pole pairs, and not nameplate.pole_pairs; or the encoder "
         "slips, or its angle is not in mechanical rad",
-        "That frequency shows another speed.", _IN_TEST, TRIPS,
+        "The same, and it shows another speed.", _IN_TEST, TRIPS,
         "`nameplate.pole_pairs` is half the number of poles."),
     Fault("encoder",
         "the encoder's angle has jumped or drifted against the currents: it is slipping, dead or "
@@ -150,16 +154,18 @@ FAULTS = (
         WAITS_OR_TRIPS, "The nameplate, and whether the machine feeds an island."),
     Fault("synchronising",
         "the stator's voltage could not be matched to the grid's, and stayed {detail:.0%} off",
-        "The two sides of the open contactor do not come to agree.", "2 s", TRIPS,
+        f"The contactor's two sides never agree within {t.MAX_MISMATCH:g} pu, or part by "
+        f"{t.MAX_CONTACTOR_VOLTAGE:g} pu while it closes.", f"{t.SYNCHRONISING_TIME:g} s", TRIPS,
         "The voltage sensors, the encoder's coupling, and the DC link."),
     Fault("aligning",
         "the rotor could not take over the magnetising current of the connected stator: check the "
         "current sensors, the rotor's leads, the encoder and nameplate.pole_pairs",
-        "The stator's current does not fall as the rotor's rises.", "200 ms", TRIPS,
+        f"Over {t.MAX_RATIO_ERROR:.0%} of it stays in the stator.", "300 ms", TRIPS,
         "Start once with the contactor open, so that the wiring test can name the cause."),
     Fault("contactor_open",
         "the contactor did not close",
-        "The rotor still sees an open stator.", _ms(t.CONTACTOR_TIME), TRIPS,
+        f"The rotor still sees an inductance above {t.MAX_LEAKAGE:g} pu.", _ms(t.CONTACTOR_TIME),
+        TRIPS,
         "The contactor's coil and its interlocks."),
     Fault("contactor_dropped",
         "the contactor has opened, a stator phase is lost, or a voltage sensor has failed",

@@ -14,19 +14,17 @@ from mrarl_ros.drive.phases import (
     modulator,
     regulator,
     sequence,
+    thresholds,
     winding_test,
 )
 from mrarl_ros.drive.phases.core import PhaseCore, trip
 
 # The wiring test, in pu. The stator's voltage is kept below rated, whatever the speed.
 TEST_FREQUENCY, TEST_VOLTAGE, MAX_STATOR_VOLTAGE = 0.5, 0.25, 0.6
-MIN_COUPLING, MAX_COUPLING = 0.72, 1.3  # measured Lm / L2, with a nameplate that is about right
 
 VOLTAGE_BANDWIDTH = 0.1  # pu of speed, of the loop that matches the voltages
-MAX_MISMATCH, MATCHED_TIME = 0.012, 0.08  # pu of voltage, that must hold for these s
 MAX_ANGLE_DRIFT = 0.4  # rad by which the encoder's offset may differ from the wiring test's
 RISE_TIME = 0.05  # s after which the voltage is large enough to show that
-SYNCHRONISING_TIME = 2.0  # s with no stall, after which it has failed
 
 CLOSING_TIME, OPENING_TIME = 0.08, 0.12  # s that are left to a contactor before the next stage
 DEMAGNETISING_TIME = 0.2  # s
@@ -79,7 +77,7 @@ def _evaluate_test(p: PhaseCore) -> None:
     mutual = test.response / (1j * (test.frequency + p.encoder.speed) * test.current)
     start.L2 = winding_test.impedance(test).imag / test.frequency
     coupling = abs(mutual) / start.L2
-    if not MIN_COUPLING < coupling < MAX_COUPLING:
+    if not thresholds.MIN_COUPLING < coupling < thresholds.MAX_COUPLING:
         trip(p, faults.TURNS_RATIO, coupling / COUPLING)
         return
     p.machine.Lm, p.rotor.dead_time = abs(mutual), winding_test.dead_time(test, bases.R2)
@@ -102,7 +100,7 @@ def _synchronise(p: PhaseCore) -> None:
         start.target = limited(start.target + gain * (p.pll.positive - frame.v1), bases.current)
     regulator.regulate(p, regulator.high_gain(p), start.target, regulator.open_stator_voltage(p))
 
-    matched = abs(start.mismatch) < MAX_MISMATCH * bases.voltage and not recovering
+    matched = abs(start.mismatch) < thresholds.MAX_MISMATCH * bases.voltage and not recovering
     start.matched_time = start.matched_time + bases.h if matched else 0.0
     drift = cmath.phase(-1j * start.mean_v1 * start.mean_i2.conjugate())
     undisturbed = min(s.time, p.monitors.since_block)
@@ -110,10 +108,10 @@ def _synchronise(p: PhaseCore) -> None:
         sequence.handle(s, sequence.START_AGAIN)
     elif abs(drift) > MAX_ANGLE_DRIFT and undisturbed > RISE_TIME + regulator.RECOVERY_TIME:
         trip(p, faults.ENCODER, 0.0)
-    elif start.matched_time > MATCHED_TIME:
+    elif start.matched_time > thresholds.MATCHED_TIME:
         regulator.take_mutual(p, start.mean_v1, start.integral + regulator.open_stator_voltage(p))
         sequence.handle(s, sequence.DONE)
-    elif undisturbed > SYNCHRONISING_TIME or s.time > 5 * SYNCHRONISING_TIME:
+    elif undisturbed > thresholds.SYNCHRONISING_TIME or s.time > 5 * thresholds.SYNCHRONISING_TIME:
         trip(p, faults.SYNCHRONISING, abs(start.mismatch) / bases.voltage)
 
 

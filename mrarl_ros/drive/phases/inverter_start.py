@@ -12,7 +12,7 @@ import math
 
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.dfim.space_vectors import split, unit
-from mrarl_ros.drive.phases import faults, modulator, regulator, sequence, winding_test
+from mrarl_ros.drive.phases import faults, modulator, regulator, sequence, thresholds, winding_test
 from mrarl_ros.drive.phases.core import PhaseCore, trip
 
 TESTS = 4
@@ -112,7 +112,7 @@ def _evaluate_test(p: PhaseCore) -> None:
         trip(p, fault, detail)
         return
     ratio = -test.response / test.current  # e^(±j offset), with the sign + if the rotor is fed
-    if abs(math.log(abs(ratio))) > winding_test.MAX_RATIO_ERROR:
+    if abs(math.log(abs(ratio))) > thresholds.MAX_RATIO_ERROR:
         trip(p, faults.TURNS_RATIO, abs(ratio) if test.feeds_rotor else 1 / abs(ratio))
         return
     if start.tests_done == 0:

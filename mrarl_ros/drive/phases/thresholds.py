@@ -1,7 +1,7 @@
 """The thresholds of a phase drive's protection, each with its unit and its reason.
 
-"pu" is per unit of the nameplate, as peak values, with the rotor referred to the stator. The gains
-and times of the start are with the code of each stage.
+"pu" is per unit of the nameplate, as peak values, with the rotor referred to the stator. The test
+signals and gains of the start are with the code of each stage.
 """
 
 # Timing
@@ -41,6 +41,25 @@ TRACKING_TIME, MAX_TRACKING_ERROR, MAX_TRACKING_SHARE = 0.1, 0.1, 0.25
 # On the grid, a stator phase is lost if it stays within the first of these pu of zero for this many
 # rated cycles, in which the other two carry the second on average.
 OPEN_PHASE_CURRENT, OTHER_PHASES_CURRENT, OPEN_PHASE_CYCLES = 0.025, 0.1, 0.6
+
+# Tests of the start
+
+# rad by which a test current may lag its voltage. The dead time acts as a large resistance.
+MIN_LAG, MAX_LAG = 0.1, 1.8
+# Negative over positive sequence of a test signal. An open phase gives 1.
+MAX_TEST_UNBALANCE = 0.35
+# Share of a response's power that must be at the frequency that the encoder predicts.
+MIN_COHERENCE = 0.8
+# By this much the ratio of the two windings' test currents may differ from -1.
+MAX_RATIO_ERROR = 0.3
+# Measured Lm / L2, with a nameplate that is about right.
+MIN_COUPLING, MAX_COUPLING = 0.72, 1.3
+# pu of voltage within which the open stator must match the grid for this many s.
+MAX_MISMATCH, MATCHED_TIME = 0.012, 0.08
+# s with no stall after which synchronising has failed. It usually takes 0.3.
+SYNCHRONISING_TIME = 2.0
+# pu, of a measured leakage. Above the second, the stator is open.
+MIN_LEAKAGE, MAX_LEAKAGE = 0.02, 0.9
 
 # Encoder
 

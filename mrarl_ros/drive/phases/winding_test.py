@@ -15,7 +15,7 @@ import math
 from mrarl_ros.codegen.jit import kernel
 from mrarl_ros.codegen.struct import Struct
 from mrarl_ros.dfim.space_vectors import abs_squared, wrap
-from mrarl_ros.drive.phases import faults
+from mrarl_ros.drive.phases import faults, thresholds
 from mrarl_ros.drive.phases.bases import Bases
 
 RISE_CYCLES, WINDOW_CYCLES = 2.0, 2.0  # rated cycles: of the voltage's rise, and of the measurement
@@ -24,11 +24,6 @@ TEST_CURRENT = 0.18  # pu, at which the voltage rises no further
 DEAD_TIME_SHARE = 0.03  # of the DC link: the most that a test voltage adds for one dead time
 VOLTAGE_SHARE = 0.9  # of the inverter's limit that it may take
 LEAST_CURRENT = 0.004  # pu: a fifth of what a machine with the largest Lm draws
-# rad by which the current may lag. The dead time acts as a large resistance.
-MIN_LAG, MAX_LAG = 0.1, 1.8
-MAX_UNBALANCE = 0.35  # negative over positive sequence; an open phase gives 1
-MIN_COHERENCE = 0.8  # share of a response's power that must be at the expected frequency
-MAX_RATIO_ERROR = 0.3  # by which the ratio of the two windings' test currents may differ from -1
 STANDSTILL = 0.01  # pu of speed
 
 
@@ -130,21 +125,24 @@ def find_fault(test: WindingTest, bases: Bases, shaft_speed: float) -> tuple[int
     """Return the fault that a complete test shows, and its detail."""
     lag = -cmath.phase(test.current) * math.copysign(1.0, test.frequency)
     flowing = abs(test.current) > LEAST_CURRENT * bases.current * test.samples
-    balanced = abs(test.reverse_current) < MAX_UNBALANCE * abs(test.current)
-    if not (flowing and balanced and MIN_LAG < lag < MAX_LAG):
+    balanced = abs(test.reverse_current) < thresholds.MAX_TEST_UNBALANCE * abs(test.current)
+    if not (flowing and balanced and thresholds.MIN_LAG < lag < thresholds.MAX_LAG):
         return (faults.ROTOR_WIRING if test.feeds_rotor else faults.STATOR_WIRING), 0.0
 
     total = test.samples * test.power
     forward, backward = abs_squared(test.response), abs_squared(test.reverse_response)
-    if forward > MIN_COHERENCE * total and backward < MAX_UNBALANCE**2 * forward:
+    if (
+        forward > thresholds.MIN_COHERENCE * total
+        and backward < thresholds.MAX_TEST_UNBALANCE**2 * forward
+    ):
         return faults.NO_FAULT, 0.0
     in_response = faults.ROTOR_WIRING
     if test.feeds_rotor:
         in_response = faults.STATOR_VOLTAGE if bases.grid else faults.STATOR_WIRING
     if abs_squared(test.mirrored_response) > total / 2:
         return faults.PHASE_ORDER, 0.0
-    rotating = abs(test.rotation) > MIN_COHERENCE * test.power
-    if forward + backward > MIN_COHERENCE * total or not rotating:
+    rotating = abs(test.rotation) > thresholds.MIN_COHERENCE * test.power
+    if forward + backward > thresholds.MIN_COHERENCE * total or not rotating:
         return in_response, 0.0
 
     frequency = cmath.phase(test.rotation) * test.samples / test.duration
