@@ -82,8 +82,8 @@ FAULTS = (
     Fault("encoder_dead",
         "the encoder stands still, but the windings show {detail:.4g} rad/s at the shaft",
         f"Under {t.MIN_COHERENCE:.0%} of what one winding induces in the other is at the expected "
-        "frequency, and the encoder shows no speed.", _IN_TEST, TRIPS, "The encoder's "
-        "supply and coupling."),
+        "frequency, and the encoder shows no speed.", _IN_TEST, TRIPS,
+        "The encoder's supply and coupling."),
     Fault("encoder_reversed",
         "the encoder counts against the phase order of the machine",
         "The same, and it shows the opposite speed.", _IN_TEST, TRIPS, "Negate `angle`."),
