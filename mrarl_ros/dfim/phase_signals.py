@@ -22,7 +22,6 @@ def _three(prefix: str) -> tuple[str, ...]:
 
 STATOR_CURRENTS, ROTOR_CURRENTS = _three("i_s"), _three("i_r")  # A; phase c is optional
 STATOR_VOLTAGES, GRID_VOLTAGES = _three("u_s"), _three("u_g")  # V, on either side of the contactor
-ROTOR_VOLTAGES = _three("u_r")  # V; only in logs
 STATOR_DUTIES, ROTOR_DUTIES = _three("d_s"), _three("d_r")  # from 0 to 1
 ANGLE = "angle"  # the encoder's, in mechanical rad, with any offset
 DC_VOLTAGE = "u_dc"  # V

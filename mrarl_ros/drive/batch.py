@@ -65,8 +65,7 @@ def _until_report(
 ) -> tuple[int, bool]:
     """Take samples from `first` on. Return the index of the next, and whether `row` is filled."""
     for k in range(first, len(signals)):
-        stamp = int(halves[k, 0]) * _HALF + int(halves[k, 1])
-        if step.sample(core, controller, stamp, signals[k], echoed) == step.REPORT_DUE:
+        if step.sample(core, controller, _stamp(halves[k]), signals[k], echoed) == step.REPORT_DUE:
             step.report(core, controller, row)
             return k + 1, True
     return len(signals), False
@@ -82,8 +81,12 @@ def _until_phase_report(
     row: Vector,
 ) -> tuple[int, bool]:
     for k in range(first, len(signals)):
-        stamp = int(halves[k, 0]) * _HALF + int(halves[k, 1])
-        if phase_step.sample(p, controller, stamp, signals[k]) == step.REPORT_DUE:
+        if phase_step.sample(p, controller, _stamp(halves[k]), signals[k]) == step.REPORT_DUE:
             phase_step.report(p, controller, row)
             return k + 1, True
     return len(signals), False
+
+
+@kernel
+def _stamp(halves: Vector) -> int:
+    return int(halves[0]) * _HALF + int(halves[1])

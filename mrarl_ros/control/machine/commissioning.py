@@ -63,14 +63,8 @@ class CommissioningSignal(Struct):
         tones = np.geomspace(LOWEST_TONE, HIGHEST_TONE, self.tones.frequencies.size)
         self.tones.frequencies = tones.reshape(-1, N_INPUTS).T * rating.h / rating.design_period
         self.flux = self.x = np.zeros(N_INPUTS)
-        size_tones(self, rating, leakage)
-
-
-@kernel
-def size_tones(signal: CommissioningSignal, rating: Rating, leakage: float) -> None:
-    """Size the multisine for a machine of this leakage, and start it from phase zero."""
-    size = TONE_SIZE * (GRID_FACTOR if rating.grid else 1.0)
-    signal.tones.amplitude, signal.tones.sample = size * rating.current * leakage, 0
+        size = TONE_SIZE * (GRID_FACTOR if rating.grid else 1.0)
+        self.tones.amplitude = size * rating.current * leakage
 
 
 @kernel

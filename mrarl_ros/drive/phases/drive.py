@@ -28,7 +28,7 @@ from mrarl_ros.drive.diagnostics import Diagnostic
 from mrarl_ros.drive.phases import configuration, fault_log, faults, sequence, setpoint_checks, step
 from mrarl_ros.drive.phases.core import PhaseCore
 from mrarl_ros.drive.protection import STATES
-from mrarl_ros.drive.step import LAST_STAMP, Stamps
+from mrarl_ros.drive.step import Stamps, generate_stamp
 from mrarl_ros.errors import UserError
 from mrarl_ros.numerics import checks
 from mrarl_ros.settings.from_nameplate import is_guessed
@@ -137,9 +137,8 @@ class PhaseDrive(BaseDrive):
             breaker_closed: The contactor's auxiliary contact.
             fault: True while the converter or its crowbar blocks the pulses.
         """
-        clock = self.core.clock
         if i_s is None:
-            clock.skipped_periods += 1
+            self.core.clock.skipped_periods += 1
             step.run_without_measurement(self.phases)
             return self.outputs
         self._signals[:] = math.nan
@@ -151,15 +150,15 @@ class PhaseDrive(BaseDrive):
         try:
             self._signals[[at.AT_ANGLE, at.AT_U_DC]] = float(angle), float(u_dc)  # type: ignore[arg-type]
             self._signals[[at.AT_BREAKER_CLOSED, at.AT_FAULT]] = breaker_closed, fault
-            seconds = (1 + clock.skipped_periods) * clock.h if elapsed is None else float(elapsed)
-            stamp = max(0, clock.generated_stamp + round(1e9 * seconds)) % LAST_STAMP
+            seconds = math.nan if elapsed is None else float(elapsed)
+            if elapsed is not None and not math.isfinite(1e9 * seconds):
+                raise ValueError
         except (TypeError, ValueError, OverflowError):
             raise UserError(
                 "step takes a number each as angle and u_dc, finite seconds as elapsed, and flags; "
                 f"not {angle!r}, {u_dc!r}, {elapsed!r}, {breaker_closed!r} and {fault!r}"
             ) from None
-        clock.generated_stamp, clock.skipped_periods = stamp, 0
-        self.sample(stamp, self._signals)
+        self.sample(generate_stamp(self.core, seconds), self._signals)
         return self.outputs
 
     def _put_phases(self, name: str, first: int, given: Any) -> None:

@@ -16,7 +16,6 @@ from mrarl_ros.dfim.model import Array
 from mrarl_ros.errors import UserError
 
 STATE, COMMAND = "state/", "command/"  # go before the name of an interface
-UPDATE_TIME = "update_time"  # s that the plugin spent on the sample
 _STAMP = ("sec", "nanosec")
 _HEADER = 4  # bytes that name the encoding; alignment counts from their end
 
